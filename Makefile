@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: demo test lint install
+
+demo: $(READY)
+	$(BIN)/spatialzoo demo --out demo-output --force
+
+test: $(READY)
+	$(BIN)/pytest -n 2 --dist worksteal
+
+# mypy cannot follow the package-dir mapping, so the four folders are linked into one tree.
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typecheck && mkdir -p build/typecheck/spatialzoo
+	ln -s "$(CURDIR)"/spatialzoo/* "$(CURDIR)"/models "$(CURDIR)"/custom_steps "$(CURDIR)"/validation build/typecheck/spatialzoo/
+	cd build/typecheck && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p spatialzoo
+
+install: $(READY)
+
+# PYTHON is tried first, then versioned names, then pyenv's newest release of each series.
+$(READY): pyproject.toml
+	@test -x $(BIN)/pip || { \
+	  for python in "$(PYTHON)" python3.12 python3.13 python3.14 "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.1[2-9]*/bin/python; do \
+	    if "$$python" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null; then exec "$$python" -m venv .venv; fi; \
+	  done; \
+	  echo "spatialzoo needs Python 3.12 or later, as PyMC 6 does: install it, or run make PYTHON=/path/to/python3.12" >&2; exit 1; }
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	@touch $@

@@ -1,0 +1,73 @@
+"""The kernel decorators, and small pieces that every kernel may use."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numpy.random import Generator
+
+# Reordering is allowed, so that sums vectorise; infinities and NaN keep their meaning.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+
+
+def kernel[F: Callable[..., Any]](function: F) -> F:
+    """Compile on first use, and cache on disk if there is anywhere to write."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inline[F: Callable[..., Any]](function: F) -> F:
+    """Paste into the calling kernel. Callers of a function that takes a function are cacheable only so."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+@kernel
+def expit(x: float) -> float:
+    return 1.0 / (1.0 + math.exp(-x))
+
+
+@kernel
+def softplus(x: float) -> float:
+    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+
+
+@kernel
+def normal_cdf(x: float) -> float:
+    return 0.5 * math.erfc(-x / math.sqrt(2.0))
+
+
+@kernel
+def accepts(log_ratio: float, rng: Generator) -> bool:
+    """The Metropolis-Hastings coin. NaN is a rejection."""
+    return log_ratio > -rng.standard_exponential()
+
+
+@inline
+def slice_draw(log_density: Callable[..., float], x: float, width: float, given: Any, rng: Generator) -> float:
+    """One slice-sampling update of ``x`` under ``log_density(x, given)`` (Neal 2003, stepping out)."""
+    level = log_density(x, given) - rng.standard_exponential()
+    low = x - width * rng.random()
+    high = low + width
+    left = int(32 * rng.random())
+    for _ in range(left):
+        if not log_density(low, given) > level:
+            break
+        low -= width
+    for _ in range(31 - left):
+        if not log_density(high, given) > level:
+            break
+        high += width
+    drawn = x
+    for _ in range(200):
+        candidate = low + (high - low) * rng.random()
+        if log_density(candidate, given) > level:
+            drawn = candidate
+            break
+        if candidate < x:
+            low = candidate
+        else:
+            high = candidate
+    return drawn

@@ -1,0 +1,66 @@
+"""Moving between PyMC's points, which hold transformed values, and the variables' natural values."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pytensor
+from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
+from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import ancestors
+from scipy.special import expit, logit
+
+type Values = dict[str, np.ndarray]
+type Map = Callable[[np.ndarray], np.ndarray]
+
+
+class Codec:
+    """Converts the given free variables. The usual transforms run in NumPy, so nothing is compiled for them."""
+
+    def __init__(self, model: Any, variables: Iterable[Any]) -> None:
+        self._entries = [
+            (rv.name, model.rvs_to_values[rv].name, model.rvs_to_values[rv].dtype, *_maps(model, rv))
+            for rv in variables
+        ]
+
+    def decode(self, point: Values) -> Values:
+        """Fresh, writeable arrays of natural values."""
+        return {name: np.array(backward(point[key])) for name, key, _, _, backward in self._entries}
+
+    def encode(self, values: Values) -> Values:
+        return {key: np.asarray(forward(values[name]), dtype) for name, key, dtype, forward, _ in self._entries}
+
+
+def _maps(model: Any, rv: Any) -> tuple[Map, Map]:
+    transform = model.rvs_to_transforms.get(rv)
+    if transform is None:
+        return np.asarray, np.asarray
+    if isinstance(transform, LogTransform):
+        return np.log, np.exp
+    if isinstance(transform, LogOddsTransform):
+        return partial(_from_interval, 0.0, 1.0), expit
+    if isinstance(transform, IntervalTransform):
+        limits = transform.args_fn(*rv.owner.inputs)
+        fixed = [_constant(limit) for limit in limits]
+        if all(limit is not None and np.isfinite(limit).all() for limit in fixed):
+            return partial(_from_interval, *fixed), partial(_to_interval, *fixed)
+    natural, transformed = rv.type(), model.rvs_to_values[rv].type()
+    graphs = [transform.forward(natural, *rv.owner.inputs), transform.backward(transformed, *rv.owner.inputs)]
+    if set(ancestors(graphs)) & set(model.free_RVs):
+        raise NotImplementedError(f"The bounds of {rv.name!r} depend on other variables; this step needs fixed ones.")
+    return pytensor.function([natural], graphs[0]), pytensor.function([transformed], graphs[1])
+
+
+def _constant(variable: Any) -> np.ndarray | None:
+    while getattr(variable, "owner", None) is not None and type(variable.owner.op).__name__ == "DimShuffle":
+        variable = variable.owner.inputs[0]
+    return np.asarray(variable.data, float) if isinstance(variable, Constant) else None
+
+
+def _from_interval(low: Any, high: Any, value: np.ndarray) -> np.ndarray:
+    return logit(np.clip((value - low) / (high - low), 1e-300, 1 - 1e-16))
+
+
+def _to_interval(low: Any, high: Any, value: np.ndarray) -> np.ndarray:
+    return low + (high - low) * expit(value)

@@ -1,0 +1,107 @@
+"""Input checks that the builders share. Each names the offender."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialzoo.errors import InputError
+from spatialzoo.graph import Graph
+from spatialzoo.ids import match_ids
+
+
+def labels_of(data: Any) -> pd.Index | None:
+    """The IDs of labelled data. A default row numbering is no label."""
+    if isinstance(data, pd.Series | pd.DataFrame):
+        default = isinstance(data.index, pd.RangeIndex) and data.index.start == 0 and data.index.step == 1
+        return None if default and data.index.name is None else data.index
+    if hasattr(data, "dims") and data.ndim == 1 and data.dims[0] in data.coords:
+        return data.indexes[data.dims[0]]
+    return None
+
+
+def joined(graph: Graph, data: Any, name: str, notes: list[str]) -> Graph:
+    """The graph in the order of ``data``: by ID if both have IDs, else by position."""
+    ids = labels_of(data)
+    if ids is not None and graph.labelled:
+        return graph.join(ids)
+    if graph.labelled:
+        notes.append(f"{name} has no IDs, so its rows are taken to be in the graph's order.")
+    return graph if ids is None or len(ids) != graph.n_sites else graph.relabel(ids)
+
+
+def numbers(data: Any, name: str) -> np.ndarray:
+    """A float array, with masked and missing entries as NaN."""
+    try:
+        if isinstance(data, pd.Series | pd.DataFrame):
+            return np.array(data.to_numpy(dtype=float, na_value=np.nan), order="C")
+        return np.array(np.ma.filled(np.ma.asarray(data, dtype=float), np.nan), order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers: {error}.") from error
+
+
+def site_values(data: Any, graph: Graph, name: str, notes: list[str], *, missing: bool = False) -> np.ndarray:
+    """One finite number for each site, from a vector, labelled data, or an array or image on the graph's grid."""
+    ids = labels_of(data)
+    if hasattr(data, "affine"):
+        data = on_grid(data, graph, name)
+    values = numbers(data, name)
+    if graph.grid is not None and values.squeeze().shape == graph.grid.mask.squeeze().shape:
+        values = values.reshape(graph.grid.mask.shape)[graph.grid.mask]
+    if ids is not None and graph.labelled and not ids.equals(graph.ids):
+        values = values[match_ids(graph.ids, ids, ("the graph", name), notes)]
+    if values.shape != (graph.n_sites,):
+        size = f"{values.size:,} values" if values.ndim == 1 else f"shape {values.shape}"
+        raise InputError(f"{name} has {size}, but the graph has {graph.n_sites:,} sites.")
+    refuse(np.isinf(values), graph, f"{name} is infinite")
+    refuse(np.isnan(values) & (not missing), graph, f"{name} is NaN")
+    return values
+
+
+def on_grid(image: Any, graph: Graph, name: str) -> np.ndarray:
+    """An image's array, provided that it lies where the graph's mask does."""
+    if graph.grid is None:
+        raise InputError(f"{name} is an image, so the graph must come from Graph.from_mask.")
+    if graph.grid.affine is not None and not np.allclose(image.affine, graph.grid.affine, 0, 1e-3):
+        raise InputError(f"{name} and the graph's mask have different affines; resample one to the other.")
+    return np.asanyarray(image.dataobj)
+
+
+def refuse(bad: np.ndarray, graph: Graph, fault: str) -> None:
+    if bad.any():
+        raise InputError(f"{fault} at {graph.name_sites(bad)}.")
+
+
+def positive(value: Any, name: str, *, or_zero: bool = False) -> float:
+    number = numbers(value, name)
+    if number.ndim or not np.isfinite(number) or number < 0 or (number == 0 and not or_zero):
+        raise InputError(f"{name} must be a {'non-negative' if or_zero else 'positive'} number, not {value!r}.")
+    return float(number)
+
+
+def positive_pair(value: Any, name: str) -> tuple[float, float]:
+    pair = numbers(value, name)
+    if pair.shape != (2,) or not (np.isfinite(pair) & (pair > 0)).all():
+        raise InputError(f"{name} must be two positive numbers, not {value!r}.")
+    return float(pair[0]), float(pair[1])
+
+
+def whole(value: Any, name: str, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def one_of(value: Any, name: str, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+    return value
+
+
+def graph_notes(graph: Graph) -> list[str]:
+    """The graph's own notes, and its islands."""
+    islands = graph.degree == 0
+    if islands.any() and not islands.all():
+        return [*graph.notes, f"No neighbour for {graph.name_sites(islands)}; these islands are fitted on their own."]
+    return list(graph.notes)

@@ -1,0 +1,1 @@
+"""Distributions that the models share, and that serve in models of your own."""

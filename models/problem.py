@@ -1,0 +1,61 @@
+"""The template for every model: what the spine needs to know beyond the ``pm.Model`` itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from spatialzoo.custom_steps.base import SweepStep
+from spatialzoo.custom_steps.transforms import Values
+
+
+class Problem(ABC):
+    """A builder's checked inputs, and the functions of a draw that its summaries are made from."""
+
+    #: The builder's name, as registered.
+    name: ClassVar[str]
+    #: Dimensions of everything that ``derive`` and ``track`` return, where not scalar.
+    dims: Mapping[str, tuple[str, ...]]
+    #: Label-free variables, declared or derived, on which chains and samplers are compared.
+    monitored: tuple[str, ...]
+    #: The builder's arguments other than data, as JSON values.
+    settings: dict[str, Any]
+    #: Whatever was dropped, filled or assumed.
+    notes: list[str]
+
+    @abstractmethod
+    def start(self, rng: np.random.Generator) -> Values:
+        """A starting value for each free variable, dispersed more widely than the posterior."""
+
+    @abstractmethod
+    def custom_step(self, model: Any, sampler: str, **options: Any) -> SweepStep:
+        """The ``"paper"`` or ``"fast"`` step, which owns every free variable."""
+
+    def generic_steps(self, model: Any) -> list[Any]:
+        """Stock steps for the variables that PyMC would assign badly. It assigns the rest."""
+        return []
+
+    def deterministics(self, values: Values) -> Values:
+        """The model's own ``Deterministic`` variables, in NumPy, so that nothing need be compiled."""
+        return {}
+
+    @abstractmethod
+    def derive(self, values: Values) -> Values:
+        """Label-free functions of a draw, stored beside it."""
+
+    @abstractmethod
+    def track(self, values: Values, closed_form: bool) -> Values:
+        """Fields whose running means make the summary. Names of probabilities start with ``p_``.
+
+        Only if ``closed_form`` is the model known to be unchanged, so that they may be Rao-Blackwellised.
+        """
+
+    def pointwise_log_likelihood(self, result: Any) -> xr.Dataset | None:
+        """The ``log_likelihood`` group of an unchanged model's result, if it is worth storing."""
+        return None
+
+    @abstractmethod
+    def context(self) -> xr.Dataset:
+        """Whatever else summaries and plots need once the model is gone: the graph, the grid, the units."""

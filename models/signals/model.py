@@ -1,0 +1,64 @@
+"""The declaration."""
+
+from typing import Any
+
+import pymc as pm
+
+from spatialzoo.models.distributions.car import GeneralizedCAR
+from spatialzoo.models.identity import seal
+from spatialzoo.models.signals.problem import Signals
+
+
+def generalized_car(
+    statistic: Any,
+    graph: Any = None,
+    *,
+    d: float = 1.0,
+    null_alpha: float | None = None,
+    noise_variance: float | None = 1.0,
+    noise_prior: tuple[float, float] | None = None,
+    min_effect: float = 1.5,
+) -> pm.Model:
+    """Find the signals among test statistics whose effects are correlated along a graph.
+
+    Parameters
+    ----------
+    statistic
+        One z-score for each site: a vector, a ``Series`` joined to the graph by ID, or an array or
+        image on the grid of ``Graph.from_mask``.
+    graph
+        A ``Graph``, a matrix or libpysal weights. ``None`` gives the independent Scott-Berger model.
+    d
+        Added to the precision's diagonal. It must be positive if there are islands.
+    null_alpha
+        The share of nulls is ``Beta(null_alpha, 1)``. The default is 0.15 times the number of sites, and at least 1.
+    noise_variance
+        The null variance. ``None`` estimates it under the paper's improper prior, ``1 / sigma2``.
+    noise_prior
+        Shape and scale of a proper inverse-gamma prior. With it, the null variance is estimated.
+    min_effect
+        Discoveries are called on ``p_exceeds``, the probability that an effect is larger than this.
+    """
+    problem = Signals(statistic, graph, d, null_alpha, noise_variance, noise_prior, min_effect)
+    precision = problem.precision
+    with pm.Model(coords={"site": problem.graph.ids}) as model:
+        if problem.noise_prior is not None:
+            sigma2 = pm.InverseGamma("sigma2", *problem.noise_prior)
+        elif problem.noise_variance is None:
+            sigma2 = pm.HalfFlat("sigma2")
+            pm.Potential("sigma2_prior", -pm.math.log(sigma2))
+        else:
+            sigma2 = problem.noise_variance
+        p = pm.Beta("p", problem.null_alpha, 1.0)
+        eta = pm.CustomDist("eta", dist=_log_logistic, default_transform=pm.distributions.transforms.log)
+        rho = pm.Uniform("rho", *GeneralizedCAR.rho_limits(precision)) if precision.has_edges else 0.0
+        mu = GeneralizedCAR("mu", precision, rho=rho, variance=eta * sigma2, dims="site")
+        gamma = pm.Bernoulli("gamma", 1 - p, dims="site")
+        data = pm.Data("statistic_data", problem.statistic, dims="site")
+        pm.Normal("statistic", gamma * mu, pm.math.sqrt(sigma2), observed=data, dims="site")
+    return seal(model, problem)
+
+
+def _log_logistic(size: Any) -> Any:
+    """The distribution with density ``(1 + eta)^-2``."""
+    return pm.math.exp(pm.Logistic.dist(0.0, 1.0, size=size))

@@ -1,0 +1,56 @@
+"""What a result says."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+#: The probability on which discoveries are called.
+CALLED_ON = "p_exceeds"
+
+
+def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
+    """Turn the pooled running means into the summary's fields."""
+    sd = np.sqrt((means["effect_square"] - means["effect_mean"] ** 2).clip(min=0.0))
+    return means.drop_vars("effect_square").assign(effect_sd=sd)
+
+
+def concerns(result: Any, summary: xr.Dataset) -> list[str]:
+    """Reasons for caution that more draws would not remove."""
+    found = []
+    settings = json.loads(result.attrs["settings"])
+    statistic = result["observed_data"]["statistic"].values
+    if settings["noise_variance"] == 1.0 and (doubt := _not_z_scores(statistic)):
+        found.append(f"The values do not look like z-scores: {doubt}.")
+    share = float(summary["p_active"].mean())
+    if share > 0.5:
+        found.append(
+            f"The model puts some effect at {share:.0%} of sites, as it does when the map is smooth or its signal "
+            f"dense. Read p_exceeds (effects over {settings['min_effect']:g}), not p_active."
+        )
+    if settings["noise_variance"] is None and share > 0.5:
+        found.append("With the null variance estimated, smooth noise is taken for signal: fix noise_variance at 1.")
+    if "logit_rho" in result["posterior"]:
+        error = result["context"]["log_determinant_error"]
+        central = np.quantile(result["posterior"]["logit_rho"], np.linspace(0.05, 0.95, 19))
+        tilt = np.ptp(np.interp(central, error["logit_rho"], error)) / 2
+        if tilt > 0.5:
+            found.append(
+                f"The tabulated log determinant may tilt rho's log density by {tilt:.1f} across its posterior, "
+                "so read rho and eta as approximate."
+            )
+    return found
+
+
+def _not_z_scores(statistic: np.ndarray) -> str | None:
+    if statistic.size < 20:
+        return None
+    if statistic.min() >= 0 and statistic.max() <= 1:
+        return "all lie between 0 and 1, as p-values do (convert with --kind p)"
+    if statistic.min() >= 0:
+        return "none is negative, as with F, chi-square or thresholded maps"
+    if np.mean(statistic == 0) > 0.2:
+        return "over a fifth are exactly zero, as in a thresholded map or outside a brain"
+    spread = np.median(np.abs(statistic)) / 0.6745
+    return None if 0.5 < spread < 5 else f"their robust SD about zero is {spread:.2g}, where nulls would have 1"

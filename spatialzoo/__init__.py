@@ -1,0 +1,66 @@
+"""Bayesian spatial models for PyMC, with fast samplers that are checked against generic ones.
+
+Names load on first use, so that the command line starts without importing PyMC.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from spatialzoo import custom_steps, io, models, validation
+    from spatialzoo.diagnostics import diagnose
+    from spatialzoo.errors import InputError, ModelChangedError
+    from spatialzoo.graph import Graph
+    from spatialzoo.plotting import plot
+    from spatialzoo.reporting import report
+    from spatialzoo.results import load, save
+    from spatialzoo.sampling import sample, steps
+    from spatialzoo.summaries import discoveries, summarize
+
+_HOMES = {
+    "Graph": "graph",
+    "InputError": "errors",
+    "ModelChangedError": "errors",
+    "diagnose": "diagnostics",
+    "discoveries": "summaries",
+    "load": "results",
+    "plot": "plotting",
+    "report": "reporting",
+    "sample": "sampling",
+    "save": "results",
+    "steps": "sampling",
+    "summarize": "summaries",
+}
+
+__all__ = [
+    "Graph",
+    "InputError",
+    "ModelChangedError",
+    "custom_steps",
+    "diagnose",
+    "discoveries",
+    "io",
+    "load",
+    "models",
+    "plot",
+    "report",
+    "sample",
+    "save",
+    "steps",
+    "summarize",
+    "validation",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"spatialzoo.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"spatialzoo.{name}")
+    raise AttributeError(f"module 'spatialzoo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

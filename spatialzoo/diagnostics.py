@@ -1,0 +1,107 @@
+"""``diagnose``: whether the chains can be trusted, in plain words."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spatialzoo import registry
+from spatialzoo.convergence import FEWEST_DRAWS, convergence_table
+from spatialzoo.errors import count, examples
+from spatialzoo.results import as_result, chain_means, listed, monitored_draws
+from spatialzoo.summaries import summarize
+
+MOST_R_HAT = 1.05
+LEAST_ESS = 100
+#: Chains may differ on a probability by this much, at all but this share of places.
+MOST_SPREAD, SPREAD_ALLOWANCE = 0.10, 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """A verdict on the chains. It is true if they pass.
+
+    ``problems`` are failures of sampling, each with what to do. ``concerns`` are about the model and the
+    data, and do not fail the chains. ``table`` has ArviZ's figures, and ``spread`` the largest difference
+    between two chains on each reported probability.
+    """
+
+    problems: list[str]
+    concerns: list[str]
+    table: pd.DataFrame
+    spread: dict[str, float]
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    @property
+    def verdict(self) -> str:
+        if not self.ok:
+            return "Do not trust this fit yet: the chains have not been shown to converge."
+        judged = self.table[~self.table["rare"]]
+        figures = [f"R-hat at most {judged['r_hat'].max():.3f}", f"ESS at least {judged['ess'].min():,.0f}"]
+        figures += [f"probabilities within {max(self.spread.values()):.3f} between chains"] if self.spread else []
+        return f"The chains can be trusted: {', '.join(figures)}."
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        return "\n".join([self.verdict, *(f"- {p}" for p in self.problems), *(f"- Note: {c}" for c in self.concerns)])
+
+
+def diagnose(idata: Any) -> Diagnosis:
+    """Judge a run by its label-free quantities and by how far its chains differ on what is reported."""
+    result = as_result(idata)
+    draws, zoo = monitored_draws(result), "running" in result.children
+    if zoo:  # its fields are judged by their running means, which exist at any size
+        draws = draws[[name for name in draws.data_vars if draws[name][0, 0].size <= 64]]
+    table = convergence_table(draws, listed(result, "moved"))
+    problems = chain_problems(table, draws.sizes["chain"], draws.sizes["draw"], LEAST_ESS) + divergences(result)
+    spread, concerns = {}, []
+    if zoo:
+        means = chain_means(result)
+        for name in (name for name in means if name.startswith("p_") and means[name].size):
+            gaps = (means[name].max("chain") - means[name].min("chain")).values
+            spread[name] = float(gaps.max())
+            if (wide := int(np.sum(~(gaps <= MOST_SPREAD)))) > SPREAD_ALLOWANCE * gaps.size:
+                problems.append(
+                    f"The chains disagree on {name} by more than {MOST_SPREAD:.2f} at {count(wide, 'place')} of "
+                    f"{gaps.size:,}, and by {gaps.max():.2f} at worst. Run more draws."
+                )
+        concerns = registry.part(result.attrs["model"], "models").concerns(result, summarize(result))
+    if problems and result.attrs.get("sampler") in ("paper", "generic") and zoo:
+        problems.append("The 'fast' sampler has the same posterior and usually mixes far better.")
+    return Diagnosis(problems, concerns, table, spread)
+
+
+def chain_problems(table: pd.DataFrame, chains: int, draws: int, least_ess: float) -> list[str]:
+    """What a convergence table shows to be wrong."""
+    if draws < FEWEST_DRAWS:
+        return [f"With {count(draws, 'draw')} a chain there is too little to judge. Run more draws."]
+    problems = ["One chain cannot show convergence. Run at least two, and preferably four."] if chains < 2 else []
+    if len(stuck := table.loc[table["stuck"], "variable"].unique()):
+        problems.append(f"A chain is stuck: it never moved {examples(stuck)}. More draws may not help; check the steps and the data.")
+    judged = table[~table["rare"] & ~table["stuck"]]
+    if len(apart := judged[judged["r_hat"] > MOST_R_HAT].sort_values("r_hat", ascending=False)):
+        problems.append(
+            f"The chains disagree on {examples(apart.index, 4)} (R-hat up to {apart['r_hat'].max():.2f}; the limit is "
+            f"{MOST_R_HAT}). Run more tuning and draws. If that fails, the posterior has separate modes."
+        )
+    if len(slow := judged[~(judged["ess"] >= least_ess)].sort_values("ess")):
+        least = max(np.nan_to_num(slow["ess"].min()), 1.0)
+        problems.append(
+            f"Too few effective draws of {examples(slow.index, 4)} (down to {least:.0f}; {least_ess:.0f} are needed). "
+            f"Run about {int(np.ceil(1.5 * least_ess / least))} times as many draws."
+        )
+    return problems
+
+
+def divergences(result: xr.DataTree) -> list[str]:
+    """NUTS divergences, if they touch more than one draw in a hundred."""
+    stats = result["sample_stats"].dataset if "sample_stats" in result.children else xr.Dataset()
+    share = max((float(stats[name].mean()) for name in stats if name.startswith("diverging")), default=0.0)
+    return [f"NUTS diverged in {share:.1%} of draws, which can bias them. Raise target_accept."] if share > 0.01 else []

@@ -1,0 +1,235 @@
+"""The ``Graph`` class."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from spatialzoo.errors import InputError, count, examples
+from spatialzoo.graph import files, gene_sets, lattice
+from spatialzoo.graph.lattice import Grid
+from spatialzoo.graph.weights import checked_weights
+from spatialzoo.ids import as_text, match_ids, require_unique
+from spatialzoo.text import FilePath
+
+
+class Graph:
+    """An undirected graph with non-negative weights, stored sparsely.
+
+    Parameters
+    ----------
+    weights
+        A symmetric dense or sparse matrix, a labelled square ``DataFrame``, or a libpysal ``W`` or ``Graph``.
+    ids
+        One label for each site. Labelled data are joined to the graph by these.
+    symmetrize
+        Accept one-way links, and give each pair the larger of its two weights.
+
+    Attributes
+    ----------
+    links, sets
+        The weight of a pair is its entry in ``links`` plus the number of columns of the site-by-set
+        incidence ``sets`` that hold both. Cliques are never expanded into edges.
+    notes
+        What was dropped or assumed in making the graph.
+    """
+
+    def __init__(self, weights: Any, ids: Iterable[Any] | None = None, *, symmetrize: bool = False) -> None:
+        notes: list[str] = []
+        matrix, own_ids = _unwrap(weights, notes)
+        labels = own_ids if ids is None else list(ids)
+        self.labelled = labels is not None
+        self.ids = pd.RangeIndex(matrix.shape[0]) if labels is None else pd.Index(labels, tupleize_cols=False)
+        if len(self.ids) != matrix.shape[0]:
+            raise InputError(f"The graph has {matrix.shape[0]:,} sites but {len(self.ids):,} IDs.")
+        if self.labelled:
+            require_unique(as_text(self.ids), "the graph")
+        self.links = checked_weights(matrix, self.ids, symmetrize, notes)
+        self.sets = sparse.csr_array((self.n_sites, 0))
+        self.grid: Grid | None = None
+        self.notes = tuple(notes)
+
+    @classmethod
+    def read(
+        cls, path: FilePath, *, ids: Iterable[Any] | None = None, symmetrize: bool = False, weighted: bool = False
+    ) -> Graph:
+        """Read a GAL, GWT, INLA, WinBUGS or edge-list file.
+
+        ``ids`` lists sites that may have no link, which edge lists and GWT files cannot name. The third
+        column of a GWT file often holds distances, so it is ignored unless ``weighted``.
+        """
+        notes: list[str] = []
+        matrix, labels = files.read_neighbours(path, None if ids is None else list(ids), weighted, notes)
+        return cls(matrix, labels, symmetrize=symmetrize)._noting(notes)
+
+    @classmethod
+    def from_mask(cls, mask: Any, *, connectivity: int = 1) -> Graph:
+        """The lattice of an array's or image's non-zero cells, in C order.
+
+        Cells are neighbours across faces (``connectivity=1``), also edges (2) or also corners (3).
+        """
+        grid = lattice.grid_of(mask)
+        graph = cls(lattice.lattice_links(grid.mask, connectivity))
+        graph.grid = grid
+        return graph
+
+    @classmethod
+    def from_positions(
+        cls,
+        positions: Any,
+        *,
+        ids: Iterable[Any] | None = None,
+        groups: Any = None,
+        weights: Sequence[float] = (1.0,),
+        max_gap: float = np.inf,
+    ) -> Graph:
+        """Chains of ordered positions, such as genes along chromosomes (``groups``).
+
+        Sites ``k`` places apart get ``weights[k - 1]``, unless they are more than ``max_gap`` apart.
+        A labelled ``Series`` supplies its own ``ids``.
+        """
+        if ids is None and isinstance(positions, pd.Series) and not isinstance(positions.index, pd.RangeIndex):
+            ids = positions.index
+        return cls(lattice.chain_links(positions, groups, weights, max_gap), ids)
+
+    @classmethod
+    def from_gene_sets(
+        cls, sets: FilePath | Mapping[str, Iterable[str]], genes: Iterable[Any] | None = None
+    ) -> Graph:
+        """Link genes by the number of sets they share. ``sets`` is a GMT file or a mapping.
+
+        The graph holds exactly ``genes``, with those in no set as islands. Left out, it holds the sets'
+        members and adapts to the genes of the labelled data that it is later joined to.
+        """
+        notes: list[str] = []
+        members = sets if isinstance(sets, Mapping) else gene_sets.read_gmt(sets, notes)
+        incidence, names = gene_sets.incidence(members)
+        graph = cls(sparse.csr_array((len(names), len(names))), names)._noting(notes)
+        graph.sets = incidence
+        return graph if genes is None else graph.join(genes)
+
+    @property
+    def n_sites(self) -> int:
+        return int(self.links.shape[0])
+
+    @property
+    def degree(self) -> np.ndarray:
+        """Each site's total weight."""
+        return self.neighbour_sum(np.ones(self.n_sites))
+
+    @property
+    def islands(self) -> pd.Index:
+        """IDs of the sites that have no neighbour."""
+        return self.ids[self.degree == 0]
+
+    @property
+    def adjacency(self) -> sparse.csr_array:
+        """The weight matrix. Gene sets are expanded, which is costly for large ones."""
+        if not self.sets.nnz:
+            return self.links
+        shared = self.sets @ self.sets.T
+        matrix = sparse.csr_array(self.links + shared - sparse.diags_array(shared.diagonal()))
+        matrix.eliminate_zeros()
+        matrix.sort_indices()
+        return matrix
+
+    @property
+    def edges(self) -> np.ndarray:
+        """Positions ``i < j`` of each edge, in row-major order; shape (edges, 2)."""
+        upper = sparse.triu(self.adjacency, format="csr").tocoo()
+        return np.column_stack([upper.row, upper.col]).astype(np.int64)
+
+    @property
+    def n_edges(self) -> int:
+        return int(self.adjacency.nnz // 2)
+
+    def neighbour_sum(self, values: np.ndarray) -> np.ndarray:
+        """``W @ values``, for a vector or a sites-by-columns matrix."""
+        total = self.links @ values
+        if self.sets.nnz:
+            total += self.sets @ (self.sets.T @ values) - (np.diff(self.sets.indptr) * values.T).T
+        return total
+
+    def components(self) -> np.ndarray:
+        """A label for each site, equal within a connected component."""
+        both = sparse.block_array([[self.links, self.sets], [self.sets.T, None]])
+        return np.unique(connected_components(both, directed=False)[1][: self.n_sites], return_inverse=True)[1]
+
+    def take(self, positions: np.ndarray) -> Graph:
+        """The subgraph on these positions, in this order."""
+        graph = copy.copy(self)
+        graph.links = self.links[positions][:, positions]
+        graph.links.sort_indices()
+        graph.sets = gene_sets.without_trivial_sets(self.sets[positions])
+        graph.ids = self.ids[positions]
+        graph.grid = None
+        return graph
+
+    def join(self, ids: Iterable[Any]) -> Graph:
+        """This graph with its sites in the order of ``ids``, and labelled by them."""
+        labels = pd.Index(list(ids), tupleize_cols=False)
+        notes: list[str] = []
+        if self.sets.shape[1]:
+            graph = Graph(sparse.csr_array((len(labels), len(labels))), labels)._noting(self.notes)
+            graph.sets = gene_sets.restricted(self.sets, self.ids, labels, notes)
+            return graph._noting(notes)
+        return self.take(match_ids(labels, self.ids, ("the data", "the graph"), notes)).relabel(labels)._noting(notes)
+
+    def relabel(self, ids: Iterable[Any]) -> Graph:
+        """This graph, in the same order, with other IDs."""
+        graph = copy.copy(self)
+        graph.ids, graph.labelled = pd.Index(list(ids), tupleize_cols=False), True
+        if len(graph.ids) != self.n_sites:
+            raise InputError(f"The graph has {self.n_sites:,} sites but {len(graph.ids):,} IDs.")
+        require_unique(as_text(graph.ids), "the graph")
+        return graph
+
+    def name_sites(self, chosen: np.ndarray) -> str:
+        """Words for an error message about the sites where ``chosen`` is true."""
+        if self.grid is not None and not self.labelled:
+            cells = (tuple(cell) for cell in np.argwhere(self.grid.mask)[chosen].tolist())
+            return f"{count(int(chosen.sum()), 'voxel')} ({examples(cells)})"
+        return f"{count(int(chosen.sum()), 'site')} ({examples(self.ids[chosen])})"
+
+    def _noting(self, notes: Iterable[str]) -> Graph:
+        self.notes = (*self.notes, *notes)
+        return self
+
+    def __len__(self) -> int:
+        return self.n_sites
+
+    def __repr__(self) -> str:
+        ties = count(self.sets.shape[1], "set") if self.sets.nnz else count(self.n_edges, "edge")
+        return f"<Graph: {count(self.n_sites, 'site')}, {ties}, {count(len(self.islands), 'island')}>"
+
+
+def as_graph(graph: Any) -> Graph:
+    """Accept a ``Graph``, or anything that its constructor does."""
+    return graph if isinstance(graph, Graph) else Graph(graph)
+
+
+def _unwrap(weights: Any, notes: list[str]) -> tuple[sparse.csr_array, list[Any] | None]:
+    ids = None
+    if hasattr(weights, "unique_ids"):  # libpysal.graph.Graph
+        weights, ids = weights.sparse, list(weights.unique_ids)
+    elif hasattr(weights, "id_order") and hasattr(weights, "sparse"):  # libpysal.weights.W
+        weights, ids = weights.sparse, weights.id_order
+    elif isinstance(weights, pd.DataFrame) and not isinstance(weights.index, pd.RangeIndex):
+        order = match_ids(weights.index, weights.columns, ("the rows", "the columns"), notes)
+        weights, ids = weights.to_numpy()[:, order], list(weights.index)
+    try:
+        matrix = weights if sparse.issparse(weights) else np.asarray(weights, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"A graph must be a Graph, a square matrix or libpysal weights, not {type(weights).__name__}; "
+            "for a file, use Graph.read."
+        ) from error
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+        raise InputError(f"The weight matrix must be square and not empty; its shape is {matrix.shape}.")
+    return sparse.csr_array(matrix, dtype=float, copy=True), ids

@@ -1,0 +1,189 @@
+"""Neighbour files: GAL, GWT, INLA, WinBUGS and edge lists.
+
+They are parsed here, not by libpysal, so that IDs stay text and every error names its line.
+"""
+
+import csv
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from spatialzoo.errors import InputError, count, examples
+from spatialzoo.ids import as_number, as_text
+from spatialzoo.text import FilePath, read_text
+
+type Line = tuple[int, list[str]]
+
+_HEADER_WORDS = re.compile(r"(from|to|source|target|focal|neighbou?r|origin|destination|(id|node|site|area|gene)_?[12ab]?|i|j)", re.I)
+
+
+@dataclass
+class _Links:
+    """What a parser found. ``complete`` says that ``ids`` lists islands too."""
+
+    ids: list[str] = field(default_factory=list)
+    weights: dict[tuple[str, str], float] = field(default_factory=dict)
+    complete: bool = True
+    declared: int | None = None
+
+
+def read_neighbours(
+    path: FilePath, ids: Iterable[Any] | None, weighted: bool, notes: list[str]
+) -> tuple[sparse.csr_array, list[str]]:
+    """The weight matrix as written, which may be asymmetric, and its IDs."""
+    text = read_text(path, notes)
+    suffix = Path(str(path).lower().removesuffix(".gz")).suffix
+    lines = [(n, line.split()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    try:
+        if not lines:
+            raise InputError("the file is empty.")
+        if re.search(r"\badj\s*(=|<-)", text):
+            links = _winbugs(text, notes)
+        elif suffix == ".gal":
+            links = _gal(lines)
+        elif suffix == ".gwt":
+            links = _gwt(lines, weighted, notes)
+        elif suffix in (".graph", ".adj") or (len(lines[0][1]) == 1 and lines[0][1][0].isdecimal()):
+            links = _inla(lines)
+        else:
+            links = _edge_list(text, ids)
+        return _assemble(links, ids)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _assemble(links: _Links, extra: Iterable[Any] | None) -> tuple[sparse.csr_array, list[str]]:
+    labels = links.ids
+    if not links.complete:
+        labels = list(dict.fromkeys(label for pair in links.weights for label in pair))
+        if all(re.fullmatch(r"[0-9]{1,18}", label) for label in labels):
+            labels.sort(key=int)
+        known = set(map(as_number, labels))
+        labels += [label for label in as_text(() if extra is None else extra) if as_number(label) not in known]
+    if links.declared not in (None, len(labels)):
+        advice = "" if links.complete else " If the others are islands, pass every site's ID as ids=."
+        raise InputError(f"the header declares {links.declared:,} sites but {len(labels):,} are listed.{advice}")
+    position = {label: i for i, label in enumerate(labels)}
+    unknown = sorted({label for pair in links.weights for label in pair} - position.keys())
+    if unknown:
+        raise InputError(f"{count(len(unknown), 'neighbour')} with no entry of their own: {examples(unknown)}.")
+    rows, columns = ([position[pair[end]] for pair in links.weights] for end in (0, 1))
+    return sparse.csr_array((list(links.weights.values()), (rows, columns)), (len(labels),) * 2, float), labels
+
+
+def _integer(token: str, line: int, meaning: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,12}", token):
+        raise InputError(f"line {line}: expected {meaning}, found {token[:40]!r}.")
+    return int(token)
+
+
+def _weight(token: str, line: int) -> float:
+    try:
+        return float(token)
+    except ValueError:
+        raise InputError(f"line {line}: expected a weight, found {token[:40]!r}.") from None
+
+
+def _declared_sites(header: Line) -> int:
+    number, tokens = header
+    return _integer(tokens[min(1, len(tokens) - 1)], number, "the number of sites")
+
+
+def _gal(lines: list[Line]) -> _Links:
+    links = _Links(declared=_declared_sites(lines[0]))
+    rest = iter(lines[1:])
+    for number, tokens in rest:
+        if len(tokens) != 2:
+            raise InputError(f"line {number}: expected an ID and its number of neighbours.")
+        size = _integer(tokens[1], number, "a number of neighbours")
+        neighbours = next(rest, (number, []))[1] if size else []
+        if len(neighbours) != size:
+            raise InputError(f"line {number}: {tokens[0]} should have {size} neighbours, not {len(neighbours)}.")
+        links.ids.append(tokens[0])
+        links.weights.update({(tokens[0], other): 1.0 for other in neighbours})
+    return links
+
+
+def _gwt(lines: list[Line], weighted: bool, notes: list[str]) -> _Links:
+    links = _Links(complete=False, declared=_declared_sites(lines[0]))
+    for number, tokens in lines[1:]:
+        if len(tokens) != 3:
+            raise InputError(f"line {number}: expected two IDs and a weight.")
+        links.weights[tokens[0], tokens[1]] = _weight(tokens[2], number)
+    if not weighted and any(weight != 1 for weight in links.weights.values()):
+        notes.append("The GWT file's third column, often a distance, was ignored; weighted=True (--weighted) uses it.")
+        links.weights = {pair: float(pair[0] != pair[1]) for pair in links.weights}
+    return links
+
+
+def _inla(lines: list[Line]) -> _Links:
+    numbers = iter([(n, _integer(token, n, "a whole number")) for n, tokens in lines for token in tokens])
+    links = _Links(declared=next(numbers)[1])
+    for line, site in numbers:
+        try:
+            others = [next(numbers)[1] for _ in range(next(numbers)[1])]
+        except StopIteration:
+            raise InputError(f"line {line}: the file ends inside the entry of site {site}.") from None
+        links.ids.append(str(site))
+        links.weights.update({(str(site), str(other)): 1.0 for other in others})
+    links.ids.sort(key=int)
+    return links
+
+
+def _winbugs(text: str, notes: list[str]) -> _Links:
+    def vector(name: str) -> list[str]:
+        found = re.search(rf"\b{name}\s*(?:=|<-)\s*c\s*\(([^()]*)\)", text)
+        return found.group(1).replace(",", " ").split() if found else []
+
+    def integers(name: str) -> list[int]:
+        line = text.count("\n", 0, text.find(name)) + 1
+        return [_integer(token.removesuffix("L"), line, f"whole numbers in {name}") for token in vector(name)]
+
+    sizes, others = integers("num"), integers("adj")
+    weights = [_weight(token, 1) for token in vector("weights")] or [1.0] * len(others)
+    if not sizes or sum(sizes) != len(others) or len(weights) != len(others):
+        raise InputError(f"num adds up to {sum(sizes)}, but adj has {len(others)} entries and weights {len(weights)}.")
+    notes.append(f"WinBUGS files hold no IDs, so the sites are 1 to {len(sizes)} in the file's order.")
+    sites = np.repeat(np.arange(1, len(sizes) + 1), sizes)
+    pairs = zip(map(str, sites), map(str, others), strict=True)
+    return _Links([str(i + 1) for i in range(len(sizes))], dict(zip(pairs, weights, strict=True)))
+
+
+def _edge_list(text: str, ids: Iterable[Any] | None) -> _Links:
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;") and line[0] != "#"]
+    if lines and lines[0][1].lower().startswith("sep="):
+        lines = lines[1:]
+    delimiter = next((mark for mark in "\t;,|" if lines and mark in lines[-1][1]), " ")
+    try:
+        rows = [
+            (n, [cell.strip() for cell in next(csv.reader([line.strip()], delimiter=delimiter, skipinitialspace=True))])
+            for n, line in lines
+        ]
+    except csv.Error as error:
+        raise InputError(f"not an edge list ({error}).") from None
+    rows = [(n, cells[:3] if not any(cells[3:]) else cells) for n, cells in rows]
+    if rows and _is_header(rows[0][1], ids):
+        rows = rows[1:]
+    if not rows:
+        raise InputError("the edge list has no edges.")
+    links = _Links(complete=False)
+    for number, cells in rows:
+        if len(cells) not in (2, 3) or not all(cells[:2]):
+            raise InputError(f"line {number}: an edge list has two IDs and an optional weight on each line.")
+        weight = _weight(cells[2].replace(",", "."), number) if cells[2:] and cells[2] else 1.0
+        if links.weights.setdefault((cells[0], cells[1]), weight) != weight and weight == weight:
+            raise InputError(f"line {number}: the edge {cells[0]}-{cells[1]} is repeated with another weight.")
+    links.weights = {(b, a): weight for (a, b), weight in links.weights.items()} | links.weights
+    return links
+
+
+def _is_header(cells: list[str], ids: Iterable[Any] | None) -> bool:
+    if ids is not None:
+        return not set(map(as_number, cells[:2])) & set(map(as_number, as_text(ids)))
+    named_weight = len(cells) == 3 and re.fullmatch(r"[A-Za-z_ ]{4,}|w", cells[2]) is not None
+    return named_weight or all(_HEADER_WORDS.fullmatch(cell) for cell in cells[:2])

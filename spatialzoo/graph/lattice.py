@@ -1,0 +1,80 @@
+"""Regular neighbourhoods: cells of a mask, and positions along a line."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spatialzoo.errors import InputError, examples
+
+#: Resampled masks hold rounding residue such as 1e-15 where they mean zero.
+_RESIDUE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Where sites lie in an array: the true cells of ``mask``, in C order. Images also have an affine."""
+
+    mask: np.ndarray
+    affine: np.ndarray | None = None
+
+    def fill(self, values: Any, outside: float = np.nan) -> np.ndarray:
+        """Put one value for each site back on the grid."""
+        full = np.full(self.mask.shape, outside, dtype=float)
+        full[self.mask] = np.asarray(values)
+        return full
+
+
+def grid_of(mask: Any) -> Grid:
+    """Binarise an array or a nibabel image."""
+    affine = getattr(mask, "affine", None)
+    try:
+        values = np.asarray(mask if affine is None else mask.dataobj, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"A mask must be an array or a loaded image, not {type(mask).__name__}.") from error
+    while values.ndim > 3 and values.shape[-1] == 1:
+        values = values[..., 0]
+    if not 1 <= values.ndim <= 3:
+        raise InputError(f"A mask must have 1 to 3 dimensions; its shape is {values.shape}.")
+    size = np.abs(np.where(np.isfinite(values), values, 0.0))
+    inside = size > _RESIDUE * min(size.max(initial=0.0), 1.0)
+    if not inside.any():
+        raise InputError("The mask is empty.")
+    return Grid(inside, None if affine is None else np.array(affine, dtype=float))
+
+
+def lattice_links(mask: np.ndarray, connectivity: int) -> sparse.csr_array:
+    """Unit weights between cells that differ by one step along at most ``connectivity`` axes."""
+    if connectivity not in (1, 2, 3):
+        raise InputError(f"connectivity must be 1 (faces), 2 (edges) or 3 (corners), not {connectivity!r}.")
+    cells = np.argwhere(mask) + 1
+    number = np.full(np.add(mask.shape, 2), -1, dtype=np.int32)
+    number[tuple(cells.T)] = np.arange(len(cells))
+    offsets = [o for o in itertools.product((-1, 0, 1), repeat=mask.ndim) if 0 < np.count_nonzero(o) <= connectivity]
+    beside = np.column_stack([number[tuple((cells + offset).T)] for offset in offsets])
+    rows, slots = np.nonzero(beside >= 0)
+    return sparse.csr_array((np.ones(len(rows)), (rows, beside[rows, slots])), shape=(len(cells),) * 2)
+
+
+def chain_links(positions: Any, groups: Any, weights: Sequence[float], max_gap: float) -> sparse.csr_array:
+    """Weights between sites that are close in the order of ``positions``, within each group."""
+    place = np.asarray(positions, dtype=float)
+    if place.ndim != 1:
+        raise InputError(f"positions must be one-dimensional; its shape is {place.shape}.")
+    group = np.zeros(place.size, int) if groups is None else pd.factorize(np.asarray(groups))[0]
+    if group.size != place.size:
+        raise InputError(f"There are {place.size:,} positions but {group.size:,} groups.")
+    missing = ~np.isfinite(place) | (group < 0)
+    if missing.any():
+        raise InputError(f"The position or group is missing in rows {examples(np.flatnonzero(missing))}.")
+    order = np.lexsort((place, group))
+    links = sparse.csr_array((place.size, place.size))
+    for lag, weight in enumerate(weights, start=1):
+        before, after = order[:-lag], order[lag:]
+        near = (group[before] == group[after]) & (place[after] - place[before] <= max_gap)
+        links += sparse.csr_array((np.full(near.sum(), float(weight)), (before[near], after[near])), links.shape)
+    return sparse.csr_array(links + links.T)

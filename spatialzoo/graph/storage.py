@@ -1,0 +1,43 @@
+"""A graph as plain arrays inside a saved result."""
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from spatialzoo.graph.core import Graph
+from spatialzoo.graph.lattice import Grid
+
+
+def pack(graph: Graph) -> xr.Dataset:
+    links, sets = sparse.triu(graph.links).tocoo(), graph.sets.tocoo()
+    packed = xr.Dataset(
+        {
+            "link_sites": (("link", "end"), np.column_stack([links.row, links.col]).astype(np.int32)),
+            "link_weight": ("link", links.data),
+            "set_members": (("membership", "end"), np.column_stack([sets.row, sets.col]).astype(np.int32)),
+        },
+        attrs={"n_sites": graph.n_sites},
+    )
+    return packed if graph.grid is None else packed.merge(pack_grid(graph.grid), combine_attrs="override")
+
+
+def unpack(packed: xr.Dataset) -> Graph:
+    """The graph, without its IDs, which the result holds as coordinates."""
+    n_sites = int(packed.attrs["n_sites"])
+    upper = sparse.csr_array((packed["link_weight"].values, tuple(packed["link_sites"].values.T)), (n_sites,) * 2)
+    graph = Graph(upper + upper.T)
+    sites, sets = packed["set_members"].values.T
+    graph.sets = sparse.csr_array((np.ones(sites.size), (sites, sets)), (n_sites, sets.max(initial=-1) + 1))
+    graph.grid = unpack_grid(packed)
+    return graph
+
+
+def pack_grid(grid: Grid) -> xr.Dataset:
+    packed = xr.Dataset({"mask": (("grid_i", "grid_j", "grid_k")[: grid.mask.ndim], grid.mask)})
+    return packed if grid.affine is None else packed.assign(affine=(("affine_row", "affine_column"), grid.affine))
+
+
+def unpack_grid(packed: xr.Dataset) -> Grid | None:
+    if "mask" not in packed:
+        return None
+    return Grid(packed["mask"].values.astype(bool), packed["affine"].values if "affine" in packed else None)

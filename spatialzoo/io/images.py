@@ -1,0 +1,65 @@
+"""NIfTI images and their masks."""
+
+import zlib
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from nibabel.filebasedimages import ImageFileError
+from nibabel.spatialimages import HeaderDataError
+
+from spatialzoo.errors import InputError
+from spatialzoo.graph.lattice import grid_of
+from spatialzoo.text import FilePath
+
+#: Affines closer than this, in millimetres, differ only by rounding.
+_AFFINE_TOLERANCE = 1e-3
+#: Over ten times a 2 mm whole-brain run of 1,200 scans.
+_MOST_VALUES = 2**34
+
+
+def read_image(source: FilePath | Any, ndim: int = 3) -> Any:
+    """Load a file, or take a loaded image, as an in-memory image with exactly ``ndim`` axes."""
+    loaded = hasattr(source, "affine")
+    name = "The image" if loaded else str(source)
+    try:
+        image: Any = source if loaded else nib.load(source)
+        if not hasattr(image, "affine"):
+            raise InputError(f"{name} is not a volume image.")
+        shape = tuple(int(n) for n in image.shape)
+        if any(n != 1 for n in shape[ndim:]) or (ndim == 4 and (len(shape) < 4 or shape[3] < 2)):
+            raise InputError(f"{name} has shape {shape}, but a {ndim}-D image is needed.")
+        if np.prod(shape, dtype=float) > _MOST_VALUES:
+            raise InputError(f"{name} claims shape {shape}, over the limit of {_MOST_VALUES:,} values.")
+        values = np.asanyarray(image.dataobj)
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, zlib.error, ImageFileError, HeaderDataError) as error:
+        raise InputError(f"Cannot read {name}; is it missing or truncated? {str(error).splitlines()[0]}") from error
+    return nib.Nifti1Image(values.reshape((*shape, 1, 1)[:ndim]), image.affine, image.header)
+
+
+def same_grid(first: Any, second: Any) -> bool:
+    """Whether two images place the same voxels at the same points."""
+    return first.shape[:3] == second.shape[:3] and np.allclose(first.affine, second.affine, 0, _AFFINE_TOLERANCE)
+
+
+def read_mask(
+    source: FilePath | Any, like: Any, *, resample: bool = False, notes: list[str] | None = None
+) -> np.ndarray:
+    """A boolean mask on the grid of the image ``like``. One on another grid is refused unless ``resample``."""
+    mask = read_image(source)
+    inside = grid_of(mask).mask
+    if same_grid(mask, like):
+        return inside
+    if not resample:
+        raise InputError(
+            f"The mask is on another grid than the data: shapes {mask.shape} and {like.shape[:3]}, affines "
+            f"differing by up to {np.abs(mask.affine - like.affine).max():.3g}. Pass --resample-mask to resample it."
+        )
+    from nibabel.processing import resample_from_to
+
+    binary = nib.Nifti1Image(inside.astype(np.uint8), mask.affine)
+    if notes is not None:
+        notes.append("The mask was resampled to the data's grid by nearest neighbour.")
+    return grid_of(resample_from_to(binary, (like.shape[:3], like.affine), order=0)).mask

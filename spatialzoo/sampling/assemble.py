@@ -1,0 +1,87 @@
+"""From chains' records to the ``DataTree`` described in docs/results.md."""
+
+import json
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pymc.backends.arviz import find_constants, find_observations
+
+from spatialzoo.custom_steps.transforms import Values
+from spatialzoo.models.identity import changes
+from spatialzoo.models.problem import Problem
+from spatialzoo.results import FORMAT_VERSION
+from spatialzoo.sampling.recording import Record
+
+_LIBRARIES = ("spatialzoo", "pymc", "pytensor", "arviz", "numba", "numpy", "scipy")
+
+
+def assemble(model: Any, problem: Problem | None, records: list[Record], run: dict[str, Any]) -> xr.DataTree:
+    """Build the result. The records are emptied on the way, so that memory is not held twice."""
+    dims = {**model.named_vars_to_dims, **({} if problem is None else problem.dims)}
+
+    def group(arrays: Values, *leading: str) -> xr.Dataset:
+        return _labelled(arrays, leading, dims, model.coords)
+
+    first = records[0]
+    counts, stride, everything = first.batch_counts, first.stride, list(first.moved)
+    groups = {
+        "posterior": group({n: np.array([r.draws.pop(n) for r in records]) for n in list(first.draws)}, "chain", "draw"),
+        "sample_stats": group({n: np.array([r.stats[n] for r in records]) for n in first.stats}, "chain", "draw"),
+        "observed_data": group(find_observations(model)),
+        "constant_data": group(find_constants(model)),
+    }
+    if first.thinned:
+        arrays = {n: np.array([[draw.pop(n) for draw in r.thinned] for r in records]) for n in first.free}
+        groups["thinned"] = group(arrays, "chain", "draw").assign_coords(draw=stride * np.arange(len(first.thinned)))
+    changed = [] if problem is None else changes(model)
+    attrs = run | {
+        "spatialzoo_format": FORMAT_VERSION,
+        "model": "custom" if problem is None else problem.name,
+        "settings": json.dumps({} if problem is None else problem.settings),
+        "notes": json.dumps([] if problem is None else problem.notes + [f"After the model was built, {c}." for c in changed]),
+        "free_variables": json.dumps(first.free),
+        "monitored": json.dumps([n for n in everything if problem is None or n in problem.monitored or n in _added(changed, first.free)]),
+        "moved": json.dumps([name for name in everything if any(record.moved[name] for record in records)]),
+        "cpu_time": sum(record.seconds for record in records),
+        "versions": json.dumps({name: version(name) for name in _LIBRARIES}),
+    }
+    if problem is not None:
+        means = {
+            name: np.array([[(b.pop(name) / n).astype(np.float32) for b, n in zip(r.batches, counts, strict=True)] for r in records])
+            for name in list(first.batches[0])
+        }
+        groups["running"] = group(means, "chain", "batch").assign_coords(batch_draws=("batch", counts))
+        groups["context"] = problem.context()
+    result = xr.DataTree.from_dict({name: data for name, data in groups.items() if data.data_vars})
+    result.attrs = attrs
+    if problem is not None and not changed and (pointwise := problem.pointwise_log_likelihood(result)) is not None:
+        result["log_likelihood"] = pointwise
+    return result
+
+
+def _added(changed: list[str], free: list[str]) -> list[str]:
+    return [name for name in free if f"{name!r} was added" in changed]
+
+
+def _labelled(
+    arrays: Values, leading: tuple[str, ...], dims: Mapping[str, Any], coords: Mapping[str, Any]
+) -> xr.Dataset:
+    variables = {}
+    for name, array in arrays.items():
+        array = np.asarray(array)
+        own = dims.get(name) or [None] * (array.ndim - len(leading))
+        variables[name] = ((*leading, *(dim or f"{name}_dim_{axis}" for axis, dim in enumerate(own))), array)
+    data = xr.Dataset(variables)
+    labels = {dim: coords.get(dim) for dim in data.sizes}
+    return data.assign_coords(
+        {dim: np.arange(data.sizes[dim]) if values is None else _storable(values) for dim, values in labels.items()}
+    )
+
+
+def _storable(labels: Any) -> np.ndarray:
+    """Numbers as they are, and anything else as text, which netCDF can hold."""
+    numeric = all(isinstance(label, int | float | np.number) for label in labels)
+    return np.array(labels) if numeric else np.array([str(label) for label in labels], dtype=object)
