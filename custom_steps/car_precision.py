@@ -54,15 +54,21 @@ class CarPrecision:
         if not self.has_edges:
             return self.scale * noise
         if not self.table.lower < rho < self.table.upper:
-            raise InputError(f"rho must lie in ({self.table.lower:.6g}, {self.table.upper:.6g}), not at {rho}.")
+            raise InputError(
+                f"rho must lie in ({self.table.lower:.6g}, {self.table.upper:.6g}), not at {rho}."
+            )
         return self.scale * self._apply(lambda nu: (1 - rho * nu) ** -0.5, self.terms(rho), noise)
 
     def transport(self, field: np.ndarray, rho: float, new_rho: float) -> np.ndarray:
         """The field that the same white noise gives under ``new_rho``."""
         terms = max(self.terms(rho), self.terms(new_rho))
-        return self.scale * self._apply(lambda nu: np.sqrt((1 - rho * nu) / (1 - new_rho * nu)), terms, field / self.scale)
+        return self.scale * self._apply(
+            lambda nu: np.sqrt((1 - rho * nu) / (1 - new_rho * nu)), terms, field / self.scale
+        )
 
-    def _apply(self, function: Callable[[np.ndarray], np.ndarray], terms: int, vector: np.ndarray) -> np.ndarray:
+    def _apply(
+        self, function: Callable[[np.ndarray], np.ndarray], terms: int, vector: np.ndarray
+    ) -> np.ndarray:
         low, high = 1 / self.table.lower, 1 / self.table.upper
         nodes = (high + low) / 2 + (high - low) / 2 * np.cos(np.pi * (np.arange(terms) + 0.5) / terms)
         coefficients = dct(function(nodes)) / terms

@@ -24,6 +24,7 @@ from spatialzoo.graph import Graph
 KNOTS = np.linspace(-32.0, 32.0, 2561)
 _MOST_DENSE_SITES = 1500
 _MOST_BANDED_WORK = 3e8
+_PROBING_WORK = 3e9
 _PROBE_COLOURS = 6 * chebyshev.LANES
 
 
@@ -65,7 +66,12 @@ def tabulate(graph: Graph, scale: np.ndarray) -> LogDeterminant:
 def _log_sum(nodes: np.ndarray, weights: np.ndarray, lowest: float, highest: float) -> np.ndarray:
     """``sum(weights * log(1 - rho * nodes))`` at the knots, without cancellation near the limits."""
     at_lower, at_upper = (np.maximum(1 - nodes / limit, 0.0) for limit in (lowest, highest))
-    return np.array([np.log(a * at_lower + b * at_upper) @ weights for a, b in zip(expit(-KNOTS), expit(KNOTS), strict=True)])
+    return np.array(
+        [
+            np.log(a * at_lower + b * at_upper) @ weights
+            for a, b in zip(expit(-KNOTS), expit(KNOTS), strict=True)
+        ]
+    )
 
 
 def _eigenvalues(graph: Graph, scale: np.ndarray) -> np.ndarray:
@@ -86,7 +92,9 @@ def _large(graph: Graph, scale: np.ndarray) -> _Part:
         width = int((lower.row - lower.col).max())
         if graph.n_sites * width**2 <= _MOST_BANDED_WORK:
             band = np.zeros((width + 1, graph.n_sites))
-            band[lower.row - lower.col, lower.col] = lower.data * scale[order][lower.row] * scale[order][lower.col]
+            band[lower.row - lower.col, lower.col] = (
+                lower.data * scale[order][lower.row] * scale[order][lower.col]
+            )
             return _banded(band)
     return _probed(graph, scale)
 
@@ -132,7 +140,9 @@ def _probed(graph: Graph, scale: np.ndarray) -> _Part:
     """
     n_sites = graph.n_sites
     rng = np.random.default_rng(0)  # fixed: the table is part of the model's definition
-    operator = LinearOperator((n_sites, n_sites), lambda x: scale * graph.neighbour_sum(scale * x), dtype=float)
+    operator = LinearOperator(
+        (n_sites, n_sites), lambda x: scale * graph.neighbour_sum(scale * x), dtype=float
+    )
     values, vectors = eigsh(operator, k=4, which="BE", v0=rng.standard_normal(n_sites), ncv=32, tol=1e-9)
     extremes, vectors = values[[0, 3]], vectors[:, [0, 3]]
     gap = max(min(values[1] - values[0], values[3] - values[2]), 0.0)
@@ -143,22 +153,43 @@ def _probed(graph: Graph, scale: np.ndarray) -> _Part:
     neighbours = flatten(graph.links, graph.sets)
     colour = chebyshev.spread_colours(neighbours, _PROBE_COLOURS)
     moments = np.zeros((2, 2 * steps))
-    for replicate in moments:
+    work = steps * _PROBE_COLOURS * (graph.links.nnz + 2 * graph.sets.nnz + n_sites)
+    repeats = int(np.clip(_PROBING_WORK // work, 1, 32))
+    for replicate in [*moments] * repeats:
         signs = rng.choice([-1.0, 1.0], n_sites)
         for lanes in np.arange(_PROBE_COLOURS).reshape(-1, chebyshev.LANES):
             probes = (colour[:, None] == lanes) * signs[:, None]
-            replicate += chebyshev.moments(neighbours, scale, low, high, probes - vectors @ (vectors.T @ probes), steps)
-    # The first two moments are known: M has a zero diagonal.
-    moments[:, 0] = n_sites - 2
-    moments[:, 1] = (-2 * extremes.sum() - (n_sites - 2) * (high + low)) / (high - low)
+            replicate += chebyshev.moments(
+                neighbours, scale, low, high, probes - vectors @ (vectors.T @ probes), steps
+            )
+    moments /= repeats
+    # The first three moments need no estimate: M has a zero diagonal, and trace(M^2) is a sum over edges.
+    centre, radius = (high + low) / 2, (high - low) / 2
+    count, total, squares = n_sites - 2, -extremes.sum(), _trace_of_square(graph, scale) - extremes @ extremes
+    moments[:, 0] = count
+    moments[:, 1] = (total - count * centre) / radius
+    moments[:, 2] = 2 * (squares - 2 * centre * total + count * centre**2) / radius**2 - count
 
     def evaluate(lowest: float, highest: float) -> tuple[np.ndarray, np.ndarray]:
         def quadrature(known: np.ndarray) -> np.ndarray:
-            nodes = (high + low) / 2 + (high - low) / 2 * np.cos(np.pi * (np.arange(known.size) + 0.5) / known.size)
+            nodes = centre + radius * np.cos(np.pi * (np.arange(known.size) + 0.5) / known.size)
             return _log_sum(nodes, dct(known, type=3) / known.size, lowest, highest)
 
         value = quadrature(moments.mean(axis=0))
-        noise, truncation = quadrature(moments[0]) - value, quadrature(moments.mean(axis=0)[: 3 * steps // 2]) - value
+        noise, truncation = (
+            quadrature(moments[0]) - value,
+            quadrature(moments.mean(axis=0)[: 3 * steps // 2]) - value,
+        )
         return value + _log_sum(extremes, np.ones(2), lowest, highest), noise + truncation
 
     return _Part(extremes[0], extremes[1], evaluate)
+
+
+def _trace_of_square(graph: Graph, scale: np.ndarray) -> float:
+    """A few rows at a time, so that gene sets are never expanded whole."""
+    total = -np.sum((scale**2 * np.diff(graph.sets.indptr)) ** 2)
+    members = sparse.csr_array(graph.sets.T)
+    for start in range(0, graph.n_sites, 256):
+        rows = slice(start, start + 256)
+        total += scale[rows] ** 2 @ ((graph.links[rows] + graph.sets[rows] @ members).power(2) @ scale**2)
+    return float(total)

@@ -1,6 +1,7 @@
 """Steps for the generalized CAR model."""
 
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import logit
@@ -8,6 +9,7 @@ from scipy.special import logit
 from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.custom_steps.car_precision import CarPrecision
 from spatialzoo.custom_steps.kernels import signals as kernels
+from spatialzoo.custom_steps.kernels.base import accepts
 from spatialzoo.custom_steps.kernels.neighbours import colour_order
 from spatialzoo.custom_steps.kernels.signals import ETA, NULL_SHARE, POSITION, SIGMA2
 from spatialzoo.custom_steps.log_determinant import KNOTS
@@ -18,6 +20,10 @@ class SignalsGibbs(SweepStep):
     """The paper's Gibbs sampler (S1.1). eta and rho, which have no standard conditional, are slice-sampled."""
 
     name = "signals_gibbs"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = SweepStep.stats_dtypes_shapes | {
+        "rho_carried": (bool, []),
+        "n_active": (np.int64, []),
+    }
 
     def __init__(
         self,
@@ -26,25 +32,42 @@ class SignalsGibbs(SweepStep):
         precision: CarPrecision,
         priors: kernels.Priors,
         noise_variance: float | None,
-        sweeps: int = 8,
+        sweeps: int | None = None,
     ) -> None:
-        super().__init__(model, model.free_RVs, sweeps)
-        self.statistic, self.precision, self.priors, self.noise_variance = statistic, precision, priors, noise_variance
+        # Storing a draw costs as much as sweeping a few thousand sites.
+        usual = int(np.clip(4000 // statistic.size, 3, 100))
+        super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
+        self.statistic, self.precision, self.priors, self.noise_variance = (
+            statistic,
+            precision,
+            priors,
+            noise_variance,
+        )
         table = precision.table
-        self.dependence = kernels.Dependence(table.lower, table.upper, KNOTS[0], KNOTS[1] - KNOTS[0], table.pieces)
+        self.dependence = kernels.Dependence(
+            table.lower, table.upper, KNOTS[0], KNOTS[1] - KNOTS[0], table.pieces
+        )
 
     def update(self, values: Values, point: Values) -> dict[str, Any]:
         lower, upper = self.dependence.lower, self.dependence.upper
         position = logit((values["rho"] - lower) / (upper - lower)) if "rho" in values else 0.0
-        scalars = np.array([values["p"], values["eta"], position, values.get("sigma2", self.noise_variance)], float)
-        accept = self.sweep(values["gamma"], values["mu"], scalars)
+        scalars = np.array(
+            [values["p"], values["eta"], position, values.get("sigma2", self.noise_variance)], float
+        )
+        self.sweep(values["gamma"], values["mu"], scalars)
+        carried = self.precision.has_edges and self.carry_field_with_rho(
+            values["gamma"], values["mu"], scalars
+        )
         rho = kernels.rho_at(scalars[POSITION], self.dependence)
         values.update(p=scalars[NULL_SHARE], eta=scalars[ETA], sigma2=scalars[SIGMA2], rho=np.array(rho))
-        return {"accept": accept}
+        return {"accept": 1.0, "rho_carried": carried, "n_active": values["gamma"].sum()}
 
-    def sweep(self, gamma: np.ndarray, mu: np.ndarray, scalars: np.ndarray) -> float:
+    def sweep(self, gamma: np.ndarray, mu: np.ndarray, scalars: np.ndarray) -> None:
         kernels.paper_sweeps(self.statistic, gamma, mu, scalars, *self._constants(), self.sweeps, self.rng)
-        return 1.0
+
+    def carry_field_with_rho(self, gamma: np.ndarray, mu: np.ndarray, scalars: np.ndarray) -> bool:
+        """The paper has no such move."""
+        return False
 
     def _constants(self) -> tuple[kernels.Neighbours, np.ndarray, kernels.Dependence, kernels.Priors]:
         return self.precision.neighbours, self.precision.diagonal, self.dependence, self.priors
@@ -60,30 +83,44 @@ class SignalsInterweaved(SignalsGibbs):
     name = "signals_interweaved"
     reflection = 0.6
     #: Products with W that one non-centred rho proposal may cost.
-    most_terms = 120
+    most_terms = 250
 
-    def fresh_memory(self, values: Values) -> Values:
-        self.order = colour_order(self.precision.neighbours, 4096)
-        return {"log_stride": np.array(0.0)}
+    @cached_property
+    def order(self) -> np.ndarray:
+        return colour_order(self.precision.neighbours, 4096)
 
-    def sweep(self, gamma: np.ndarray, mu: np.ndarray, scalars: np.ndarray) -> float:
+    def sweep(self, gamma: np.ndarray, mu: np.ndarray, scalars: np.ndarray) -> None:
         kernels.fast_sweeps(
-            self.statistic, gamma, mu, scalars, *self._constants(), self.order, self.reflection, self.sweeps, self.rng
+            self.statistic,
+            gamma,
+            mu,
+            scalars,
+            *self._constants(),
+            self.order,
+            self.reflection,
+            self.sweeps,
+            self.rng,
         )
-        return self._carry_field_with_rho(gamma, mu, scalars) if self.precision.has_edges else 1.0
 
-    def _carry_field_with_rho(self, gamma: np.ndarray, mu: np.ndarray, scalars: np.ndarray) -> float:
-        """A random walk on rho that holds the field's white noise still. Returns its acceptance probability."""
+    def carry_field_with_rho(self, gamma: np.ndarray, mu: np.ndarray, scalars: np.ndarray) -> bool:
+        """A random walk on rho that holds the field's white noise still. Returns whether it was accepted.
+
+        It is dear, and of use only while the likelihood has little grip on the field. How often it is
+        tried and how far it goes depend on gamma and eta alone, which it leaves unchanged. The prior's
+        ratio is tested first, being free (delayed acceptance).
+        """
+        grip = scalars[ETA] * (gamma @ self.precision.scale**2) / 10
+        if self.rng.random() * grip**2 > 1:
+            return False
         old = scalars[POSITION]
-        new = old + np.exp(self.memory["log_stride"]) * self.rng.standard_normal()
+        new = old + 3.0 / np.sqrt(1 + grip) * self.rng.standard_normal()
+        log_prior_ratio = kernels.log_logistic(new) - kernels.log_logistic(old)
         rhos = [kernels.rho_at(position, self.dependence) for position in (old, new)]
-        if max(map(self.precision.terms, rhos)) > self.most_terms:
-            return 0.0
+        if max(map(self.precision.terms, rhos)) > self.most_terms or not accepts(log_prior_ratio, self.rng):
+            return False
         proposal = self.precision.transport(mu, *rhos)
-        change = gamma * (proposal - mu)
-        log_ratio = change @ (self.statistic - (proposal + mu) / 2) / scalars[SIGMA2]
-        accept = float(np.exp(min(log_ratio + kernels.log_logistic(new) - kernels.log_logistic(old), 0.0)))
-        if self.rng.random() < accept:
-            mu[:], scalars[POSITION] = proposal, new
-        self.memory["log_stride"] += self.gain * (accept - 0.4)
-        return accept
+        log_ratio = (gamma * (proposal - mu)) @ (self.statistic - (proposal + mu) / 2) / scalars[SIGMA2]
+        if not accepts(log_ratio, self.rng):
+            return False
+        mu[:], scalars[POSITION] = proposal, new
+        return True

@@ -29,7 +29,9 @@ class Codec:
         return {name: np.array(backward(point[key])) for name, key, _, _, backward in self._entries}
 
     def encode(self, values: Values) -> Values:
-        return {key: np.asarray(forward(values[name]), dtype) for name, key, dtype, forward, _ in self._entries}
+        return {
+            key: np.asarray(forward(values[name]), dtype) for name, key, dtype, forward, _ in self._entries
+        }
 
 
 def _maps(model: Any, rv: Any) -> tuple[Map, Map]:
@@ -48,7 +50,9 @@ def _maps(model: Any, rv: Any) -> tuple[Map, Map]:
     natural, transformed = rv.type(), model.rvs_to_values[rv].type()
     graphs = [transform.forward(natural, *rv.owner.inputs), transform.backward(transformed, *rv.owner.inputs)]
     if set(ancestors(graphs)) & set(model.free_RVs):
-        raise NotImplementedError(f"The bounds of {rv.name!r} depend on other variables; this step needs fixed ones.")
+        raise NotImplementedError(
+            f"The bounds of {rv.name!r} depend on other variables; this step needs fixed ones."
+        )
     return pytensor.function([natural], graphs[0]), pytensor.function([transformed], graphs[1])
 
 

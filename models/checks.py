@@ -76,7 +76,9 @@ def refuse(bad: np.ndarray, graph: Graph, fault: str) -> None:
 def positive(value: Any, name: str, *, or_zero: bool = False) -> float:
     number = numbers(value, name)
     if number.ndim or not np.isfinite(number) or number < 0 or (number == 0 and not or_zero):
-        raise InputError(f"{name} must be a {'non-negative' if or_zero else 'positive'} number, not {value!r}.")
+        raise InputError(
+            f"{name} must be a {'non-negative' if or_zero else 'positive'} number, not {value!r}."
+        )
     return float(number)
 
 
@@ -103,5 +105,8 @@ def graph_notes(graph: Graph) -> list[str]:
     """The graph's own notes, and its islands."""
     islands = graph.degree == 0
     if islands.any() and not islands.all():
-        return [*graph.notes, f"No neighbour for {graph.name_sites(islands)}; these islands are fitted on their own."]
+        return [
+            *graph.notes,
+            f"No neighbour for {graph.name_sites(islands)}; these islands are fitted on their own.",
+        ]
     return list(graph.notes)

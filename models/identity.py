@@ -10,7 +10,7 @@ from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
-from spatialzoo.errors import ModelChangedError, examples
+from spatialzoo.errors import InputError, ModelChangedError, examples
 from spatialzoo.models.problem import Problem
 
 
@@ -38,6 +38,14 @@ def seal_of(model: Any) -> Seal | None:
     return next((rv.tag.spatialzoo for rv in model.basic_RVs if hasattr(rv.tag, "spatialzoo")), None)
 
 
+def problem_of(model: Any) -> Any:
+    """The ``Problem`` of a model that is known to be the zoo's."""
+    record = seal_of(model)
+    if record is None:
+        raise InputError("This model was not built by spatialzoo.models.")
+    return record.problem
+
+
 def changes(model: Any) -> list[str]:
     """Phrases for each way in which a zoo model's density differs from what was built."""
     record = seal_of(model)
@@ -60,7 +68,12 @@ def require_unchanged(model: Any) -> None:
 
 def _fingerprints(model: Any) -> dict[str, str]:
     """A digest of each term of the density and each data container, down to the other named ones."""
-    roles = {"data": model.data_vars, "free": model.free_RVs, "seen": model.observed_RVs, "term": model.potentials}
+    roles = {
+        "data": model.data_vars,
+        "free": model.free_RVs,
+        "seen": model.observed_RVs,
+        "term": model.potentials,
+    }
     named = {variable for variables in roles.values() for variable in variables}
     prints = {}
     for role, variables in roles.items():

@@ -59,6 +59,11 @@ def _rows(variable: xr.DataArray, moved: bool) -> pd.DataFrame:
             method = "split" if binary else "z_scale" if discrete or variable.ndim > 2 else "rank"
             r_hat[varies] = array_stats.rhat(values[varies], chain_axis=1, draw_axis=2, method=method)
     sd = values.std(axis=(1, 2))
-    table = {"variable": variable.name, "mean": values.mean(axis=(1, 2)), "sd": sd, "mcse": sd / np.sqrt(ess_mean)}
+    table = {
+        "variable": variable.name,
+        "mean": values.mean(axis=(1, 2)),
+        "sd": sd,
+        "mcse": sd / np.sqrt(ess_mean),
+    }
     stuck = (frozen_chain and not certain) or not np.isfinite(values).all()
     return pd.DataFrame(table | {"ess": ess, "r_hat": r_hat, "rare": rare, "stuck": stuck}, names)

@@ -43,14 +43,18 @@ class Diagnosis:
             return "Do not trust this fit yet: the chains have not been shown to converge."
         judged = self.table[~self.table["rare"]]
         figures = [f"R-hat at most {judged['r_hat'].max():.3f}", f"ESS at least {judged['ess'].min():,.0f}"]
-        figures += [f"probabilities within {max(self.spread.values()):.3f} between chains"] if self.spread else []
+        figures += (
+            [f"probabilities within {max(self.spread.values()):.3f} between chains"] if self.spread else []
+        )
         return f"The chains can be trusted: {', '.join(figures)}."
 
     def __bool__(self) -> bool:
         return self.ok
 
     def __repr__(self) -> str:
-        return "\n".join([self.verdict, *(f"- {p}" for p in self.problems), *(f"- Note: {c}" for c in self.concerns)])
+        return "\n".join(
+            [self.verdict, *(f"- {p}" for p in self.problems), *(f"- Note: {c}" for c in self.concerns)]
+        )
 
 
 def diagnose(idata: Any) -> Diagnosis:
@@ -60,7 +64,9 @@ def diagnose(idata: Any) -> Diagnosis:
     if zoo:  # its fields are judged by their running means, which exist at any size
         draws = draws[[name for name in draws.data_vars if draws[name][0, 0].size <= 64]]
     table = convergence_table(draws, listed(result, "moved"))
-    problems = chain_problems(table, draws.sizes["chain"], draws.sizes["draw"], LEAST_ESS) + divergences(result)
+    problems = chain_problems(table, draws.sizes["chain"], draws.sizes["draw"], LEAST_ESS) + divergences(
+        result
+    )
     spread, concerns = {}, []
     if zoo:
         means = chain_means(result)
@@ -82,9 +88,13 @@ def chain_problems(table: pd.DataFrame, chains: int, draws: int, least_ess: floa
     """What a convergence table shows to be wrong."""
     if draws < FEWEST_DRAWS:
         return [f"With {count(draws, 'draw')} a chain there is too little to judge. Run more draws."]
-    problems = ["One chain cannot show convergence. Run at least two, and preferably four."] if chains < 2 else []
+    problems = (
+        ["One chain cannot show convergence. Run at least two, and preferably four."] if chains < 2 else []
+    )
     if len(stuck := table.loc[table["stuck"], "variable"].unique()):
-        problems.append(f"A chain is stuck: it never moved {examples(stuck)}. More draws may not help; check the steps and the data.")
+        problems.append(
+            f"A chain is stuck: it never moved {examples(stuck)}. More draws may not help; check the steps and the data."
+        )
     judged = table[~table["rare"] & ~table["stuck"]]
     if len(apart := judged[judged["r_hat"] > MOST_R_HAT].sort_values("r_hat", ascending=False)):
         problems.append(
@@ -104,4 +114,8 @@ def divergences(result: xr.DataTree) -> list[str]:
     """NUTS divergences, if they touch more than one draw in a hundred."""
     stats = result["sample_stats"].dataset if "sample_stats" in result.children else xr.Dataset()
     share = max((float(stats[name].mean()) for name in stats if name.startswith("diverging")), default=0.0)
-    return [f"NUTS diverged in {share:.1%} of draws, which can bias them. Raise target_accept."] if share > 0.01 else []
+    return (
+        [f"NUTS diverged in {share:.1%} of draws, which can bias them. Raise target_accept."]
+        if share > 0.01
+        else []
+    )

@@ -42,13 +42,17 @@ def load(path: FilePath) -> xr.DataTree:
 def as_result(idata: Any) -> xr.DataTree:
     """Accept the output of ``sample``, or of ``pm.sample`` on any model."""
     if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
-        raise InputError(f"Expected the DataTree that sampling returns, not {type(idata).__name__}; for a file, use load.")
+        raise InputError(
+            f"Expected the DataTree that sampling returns, not {type(idata).__name__}; for a file, use load."
+        )
     if "spatialzoo_format" not in idata.attrs:
         from spatialzoo.sampling.adopt import adopt
 
         return adopt(idata) or idata
     if idata.attrs["spatialzoo_format"] > FORMAT_VERSION:
-        raise InputError(f"This result has format {idata.attrs['spatialzoo_format']}; upgrade spatialzoo to read it.")
+        raise InputError(
+            f"This result has format {idata.attrs['spatialzoo_format']}; upgrade spatialzoo to read it."
+        )
     return idata
 
 

@@ -19,8 +19,12 @@ def summarize(idata: Any) -> xr.Dataset:
     means = means.assign({name: means[name].clip(0.0, 1.0) for name in means if name.startswith("p_")})
     summary = registry.part(result.attrs["model"], "models").summarize(result, means)
     posterior = result["posterior"]
-    scalars = [name for name in listed(result, "free_variables") if name in posterior and posterior[name].ndim == 2]
-    summary = summary.assign({f"{n}_mean": float(posterior[n].mean()) for n in scalars if f"{n}_mean" not in summary})
+    scalars = [
+        name for name in listed(result, "free_variables") if name in posterior and posterior[name].ndim == 2
+    ]
+    summary = summary.assign(
+        {f"{n}_mean": float(posterior[n].mean()) for n in scalars if f"{n}_mean" not in summary}
+    )
     return summary.assign_attrs(model=result.attrs["model"], sampler=result.attrs["sampler"])
 
 
@@ -60,7 +64,9 @@ def call(probability: xr.DataArray, fdr: float | None = None, threshold: float |
         "expected_fdr": float(np.mean(1 - values[called])) if called.any() else 0.0,
         "expected_fnr": float(np.mean(values[~called])) if not called.all() else 0.0,
     }
-    return xr.DataArray(called.reshape(probability.shape), probability.coords, probability.dims, "called", attrs)
+    return xr.DataArray(
+        called.reshape(probability.shape), probability.coords, probability.dims, "called", attrs
+    )
 
 
 def check_rule(fdr: float | None, threshold: float | None) -> None:

@@ -7,16 +7,31 @@ from typing import Any
 import numba
 from numpy.random import Generator
 
-# Reordering is allowed, so that sums vectorise; infinities and NaN keep their meaning.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+# Infinities and NaN keep their meaning under these flags.
+_FLAGS = {"contract", "arcp", "nsz"}
+_OPTIONS = {"error_model": "numpy", "fastmath": _FLAGS}
+
+
+def _compiled(function: Any, **options: Any) -> Any:
+    try:
+        return numba.njit(cache=True, **_OPTIONS | options)(function)
+    except RuntimeError:  # nowhere to write the cache
+        return numba.njit(**_OPTIONS | options)(function)
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
-    """Compile on first use, and cache on disk if there is anywhere to write."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    """Compile on first use, and cache on disk."""
+    return _compiled(function)
+
+
+def vectorised[F: Callable[..., Any]](function: F) -> F:
+    """A kernel whose sums may be reordered for SIMD. That pays on long loops, and costs on a few neighbours."""
+    return _compiled(function, fastmath=_FLAGS | {"reassoc"})
+
+
+def helper[F: Callable[..., Any]](function: F) -> F:
+    """For the inside of hot loops: inlined, and with no reference counting, so it may not make arrays."""
+    return numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function)
 
 
 def inline[F: Callable[..., Any]](function: F) -> F:
@@ -24,29 +39,31 @@ def inline[F: Callable[..., Any]](function: F) -> F:
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 
-@kernel
+@helper
 def expit(x: float) -> float:
     return 1.0 / (1.0 + math.exp(-x))
 
 
-@kernel
+@helper
 def softplus(x: float) -> float:
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
 
 
-@kernel
+@helper
 def normal_cdf(x: float) -> float:
     return 0.5 * math.erfc(-x / math.sqrt(2.0))
 
 
-@kernel
+@helper
 def accepts(log_ratio: float, rng: Generator) -> bool:
     """The Metropolis-Hastings coin. NaN is a rejection."""
     return log_ratio > -rng.standard_exponential()
 
 
 @inline
-def slice_draw(log_density: Callable[..., float], x: float, width: float, given: Any, rng: Generator) -> float:
+def slice_draw(
+    log_density: Callable[..., float], x: float, width: float, given: Any, rng: Generator
+) -> float:
     """One slice-sampling update of ``x`` under ``log_density(x, given)`` (Neal 2003, stepping out)."""
     level = log_density(x, given) - rng.standard_exponential()
     low = x - width * rng.random()

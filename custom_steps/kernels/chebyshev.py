@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy import ndarray
 
-from spatialzoo.custom_steps.kernels.base import kernel
+from spatialzoo.custom_steps.kernels.base import kernel, vectorised
 from spatialzoo.custom_steps.kernels.neighbours import Neighbours, multiply
 
 #: Probe vectors advanced together, as one SIMD-friendly row for each site.
@@ -32,8 +32,10 @@ def apply_series(
     return result
 
 
-@kernel
-def moments(graph: Neighbours, scale: ndarray, low: float, high: float, probes: ndarray, steps: int) -> ndarray:
+@vectorised
+def moments(
+    graph: Neighbours, scale: ndarray, low: float, high: float, probes: ndarray, steps: int
+) -> ndarray:
     """Sums of ``z' T_k(M) z`` over the ``LANES`` columns of ``probes``, for ``k < 2 * steps``."""
     centre, radius = (high + low) / 2, (high - low) / 2
     previous, current = np.zeros_like(probes), probes.copy()

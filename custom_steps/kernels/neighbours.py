@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from scipy import sparse
 
-from spatialzoo.custom_steps.kernels.base import inline, kernel
+from spatialzoo.custom_steps.kernels.base import helper, kernel
 
 
 class Neighbours(NamedTuple):
@@ -28,14 +28,12 @@ def flatten(links: sparse.csr_array, sets: sparse.csr_array | None = None) -> Ne
     return Neighbours(start, site, links.data.astype(float), set_start, set_number, int(sets.shape[1]))
 
 
-@inline
+@helper
 def neighbour_sum(graph: Neighbours, values: ndarray, site: int) -> float:
     """The weighted sum over a site's links."""
     total = 0.0
-    link, end = graph.start[site], graph.start[site + 1]
-    while link < end:  # not a range: vectorising a handful of gathers is slower than doing them
+    for link in range(graph.start[site], graph.start[site + 1]):
         total += graph.weight[link] * values[graph.site[link]]
-        link += np.uint32(1)
     return total
 
 
@@ -48,13 +46,13 @@ def set_totals(graph: Neighbours, values: ndarray) -> ndarray:
     return totals
 
 
-@inline
+@helper
 def add_to_sets(graph: Neighbours, totals: ndarray, site: int, change: float) -> None:
     for entry in range(graph.set_start[site], graph.set_start[site + 1]):
         totals[graph.set_number[entry]] += change
 
 
-@inline
+@helper
 def set_sum(graph: Neighbours, totals: ndarray, own: float, site: int) -> float:
     """The sum over the other members of each of a site's sets."""
     total = 0.0

@@ -11,7 +11,15 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.kernels.base import expit, inline, kernel, normal_cdf, slice_draw, softplus
+from spatialzoo.custom_steps.kernels.base import (
+    expit,
+    helper,
+    kernel,
+    normal_cdf,
+    slice_draw,
+    softplus,
+    vectorised,
+)
 from spatialzoo.custom_steps.kernels.neighbours import (
     Neighbours,
     add_to_sets,
@@ -56,12 +64,12 @@ class Sums(NamedTuple):
     size: float  # |gamma mu|^2
 
 
-@kernel
+@helper
 def rho_at(position: float, dependence: Dependence) -> float:
     return dependence.lower + (dependence.upper - dependence.lower) * expit(position)
 
 
-@kernel
+@helper
 def log_determinant(position: float, dependence: Dependence) -> float:
     pieces = dependence.pieces
     piece = int(min(max((position - dependence.first_knot) / dependence.spacing, 0.0), len(pieces) - 1.0))
@@ -69,28 +77,35 @@ def log_determinant(position: float, dependence: Dependence) -> float:
     return ((pieces[piece, 0] * x + pieces[piece, 1]) * x + pieces[piece, 2]) * x + pieces[piece, 3]
 
 
-@kernel
+@helper
 def log_logistic(x: float) -> float:
     """The prior of both ``log eta`` and ``position``."""
     return x - 2.0 * softplus(x)
 
 
 @kernel
-def field_sums(y: ndarray, gamma: ndarray, mu: ndarray, graph: Neighbours, diagonal: ndarray) -> Sums:
-    beside = multiply(graph, mu)
-    n_active = own = cross = data = fit = size = 0.0
+def cross_product(graph: Neighbours, mu: ndarray) -> float:
+    """``mu' W mu``."""
+    totals, cross = set_totals(graph, mu), 0.0
+    for site in range(mu.size):
+        cross += mu[site] * (neighbour_sum(graph, mu, site) + set_sum(graph, totals, mu[site], site))
+    return cross
+
+
+@vectorised
+def field_sums(y: ndarray, gamma: ndarray, mu: ndarray, diagonal: ndarray, cross: float) -> Sums:
+    n_active = own = data = fit = size = 0.0
     for site in range(y.size):
         effect = gamma[site] * mu[site]
         n_active += gamma[site]
         own += diagonal[site] * mu[site] ** 2
-        cross += mu[site] * beside[site]
         data += y[site] ** 2
         fit += y[site] * effect
         size += effect**2
     return Sums(y.size, n_active, own, cross, data, fit, size)
 
 
-@inline
+@helper
 def site_conditional(
     y: float, prior_mean: float, ratio: float, odds_off: float, sigma2: float
 ) -> tuple[float, float, float]:
@@ -116,15 +131,15 @@ def draw_sites(
     rho: float,
     reflection: float,
     rng: Generator,
-) -> None:
-    """Draw each (gamma, mu) pair given the rest, with mu over-relaxed by ``reflection``.
+) -> float:
+    """Draw each (gamma, mu) pair given the rest, with mu over-relaxed. Returns the change in ``mu' W mu``.
 
     mu's standardised residual is Normal(0, 1) whatever gamma is, so it is carried across a change of gamma.
     """
     eta, sigma2 = scalars[ETA], scalars[SIGMA2]
     odds_off = scalars[NULL_SHARE] / (1.0 - scalars[NULL_SHARE])
     refresh = math.sqrt(1.0 - reflection**2)
-    totals = set_totals(graph, mu)
+    totals, change = set_totals(graph, mu), 0.0
     for site in order:
         old, beside = mu[site], neighbour_sum(graph, mu, np.int64(site))
         if graph.n_sets:
@@ -137,8 +152,10 @@ def draw_sites(
         on = rng.random() < p_on
         gamma[site] = on
         mu[site] = mean_on + shrink * residual if on else mean_off + residual
+        change += 2.0 * (mu[site] - old) * beside
         if graph.n_sets:
             add_to_sets(graph, totals, np.int64(site), mu[site] - old)
+    return change
 
 
 @kernel
@@ -176,16 +193,24 @@ def draw_conjugates(scalars: ndarray, sums: Sums, rho: float, priors: Priors, rn
     """sigma2 and p (S1.1)."""
     if priors.free_noise:
         squares = sums.data - 2 * sums.fit + sums.size + (sums.own - rho * sums.cross) / scalars[ETA]
-        scalars[SIGMA2] = (priors.noise_scale + squares / 2) / rng.standard_gamma(priors.noise_shape + sums.n_sites)
+        scalars[SIGMA2] = (priors.noise_scale + squares / 2) / rng.standard_gamma(
+            priors.noise_shape + sums.n_sites
+        )
     share = rng.beta(sums.n_sites - sums.n_active + priors.null_alpha, sums.n_active + 1.0)
     scalars[NULL_SHARE] = min(max(share, 1e-300), 1.0 - 1e-15)
 
 
 @kernel
-def log_field_prior(log_eta: float, position: float, sigma2: float, sums: Sums, dependence: Dependence) -> float:
+def log_field_prior(
+    log_eta: float, position: float, sigma2: float, sums: Sums, dependence: Dependence
+) -> float:
     """The joint log density of mu, ``log eta`` and ``position``, up to terms in sigma2 alone."""
     quadratic = sums.own - rho_at(position, dependence) * sums.cross
-    normal = log_determinant(position, dependence) - sums.n_sites * log_eta - quadratic * math.exp(-log_eta) / sigma2
+    normal = (
+        log_determinant(position, dependence)
+        - sums.n_sites * log_eta
+        - quadratic * math.exp(-log_eta) / sigma2
+    )
     return normal / 2 + log_logistic(log_eta) + log_logistic(position)
 
 
@@ -202,7 +227,9 @@ def _log_position(position: float, given: tuple[float, float, Sums, Dependence, 
 
 
 @kernel
-def draw_eta_and_rho(scalars: ndarray, sums: Sums, dependence: Dependence, tie: float, rng: Generator) -> None:
+def draw_eta_and_rho(
+    scalars: ndarray, sums: Sums, dependence: Dependence, tie: float, rng: Generator
+) -> None:
     """Slice-sample eta, then rho. ``tie=0`` holds eta still (S1.1); ``tie=1`` holds eta / mu'Q mu still."""
     position, sigma2 = scalars[POSITION], scalars[SIGMA2]
     width = 4.0 / math.sqrt(sums.n_sites)
@@ -222,12 +249,13 @@ def _log_stretch(log_stretch: float, given: tuple[float, float, float]) -> float
 
 
 @kernel
-def stretch_field(mu: ndarray, scalars: ndarray, sums: Sums, rng: Generator) -> None:
+def stretch_field(mu: ndarray, scalars: ndarray, sums: Sums, rng: Generator) -> float:
     """The non-centred update of eta: scale mu along with it, so that only the likelihood resists."""
     given = (math.log(scalars[ETA]), sums.fit / scalars[SIGMA2], sums.size / scalars[SIGMA2])
     stretch = math.exp(slice_draw(_log_stretch, 0.0, 3.0 / math.sqrt(1.0 + sums.n_active), given, rng))
     scalars[ETA] *= stretch**2
     mu *= stretch
+    return stretch
 
 
 @kernel
@@ -247,7 +275,7 @@ def paper_sweeps(
         rho = rho_at(scalars[POSITION], dependence)
         draw_effects(y, gamma, mu, graph, diagonal, scalars, rho, rng)
         draw_indicators(y, gamma, mu, scalars, rng)
-        sums = field_sums(y, gamma, mu, graph, diagonal)
+        sums = field_sums(y, gamma, mu, diagonal, cross_product(graph, mu))
         draw_conjugates(scalars, sums, rho, priors, rng)
         draw_eta_and_rho(scalars, sums, dependence, 0.0, rng)
 
@@ -267,18 +295,25 @@ def fast_sweeps(
     sweeps: int,
     rng: Generator,
 ) -> None:
+    cross = cross_product(graph, mu)
     for _ in range(sweeps):
         rho = rho_at(scalars[POSITION], dependence)
-        draw_sites(y, gamma, mu, graph, diagonal, order, scalars, rho, reflection, rng)
-        sums = field_sums(y, gamma, mu, graph, diagonal)
+        cross += draw_sites(y, gamma, mu, graph, diagonal, order, scalars, rho, reflection, rng)
+        sums = field_sums(y, gamma, mu, diagonal, cross)
         draw_conjugates(scalars, sums, rho, priors, rng)
         draw_eta_and_rho(scalars, sums, dependence, 1.0, rng)
-        stretch_field(mu, scalars, sums, rng)
+        cross *= stretch_field(mu, scalars, sums, rng) ** 2
 
 
 @kernel
 def site_expectations(
-    y: ndarray, mu: ndarray, graph: Neighbours, diagonal: ndarray, scalars: ndarray, rho: float, min_effect: float
+    y: ndarray,
+    mu: ndarray,
+    graph: Neighbours,
+    diagonal: ndarray,
+    scalars: ndarray,
+    rho: float,
+    min_effect: float,
 ) -> ndarray:
     """Rows: P(gamma = 1), P(|gamma mu| > min_effect) and two moments of gamma mu, each given all other sites."""
     odds_off = scalars[NULL_SHARE] / (1.0 - scalars[NULL_SHARE])
@@ -289,7 +324,8 @@ def site_expectations(
         p_on, mean, shrink = site_conditional(y[site], mean_off, ratio, odds_off, scalars[SIGMA2])
         sd = shrink * math.sqrt(ratio * scalars[SIGMA2])
         result[0, site] = p_on
-        result[1, site] = p_on * (normal_cdf((mean - min_effect) / sd) + normal_cdf((-mean - min_effect) / sd))
+        near, far = (abs(mean) - min_effect) / sd, (-abs(mean) - min_effect) / sd
+        result[1, site] = p_on * (normal_cdf(near) + (normal_cdf(far) if far > -6.0 else 0.0))
         result[2, site] = p_on * mean
         result[3, site] = p_on * (mean**2 + sd**2)
     return result

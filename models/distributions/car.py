@@ -24,7 +24,9 @@ class GeneralizedCAR:
         field = GeneralizedCAR("field", graph, rho=rho, variance=pm.HalfNormal("variance"), d=1)
     """
 
-    def __new__(cls, name: str, graph: Any, rho: Any, variance: Any = 1.0, d: float = 1.0, **kwargs: Any) -> Any:
+    def __new__(
+        cls, name: str, graph: Any, rho: Any, variance: Any = 1.0, d: float = 1.0, **kwargs: Any
+    ) -> Any:
         precision = _precision(graph, d)
         return pm.CustomDist(name, *_parameters(precision, rho, variance), **_definition(precision), **kwargs)
 
@@ -46,7 +48,11 @@ def _precision(graph: Any, d: float) -> CarPrecision:
 
 
 def _parameters(precision: CarPrecision, rho: Any, variance: Any) -> tuple[Any, Any, Any]:
-    return pt.as_tensor(precision.diagonal), pt.as_tensor(rho, dtype="float64"), pt.as_tensor(variance, dtype="float64")
+    return (
+        pt.as_tensor(precision.diagonal),
+        pt.as_tensor(rho, dtype="float64"),
+        pt.as_tensor(variance, dtype="float64"),
+    )
 
 
 def _definition(precision: CarPrecision) -> dict[str, Any]:
@@ -79,18 +85,24 @@ def _logp(precision: CarPrecision, value: Any, diagonal: Any, rho: Any, variance
         table = precision.table
         quadratic -= rho * _cross_product(precision, value)
         position = pt.clip(pt.log(rho - table.lower) - pt.log(table.upper - rho), KNOTS[0], KNOTS[-1])
-        piece = pt.clip(pt.floor((position - KNOTS[0]) / (KNOTS[1] - KNOTS[0])).astype("int64"), 0, KNOTS.size - 2)
+        piece = pt.clip(
+            pt.floor((position - KNOTS[0]) / (KNOTS[1] - KNOTS[0])).astype("int64"), 0, KNOTS.size - 2
+        )
         x, cubic = position - pt.as_tensor(KNOTS)[piece], pt.as_tensor(table.pieces)[piece]
         log_determinant += ((cubic[..., 0] * x + cubic[..., 1]) * x + cubic[..., 2]) * x + cubic[..., 3]
         valid += [rho > table.lower, rho < table.upper]
-    logp = (log_determinant - precision.diagonal.size * pt.log(2 * np.pi * variance) - quadratic / variance) / 2
+    logp = (
+        log_determinant - precision.diagonal.size * pt.log(2 * np.pi * variance) - quadratic / variance
+    ) / 2
     return check_parameters(logp, *valid, msg="variance > 0, and rho between its limits")
 
 
 def _cross_product(precision: CarPrecision, value: Any) -> Any:
     """``value' W value`` along the last axis."""
     links, sets = sparse.triu(precision.graph.links).tocoo(), precision.graph.sets.tocoo()
-    total = 2 * pt.sum(links.data * value[..., links.row] * value[..., links.col], axis=-1) if links.nnz else 0.0
+    total = (
+        2 * pt.sum(links.data * value[..., links.row] * value[..., links.col], axis=-1) if links.nnz else 0.0
+    )
     if sets.nnz:
         members = value[..., sets.row]
         totals = pt.zeros((*tuple(value.shape)[:-1], sets.shape[1]))[..., sets.col].inc(members)

@@ -29,11 +29,18 @@ def moran_check(idata: Any, *, random_seed: int | None = 0) -> xr.Dataset:
     variances = np.broadcast_to(draws["sigma2"].values.ravel() if "sigma2" in draws else fixed, len(effects))
     rng = np.random.default_rng(random_seed)
     replicated = np.array(
-        [morans_i(rng.normal(effect, np.sqrt(variance)), graph) for effect, variance in zip(effects, variances, strict=True)]
+        [
+            morans_i(rng.normal(effect, np.sqrt(variance)), graph)
+            for effect, variance in zip(effects, variances, strict=True)
+        ]
     )
     observed = morans_i(idata["observed_data"]["statistic"].values, graph)
     return xr.Dataset(
-        {"observed": observed, "replicated": ("replicate", replicated), "p_value": np.mean(replicated >= observed)}
+        {
+            "observed": observed,
+            "replicated": ("replicate", replicated),
+            "p_value": np.mean(replicated >= observed),
+        }
     )
 
 

@@ -42,7 +42,9 @@ class Signals(Problem):
         default_alpha = max(1.0, 0.15 * self.graph.n_sites)
         self.null_alpha = default_alpha if null_alpha is None else checks.positive(null_alpha, "null_alpha")
         if noise_prior is not None and noise_variance not in (None, 1.0):
-            raise InputError("Give noise_variance to fix the null variance or noise_prior to estimate it, not both.")
+            raise InputError(
+                "Give noise_variance to fix the null variance or noise_prior to estimate it, not both."
+            )
         self.noise_prior = None if noise_prior is None else checks.positive_pair(noise_prior, "noise_prior")
         free_noise = noise_variance is None or noise_prior is not None
         self.noise_variance = None if free_noise else checks.positive(noise_variance, "noise_variance")
@@ -51,10 +53,19 @@ class Signals(Problem):
         self.min_effect = checks.positive(min_effect, "min_effect", or_zero=True)
         self.notes = checks.graph_notes(self.graph) + notes
         self.settings = {"d": float(d)} | {
-            name: getattr(self, name) for name in ("null_alpha", "noise_variance", "noise_prior", "min_effect")
+            name: getattr(self, name)
+            for name in ("null_alpha", "noise_variance", "noise_prior", "min_effect")
         }
         self.dims = dict.fromkeys(("effect", *_TRACKED), ("site",))
-        self.monitored = ("p", "log_eta", "logit_rho", "log_sigma2", "log_likelihood_total", "gamma", "effect")
+        self.monitored = (
+            "p",
+            "log_eta",
+            "logit_rho",
+            "log_sigma2",
+            "log_likelihood_total",
+            "gamma",
+            "effect",
+        )
 
     def start(self, rng: np.random.Generator) -> Values:
         y, table = self.statistic, self.precision.table
@@ -66,12 +77,15 @@ class Signals(Problem):
             "p": np.array(p),
             "eta": np.array(eta),
             "rho": np.array(table.lower + (table.upper - table.lower) * expit(rng.uniform(-0.5, 4.0))),
-            "mu": rng.uniform(0.3, 1.0) * y + np.sqrt(eta * sigma2) * self.precision.scale * rng.standard_normal(y.size),
+            "mu": rng.uniform(0.3, 1.0) * y
+            + np.sqrt(eta * sigma2) * self.precision.scale * rng.standard_normal(y.size),
             "gamma": (rng.random(y.size) > p).astype(np.int64),
         }
 
     def custom_step(self, model: Any, sampler: str, **options: Any) -> SweepStep:
-        priors = kernels.Priors(self.null_alpha, self.noise_variance is None, *(self.noise_prior or (0.0, 0.0)))
+        priors = kernels.Priors(
+            self.null_alpha, self.noise_variance is None, *(self.noise_prior or (0.0, 0.0))
+        )
         step = {"paper": SignalsGibbs, "fast": SignalsInterweaved}[sampler]
         return step(model, self.statistic, self.precision, priors, self.noise_variance, **options)
 
@@ -89,9 +103,19 @@ class Signals(Problem):
 
     def track(self, values: Values, closed_form: bool) -> Values:
         if closed_form:
-            scalars = np.array([values["p"], values["eta"], 0.0, values.get("sigma2", self.noise_variance)], float)
-            graph, diagonal, rho = self.precision.neighbours, self.precision.diagonal, float(values.get("rho", 0.0))
-            rows = list(kernels.site_expectations(self.statistic, values["mu"], graph, diagonal, scalars, rho, self.min_effect))
+            scalars = np.array(
+                [values["p"], values["eta"], 0.0, values.get("sigma2", self.noise_variance)], float
+            )
+            graph, diagonal, rho = (
+                self.precision.neighbours,
+                self.precision.diagonal,
+                float(values.get("rho", 0.0)),
+            )
+            rows = list(
+                kernels.site_expectations(
+                    self.statistic, values["mu"], graph, diagonal, scalars, rho, self.min_effect
+                )
+            )
         else:
             effect = values["effect"]
             rows = [values["gamma"], np.abs(effect) > self.min_effect, effect, effect**2]
@@ -105,5 +129,7 @@ class Signals(Problem):
 def _no_edges(statistic: Any) -> Graph:
     shape = getattr(statistic, "shape", None) or checks.numbers(statistic, "statistic").shape
     if len(shape) != 1 or not shape[0]:
-        raise InputError(f"With no graph, statistic must be a vector; its shape is {shape}. See Graph.from_mask.")
+        raise InputError(
+            f"With no graph, statistic must be a vector; its shape is {shape}. See Graph.from_mask."
+        )
     return Graph(sparse.csr_array((shape[0], shape[0])))

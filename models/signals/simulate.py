@@ -42,5 +42,7 @@ def simulate_signals(
     if checks.positive(smoothing, "smoothing", or_zero=True):
         impulse = np.zeros(shape)
         impulse.flat[0] = 1.0
-        noise = gaussian_filter(noise, smoothing, mode="wrap") / np.linalg.norm(gaussian_filter(impulse, smoothing, mode="wrap"))
+        noise = gaussian_filter(noise, smoothing, mode="wrap") / np.linalg.norm(
+            gaussian_filter(impulse, smoothing, mode="wrap")
+        )
     return SimulatedSignals(height * active + noise.ravel(), Graph.from_mask(np.ones(shape)), active)

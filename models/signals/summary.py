@@ -30,7 +30,9 @@ def concerns(result: Any, summary: xr.Dataset) -> list[str]:
             f"dense. Read p_exceeds (effects over {settings['min_effect']:g}), not p_active."
         )
     if settings["noise_variance"] is None and share > 0.5:
-        found.append("With the null variance estimated, smooth noise is taken for signal: fix noise_variance at 1.")
+        found.append(
+            "With the null variance estimated, smooth noise is taken for signal: fix noise_variance at 1."
+        )
     if "logit_rho" in result["posterior"]:
         error = result["context"]["log_determinant_error"]
         central = np.quantile(result["posterior"]["logit_rho"], np.linspace(0.05, 0.95, 19))
@@ -53,4 +55,6 @@ def _not_z_scores(statistic: np.ndarray) -> str | None:
     if np.mean(statistic == 0) > 0.2:
         return "over a fifth are exactly zero, as in a thresholded map or outside a brain"
     spread = np.median(np.abs(statistic)) / 0.6745
-    return None if 0.5 < spread < 5 else f"their robust SD about zero is {spread:.2g}, where nulls would have 1"
+    return (
+        None if 0.5 < spread < 5 else f"their robust SD about zero is {spread:.2g}, where nulls would have 1"
+    )

@@ -57,7 +57,12 @@ class Graph:
 
     @classmethod
     def read(
-        cls, path: FilePath, *, ids: Iterable[Any] | None = None, symmetrize: bool = False, weighted: bool = False
+        cls,
+        path: FilePath,
+        *,
+        ids: Iterable[Any] | None = None,
+        symmetrize: bool = False,
+        weighted: bool = False,
     ) -> Graph:
         """Read a GAL, GWT, INLA, WinBUGS or edge-list file.
 
@@ -94,7 +99,11 @@ class Graph:
         Sites ``k`` places apart get ``weights[k - 1]``, unless they are more than ``max_gap`` apart.
         A labelled ``Series`` supplies its own ``ids``.
         """
-        if ids is None and isinstance(positions, pd.Series) and not isinstance(positions.index, pd.RangeIndex):
+        if (
+            ids is None
+            and isinstance(positions, pd.Series)
+            and not isinstance(positions.index, pd.RangeIndex)
+        ):
             ids = positions.index
         return cls(lattice.chain_links(positions, groups, weights, max_gap), ids)
 
@@ -159,7 +168,9 @@ class Graph:
     def components(self) -> np.ndarray:
         """A label for each site, equal within a connected component."""
         both = sparse.block_array([[self.links, self.sets], [self.sets.T, None]])
-        return np.unique(connected_components(both, directed=False)[1][: self.n_sites], return_inverse=True)[1]
+        return np.unique(connected_components(both, directed=False)[1][: self.n_sites], return_inverse=True)[
+            1
+        ]
 
     def take(self, positions: np.ndarray) -> Graph:
         """The subgraph on these positions, in this order."""
@@ -179,7 +190,11 @@ class Graph:
             graph = Graph(sparse.csr_array((len(labels), len(labels))), labels)._noting(self.notes)
             graph.sets = gene_sets.restricted(self.sets, self.ids, labels, notes)
             return graph._noting(notes)
-        return self.take(match_ids(labels, self.ids, ("the data", "the graph"), notes)).relabel(labels)._noting(notes)
+        return (
+            self.take(match_ids(labels, self.ids, ("the data", "the graph"), notes))
+            .relabel(labels)
+            ._noting(notes)
+        )
 
     def relabel(self, ids: Iterable[Any]) -> Graph:
         """This graph, in the same order, with other IDs."""

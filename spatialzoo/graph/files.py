@@ -19,7 +19,9 @@ from spatialzoo.text import FilePath, read_text
 
 type Line = tuple[int, list[str]]
 
-_HEADER_WORDS = re.compile(r"(from|to|source|target|focal|neighbou?r|origin|destination|(id|node|site|area|gene)_?[12ab]?|i|j)", re.I)
+_HEADER_WORDS = re.compile(
+    r"(from|to|source|target|focal|neighbou?r|origin|destination|(id|node|site|area|gene)_?[12ab]?|i|j)", re.I
+)
 
 
 @dataclass
@@ -64,16 +66,24 @@ def _assemble(links: _Links, extra: Iterable[Any] | None) -> tuple[sparse.csr_ar
         if all(re.fullmatch(r"[0-9]{1,18}", label) for label in labels):
             labels.sort(key=int)
         known = set(map(as_number, labels))
-        labels += [label for label in as_text(() if extra is None else extra) if as_number(label) not in known]
+        labels += [
+            label for label in as_text(() if extra is None else extra) if as_number(label) not in known
+        ]
     if links.declared not in (None, len(labels)):
         advice = "" if links.complete else " If the others are islands, pass every site's ID as ids=."
-        raise InputError(f"the header declares {links.declared:,} sites but {len(labels):,} are listed.{advice}")
+        raise InputError(
+            f"the header declares {links.declared:,} sites but {len(labels):,} are listed.{advice}"
+        )
     position = {label: i for i, label in enumerate(labels)}
     unknown = sorted({label for pair in links.weights for label in pair} - position.keys())
     if unknown:
-        raise InputError(f"{count(len(unknown), 'neighbour')} with no entry of their own: {examples(unknown)}.")
+        raise InputError(
+            f"{count(len(unknown), 'neighbour')} with no entry of their own: {examples(unknown)}."
+        )
     rows, columns = ([position[pair[end]] for pair in links.weights] for end in (0, 1))
-    return sparse.csr_array((list(links.weights.values()), (rows, columns)), (len(labels),) * 2, float), labels
+    return sparse.csr_array(
+        (list(links.weights.values()), (rows, columns)), (len(labels),) * 2, float
+    ), labels
 
 
 def _integer(token: str, line: int, meaning: str) -> int:
@@ -103,7 +113,9 @@ def _gal(lines: list[Line]) -> _Links:
         size = _integer(tokens[1], number, "a number of neighbours")
         neighbours = next(rest, (number, []))[1] if size else []
         if len(neighbours) != size:
-            raise InputError(f"line {number}: {tokens[0]} should have {size} neighbours, not {len(neighbours)}.")
+            raise InputError(
+                f"line {number}: {tokens[0]} should have {size} neighbours, not {len(neighbours)}."
+            )
         links.ids.append(tokens[0])
         links.weights.update({(tokens[0], other): 1.0 for other in neighbours})
     return links
@@ -116,7 +128,9 @@ def _gwt(lines: list[Line], weighted: bool, notes: list[str]) -> _Links:
             raise InputError(f"line {number}: expected two IDs and a weight.")
         links.weights[tokens[0], tokens[1]] = _weight(tokens[2], number)
     if not weighted and any(weight != 1 for weight in links.weights.values()):
-        notes.append("The GWT file's third column, often a distance, was ignored; weighted=True (--weighted) uses it.")
+        notes.append(
+            "The GWT file's third column, often a distance, was ignored; weighted=True (--weighted) uses it."
+        )
         links.weights = {pair: float(pair[0] != pair[1]) for pair in links.weights}
     return links
 
@@ -147,7 +161,9 @@ def _winbugs(text: str, notes: list[str]) -> _Links:
     sizes, others = integers("num"), integers("adj")
     weights = [_weight(token, 1) for token in vector("weights")] or [1.0] * len(others)
     if not sizes or sum(sizes) != len(others) or len(weights) != len(others):
-        raise InputError(f"num adds up to {sum(sizes)}, but adj has {len(others)} entries and weights {len(weights)}.")
+        raise InputError(
+            f"num adds up to {sum(sizes)}, but adj has {len(others)} entries and weights {len(weights)}."
+        )
     notes.append(f"WinBUGS files hold no IDs, so the sites are 1 to {len(sizes)} in the file's order.")
     sites = np.repeat(np.arange(1, len(sizes) + 1), sizes)
     pairs = zip(map(str, sites), map(str, others), strict=True)
@@ -155,13 +171,21 @@ def _winbugs(text: str, notes: list[str]) -> _Links:
 
 
 def _edge_list(text: str, ids: Iterable[Any] | None) -> _Links:
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;") and line[0] != "#"]
+    lines = [
+        (n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;") and line[0] != "#"
+    ]
     if lines and lines[0][1].lower().startswith("sep="):
         lines = lines[1:]
     delimiter = next((mark for mark in "\t;,|" if lines and mark in lines[-1][1]), " ")
     try:
         rows = [
-            (n, [cell.strip() for cell in next(csv.reader([line.strip()], delimiter=delimiter, skipinitialspace=True))])
+            (
+                n,
+                [
+                    cell.strip()
+                    for cell in next(csv.reader([line.strip()], delimiter=delimiter, skipinitialspace=True))
+                ],
+            )
             for n, line in lines
         ]
     except csv.Error as error:
@@ -177,7 +201,9 @@ def _edge_list(text: str, ids: Iterable[Any] | None) -> _Links:
             raise InputError(f"line {number}: an edge list has two IDs and an optional weight on each line.")
         weight = _weight(cells[2].replace(",", "."), number) if cells[2:] and cells[2] else 1.0
         if links.weights.setdefault((cells[0], cells[1]), weight) != weight and weight == weight:
-            raise InputError(f"line {number}: the edge {cells[0]}-{cells[1]} is repeated with another weight.")
+            raise InputError(
+                f"line {number}: the edge {cells[0]}-{cells[1]} is repeated with another weight."
+            )
     links.weights = {(b, a): weight for (a, b), weight in links.weights.items()} | links.weights
     return links
 

@@ -19,11 +19,15 @@ def read_gmt(path: FilePath, notes: list[str]) -> dict[str, list[str]]:
         if not any(fields):
             continue
         if len(fields) < 2:
-            raise InputError(f"{path}, line {number}: a GMT line needs a name, a description and genes, tab-separated.")
+            raise InputError(
+                f"{path}, line {number}: a GMT line needs a name, a description and genes, tab-separated."
+            )
         # Enrichr writes members as "GENE,weight".
         genes = [field.split(",")[0] for field in fields[2:] if field]
         if sets.setdefault(fields[0], genes) != genes:
-            raise InputError(f"{path}, line {number}: the set {fields[0]!r} is listed again with other genes.")
+            raise InputError(
+                f"{path}, line {number}: the set {fields[0]!r} is listed again with other genes."
+            )
     return sets
 
 
@@ -41,7 +45,9 @@ def incidence(sets: Mapping[str, Iterable[str]]) -> tuple[sparse.csr_array, list
     return sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(row_of), len(sets))), list(row_of)
 
 
-def restricted(sets: sparse.csr_array, members: pd.Index, genes: pd.Index, notes: list[str]) -> sparse.csr_array:
+def restricted(
+    sets: sparse.csr_array, members: pd.Index, genes: pd.Index, notes: list[str]
+) -> sparse.csr_array:
     """The incidence with one row for each of ``genes``; those outside ``members`` are in no set."""
     source = as_text(members).get_indexer(as_text(genes))
     found = np.flatnonzero(source >= 0)

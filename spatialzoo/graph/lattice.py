@@ -54,7 +54,9 @@ def lattice_links(mask: np.ndarray, connectivity: int) -> sparse.csr_array:
     cells = np.argwhere(mask) + 1
     number = np.full(np.add(mask.shape, 2), -1, dtype=np.int32)
     number[tuple(cells.T)] = np.arange(len(cells))
-    offsets = [o for o in itertools.product((-1, 0, 1), repeat=mask.ndim) if 0 < np.count_nonzero(o) <= connectivity]
+    offsets = [
+        o for o in itertools.product((-1, 0, 1), repeat=mask.ndim) if 0 < np.count_nonzero(o) <= connectivity
+    ]
     beside = np.column_stack([number[tuple((cells + offset).T)] for offset in offsets])
     rows, slots = np.nonzero(beside >= 0)
     return sparse.csr_array((np.ones(len(rows)), (rows, beside[rows, slots])), shape=(len(cells),) * 2)
@@ -76,5 +78,7 @@ def chain_links(positions: Any, groups: Any, weights: Sequence[float], max_gap: 
     for lag, weight in enumerate(weights, start=1):
         before, after = order[:-lag], order[lag:]
         near = (group[before] == group[after]) & (place[after] - place[before] <= max_gap)
-        links += sparse.csr_array((np.full(near.sum(), float(weight)), (before[near], after[near])), links.shape)
+        links += sparse.csr_array(
+            (np.full(near.sum(), float(weight)), (before[near], after[near])), links.shape
+        )
     return sparse.csr_array(links + links.T)

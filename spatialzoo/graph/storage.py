@@ -24,7 +24,9 @@ def pack(graph: Graph) -> xr.Dataset:
 def unpack(packed: xr.Dataset) -> Graph:
     """The graph, without its IDs, which the result holds as coordinates."""
     n_sites = int(packed.attrs["n_sites"])
-    upper = sparse.csr_array((packed["link_weight"].values, tuple(packed["link_sites"].values.T)), (n_sites,) * 2)
+    upper = sparse.csr_array(
+        (packed["link_weight"].values, tuple(packed["link_sites"].values.T)), (n_sites,) * 2
+    )
     graph = Graph(upper + upper.T)
     sites, sets = packed["set_members"].values.T
     graph.sets = sparse.csr_array((np.ones(sites.size), (sites, sets)), (n_sites, sets.max(initial=-1) + 1))
@@ -34,7 +36,11 @@ def unpack(packed: xr.Dataset) -> Graph:
 
 def pack_grid(grid: Grid) -> xr.Dataset:
     packed = xr.Dataset({"mask": (("grid_i", "grid_j", "grid_k")[: grid.mask.ndim], grid.mask)})
-    return packed if grid.affine is None else packed.assign(affine=(("affine_row", "affine_column"), grid.affine))
+    return (
+        packed
+        if grid.affine is None
+        else packed.assign(affine=(("affine_row", "affine_column"), grid.affine))
+    )
 
 
 def unpack_grid(packed: xr.Dataset) -> Grid | None:

@@ -28,7 +28,9 @@ def checked_weights(
         matrix.data[:] = 1.0
         one_way = _asymmetric_pairs(matrix)
     if len(one_way) and not symmetrize:
-        pairs = (f"{ids[i]}->{ids[j]} is {matrix[i, j]:g} but back is {matrix[j, i]:g}" for i, j in one_way[:3])
+        pairs = (
+            f"{ids[i]}->{ids[j]} is {matrix[i, j]:g} but back is {matrix[j, i]:g}" for i, j in one_way[:3]
+        )
         raise InputError(
             f"The graph is asymmetric in {count(len(one_way), 'pair')} ({'; '.join(pairs)}). "
             "Pass symmetrize=True (--symmetrize) to link each pair both ways."

@@ -35,13 +35,17 @@ def read_image(source: FilePath | Any, ndim: int = 3) -> Any:
     except InputError:
         raise
     except (OSError, EOFError, ValueError, zlib.error, ImageFileError, HeaderDataError) as error:
-        raise InputError(f"Cannot read {name}; is it missing or truncated? {str(error).splitlines()[0]}") from error
+        raise InputError(
+            f"Cannot read {name}; is it missing or truncated? {str(error).splitlines()[0]}"
+        ) from error
     return nib.Nifti1Image(values.reshape((*shape, 1, 1)[:ndim]), image.affine, image.header)
 
 
 def same_grid(first: Any, second: Any) -> bool:
     """Whether two images place the same voxels at the same points."""
-    return first.shape[:3] == second.shape[:3] and np.allclose(first.affine, second.affine, 0, _AFFINE_TOLERANCE)
+    return first.shape[:3] == second.shape[:3] and np.allclose(
+        first.affine, second.affine, 0, _AFFINE_TOLERANCE
+    )
 
 
 def read_mask(

@@ -53,13 +53,17 @@ def find_column(table: pd.DataFrame, name: str, source: FilePath) -> str:
     found = [c for c in table.columns if c == name] or [c for c in table.columns if _key(c) == _key(name)]
     if len(found) != 1:
         fault = "several columns" if found else "no column"
-        raise InputError(f"{source} has {fault} called {name!r}; its columns are {examples(table.columns, 12)}.")
+        raise InputError(
+            f"{source} has {fault} called {name!r}; its columns are {examples(table.columns, 12)}."
+        )
     return str(found[0])
 
 
 def to_numbers(column: pd.Series, source: FilePath, delimiter: str = ",") -> pd.Series:
     """Parse a text column indexed by line number, with decimal points or decimal commas."""
-    text = column.str.replace("\u2212", "-").str.replace(r"(?<=\d)[ \u00a0\u202f'](?=\d{3}\b)", "", regex=True)
+    text = column.str.replace("\u2212", "-").str.replace(
+        r"(?<=\d)[ \u00a0\u202f'](?=\d{3}\b)", "", regex=True
+    )
     text = text.mask(text.str.lower().isin(_MISSING))
     present = text.dropna()
     for mark in ",." if delimiter == ";" else ",":
@@ -116,7 +120,9 @@ def _delimiter(text: str) -> str:
     best = max("\t;,|", key=score)
     if 2 * score(best) > len(head):
         # A lone column of decimal commas has a header with no comma in it.
-        lone = best == "," and "," not in head[0] and all(re.fullmatch(r"[-+]?\d+(,\d+)?", x) for x in head[1:])
+        lone = (
+            best == "," and "," not in head[0] and all(re.fullmatch(r"[-+]?\d+(,\d+)?", x) for x in head[1:])
+        )
         return ";" if lone else best
     widths = {len(line.split()) for line in head}
     return " " if len(widths) == 1 and widths != {1} else ","
@@ -137,8 +143,12 @@ def _framed(rows: list[Row], wanted: list[str], path: FilePath, notes: list[str]
     needed = max(i for i, name in enumerate(header) if name) + 1
     for line, cells in body:
         if any(cells[len(header) :]) or len(cells) < needed:
-            raise InputError(f"{path}, line {line}: {count(len(cells), 'cell')} under a header of {len(header)}.")
+            raise InputError(
+                f"{path}, line {line}: {count(len(cells), 'cell')} under a header of {len(header)}."
+            )
     if not body:
         raise InputError(f"{path} has no rows under its header.")
     names = [name or f"column_{i + 1}" for i, name in enumerate(header[:needed])]
-    return pd.DataFrame([cells[:needed] for _, cells in body], [line for line, _ in body], names, dtype=object)
+    return pd.DataFrame(
+        [cells[:needed] for _, cells in body], [line for line, _ in body], names, dtype=object
+    )

@@ -1,0 +1,5 @@
+"""The self-contained HTML report."""
+
+from spatialzoo.reporting.page import report
+
+__all__ = ["report"]

@@ -26,7 +26,9 @@ def adopt(idata: Any) -> xr.DataTree | None:
     if missing := [name for name in declared if name not in posterior]:
         raise InputError(f"The draws lack {', '.join(missing)}; sample them too, or use spatialzoo.sample.")
     if marked is not None and changes(model):
-        raise InputError("The model has changed since these draws were made, so they cannot be summarised with it.")
+        raise InputError(
+            "The model has changed since these draws were made, so they cannot be summarised with it."
+        )
     reader = Reader(model, record.problem, closed_form=marked is not None)
     arrays = {name: posterior[name].transpose("chain", "draw", ...).values for name in declared}
     scalars = {name: stats[name].values for name in stats if stats[name].ndim == 2 and name != "model_id"}
@@ -34,11 +36,17 @@ def adopt(idata: Any) -> xr.DataTree | None:
     for chain in range(posterior.sizes["chain"]):
         records.append(Record(None, reader.free))
         for draw in range(posterior.sizes["draw"]):
-            values, tracked = reader.extend({name: np.array(array[chain, draw]) for name, array in arrays.items()})
+            values, tracked = reader.extend(
+                {name: np.array(array[chain, draw]) for name, array in arrays.items()}
+            )
             records[-1].add(values, tracked, {name: stat[chain, draw] for name, stat in scalars.items()})
         records[-1].moved = dict.fromkeys(values, False)
     seconds = float(posterior.attrs.get("sampling_time", np.nan))
-    run = {"sampler": "pm.sample", "random_seed": "not recorded", "tune": int(posterior.attrs.get("tuning_steps", 0))}
+    run = {
+        "sampler": "pm.sample",
+        "random_seed": "not recorded",
+        "tune": int(posterior.attrs.get("tuning_steps", 0)),
+    }
     result = assemble(model, record.problem, records, run | {"sampling_time": seconds})
     result.attrs["cpu_time"] = seconds
     return result

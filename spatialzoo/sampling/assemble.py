@@ -28,36 +28,59 @@ def assemble(model: Any, problem: Problem | None, records: list[Record], run: di
     first = records[0]
     counts, stride, everything = first.batch_counts, first.stride, list(first.moved)
     groups = {
-        "posterior": group({n: np.array([r.draws.pop(n) for r in records]) for n in list(first.draws)}, "chain", "draw"),
-        "sample_stats": group({n: np.array([r.stats[n] for r in records]) for n in first.stats}, "chain", "draw"),
+        "posterior": group(
+            {n: np.array([r.draws.pop(n) for r in records]) for n in list(first.draws)}, "chain", "draw"
+        ),
+        "sample_stats": group(
+            {n: np.array([r.stats[n] for r in records]) for n in first.stats}, "chain", "draw"
+        ),
         "observed_data": group(find_observations(model)),
         "constant_data": group(find_constants(model)),
     }
     if first.thinned:
         arrays = {n: np.array([[draw.pop(n) for draw in r.thinned] for r in records]) for n in first.free}
-        groups["thinned"] = group(arrays, "chain", "draw").assign_coords(draw=stride * np.arange(len(first.thinned)))
+        groups["thinned"] = group(arrays, "chain", "draw").assign_coords(
+            draw=stride * np.arange(len(first.thinned))
+        )
     changed = [] if problem is None else changes(model)
     attrs = run | {
         "spatialzoo_format": FORMAT_VERSION,
         "model": "custom" if problem is None else problem.name,
         "settings": json.dumps({} if problem is None else problem.settings),
-        "notes": json.dumps([] if problem is None else problem.notes + [f"After the model was built, {c}." for c in changed]),
+        "notes": json.dumps(
+            [] if problem is None else problem.notes + [f"After the model was built, {c}." for c in changed]
+        ),
         "free_variables": json.dumps(first.free),
-        "monitored": json.dumps([n for n in everything if problem is None or n in problem.monitored or n in _added(changed, first.free)]),
+        "monitored": json.dumps(
+            [
+                n
+                for n in everything
+                if problem is None or n in problem.monitored or n in _added(changed, first.free)
+            ]
+        ),
         "moved": json.dumps([name for name in everything if any(record.moved[name] for record in records)]),
         "cpu_time": sum(record.seconds for record in records),
         "versions": json.dumps({name: version(name) for name in _LIBRARIES}),
     }
     if problem is not None:
         means = {
-            name: np.array([[(b.pop(name) / n).astype(np.float32) for b, n in zip(r.batches, counts, strict=True)] for r in records])
+            name: np.array(
+                [
+                    [(b.pop(name) / n).astype(np.float32) for b, n in zip(r.batches, counts, strict=True)]
+                    for r in records
+                ]
+            )
             for name in list(first.batches[0])
         }
         groups["running"] = group(means, "chain", "batch").assign_coords(batch_draws=("batch", counts))
         groups["context"] = problem.context()
     result = xr.DataTree.from_dict({name: data for name, data in groups.items() if data.data_vars})
     result.attrs = attrs
-    if problem is not None and not changed and (pointwise := problem.pointwise_log_likelihood(result)) is not None:
+    if (
+        problem is not None
+        and not changed
+        and (pointwise := problem.pointwise_log_likelihood(result)) is not None
+    ):
         result["log_likelihood"] = pointwise
     return result
 
@@ -77,7 +100,10 @@ def _labelled(
     data = xr.Dataset(variables)
     labels = {dim: coords.get(dim) for dim in data.sizes}
     return data.assign_coords(
-        {dim: np.arange(data.sizes[dim]) if values is None else _storable(values) for dim, values in labels.items()}
+        {
+            dim: np.arange(data.sizes[dim]) if values is None else _storable(values)
+            for dim, values in labels.items()
+        }
     )
 
 

@@ -1,16 +1,30 @@
 """One chain, from its start to its record."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import cloudpickle
 import numpy as np
+import pytensor
 from pymc.exceptions import SamplingError
 from threadpoolctl import threadpool_limits
 
 from spatialzoo.custom_steps.transforms import Values
 from spatialzoo.sampling.recording import Reader, Record
+
+
+@contextmanager
+def reproducible() -> Iterator[None]:
+    """Make arithmetic the same in every process.
+
+    Threaded sums depend on the number of cores, and PyTensor's fast-math code rounds differently when
+    freshly compiled than when a spawned worker loads it from the cache.
+    """
+    with threadpool_limits(1), pytensor.config.change_flags(numba__fastmath=False):
+        yield
 
 
 @dataclass
@@ -29,6 +43,13 @@ class Plan:
         # Stock steps carry state from chain to chain (a shuffled visiting order, say) unless it is put back.
         self._pristine = [getattr(method, "sampling_state", None) for method in self.step.methods]
 
+    def __getstate__(self) -> bytes:
+        return cloudpickle.dumps(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        with reproducible():  # unpickling links the compiled functions again
+            vars(self).update(cloudpickle.loads(state))
+
     def begin(self, chain: int) -> Values:
         """Reset the steps for a chain, and return its first point."""
         for method, state in zip(self.step.methods, self._pristine, strict=True):
@@ -41,14 +62,13 @@ class Plan:
 
     def warm_up(self) -> None:
         """Take one step, so that compilation happens once, before workers start and clocks run."""
-        with threadpool_limits(1):
-            self.reader.extend(self.reader.values(self.step.step(self.begin(0))[0]))
+        self.reader.extend(self.reader.values(self.step.step(self.begin(0))[0]))
 
 
 def run_chain(plan: Plan, chain: int, report: Callable[[int], None]) -> Record:
     """Run a chain, calling ``report`` with the number of iterations done."""
     record = Record(plan.keep_fields, plan.reader.free)
-    with threadpool_limits(1):  # threaded sums would make the draws depend on the number of cores
+    with reproducible():
         point = plan.begin(chain)
         first = plan.reader.extend(plan.reader.values(point))[0]
         began = time.process_time()
@@ -62,7 +82,9 @@ def run_chain(plan: Plan, chain: int, report: Callable[[int], None]) -> Record:
             report(iteration + 1)
         record.seconds = time.process_time() - began
     if broken := [name for name in plan.reader.free if not np.isfinite(values[name]).all()]:
-        raise SamplingError(f"Chain {chain} reached NaN or infinity in {', '.join(broken)}; check the data's scale.")
+        raise SamplingError(
+            f"Chain {chain} reached NaN or infinity in {', '.join(broken)}; check the data's scale."
+        )
     record.moved = {name: not np.array_equal(values[name], first[name]) for name in values}
     return record
 

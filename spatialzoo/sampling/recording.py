@@ -22,7 +22,10 @@ class Reader:
         self.problem, self.closed_form = problem, closed_form
         self.codec = Codec(model, model.free_RVs) if closed_form else None
         self.free = [rv.name for rv in model.free_RVs]
-        self.data = {variable.name: variable.eval() if variable.owner else _held(variable) for variable in model.data_vars}
+        self.data = {
+            variable.name: variable.eval() if variable.owner else _held(variable)
+            for variable in model.data_vars
+        }
         record = seal_of(model)
         known = record.deterministics if closed_form and record is not None else ()
         outputs = [variable for variable in model.deterministics if variable.name not in known]
@@ -38,7 +41,11 @@ class Reader:
         values = {} if self.codec is None else self.codec.decode(point)
         if self.closed_form and self.problem is not None:
             values |= self.problem.deterministics(values)
-        return values if self.compiled is None else values | dict(zip(self.names, self.compiled(point), strict=True))
+        return (
+            values
+            if self.compiled is None
+            else values | dict(zip(self.names, self.compiled(point), strict=True))
+        )
 
     def extend(self, values: Values) -> tuple[Values, Values]:
         """The declared and derived variables, and the fields whose means are tracked."""

@@ -10,6 +10,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 from pymc.initial_point import make_initial_point_fn
+from pymc.step_methods import CompoundStep
 
 from spatialzoo.custom_steps.transforms import Codec, Values
 from spatialzoo.errors import InputError
@@ -17,7 +18,7 @@ from spatialzoo.models import checks
 from spatialzoo.models.identity import changes, seal_of
 from spatialzoo.models.problem import Problem
 from spatialzoo.sampling.assemble import assemble
-from spatialzoo.sampling.chain import Plan, run_chain
+from spatialzoo.sampling.chain import Plan, reproducible, run_chain
 from spatialzoo.sampling.recording import Reader
 from spatialzoo.sampling.samplers import ModelGuard, completed, steps
 from spatialzoo.sampling.workers import available_cores, run_jobs
@@ -56,10 +57,15 @@ def sample(
         Passed to ``steps``.
     """
     began = time.perf_counter()
-    draws, tune, chains = checks.whole(draws, "draws"), checks.whole(tune, "tune", 0), checks.whole(chains, "chains")
+    draws, tune, chains = (
+        checks.whole(draws, "draws"),
+        checks.whole(tune, "tune", 0),
+        checks.whole(chains, "chains"),
+    )
     cores = available_cores() if cores is None else checks.whole(cores, "cores")
     seed = seed_from(random_seed)
-    methods = _methods(model, sampler, options)
+    with reproducible():
+        methods = _methods(model, sampler, options)
     record = seal_of(model)
     problem = None if record is None else record.problem
     name = sampler if isinstance(sampler, str) else "custom"
@@ -70,11 +76,15 @@ def sample(
     start_seeds, chain_seeds = (branch.spawn(chains) for branch in np.random.SeedSequence(seed).spawn(2))
     starts = _starts(model, None if changes(model) else problem, start_seeds)
     keep_fields = True if problem is None else keep_fields
-    plan = Plan(pm.CompoundStep(methods), Reader(model, problem, closed_form), starts, chain_seeds, tune, draws, keep_fields)
-    plan.warm_up()
+    with reproducible():
+        reader = Reader(model, problem, closed_form)
+        plan = Plan(CompoundStep(methods), reader, starts, chain_seeds, tune, draws, keep_fields)
+        plan.warm_up()
     compiled = time.perf_counter()
     label = f"Sampling {chains} chains ({name})" if progressbar else None
-    records = run_jobs(partial(run_chain, plan), chains, cores=cores, mp_ctx=mp_ctx, label=label, length=tune + draws)
+    records = run_jobs(
+        partial(run_chain, plan), chains, cores=cores, mp_ctx=mp_ctx, label=label, length=tune + draws
+    )
     run = {
         "sampler": name,
         "random_seed": str(seed),
@@ -113,7 +123,9 @@ def _starts(model: pm.Model, problem: Problem | None, seeds: list[np.random.Seed
         codec = Codec(model, model.free_RVs)
         return [codec.encode(problem.start(np.random.default_rng(seed))) for seed in seeds]
     discrete = {rv: "prior" for rv in model.free_RVs if not rv.dtype.startswith("float")}
-    draw = make_initial_point_fn(model=model, overrides=discrete, jitter_rvs=set(model.free_RVs) - set(discrete))
+    draw = make_initial_point_fn(
+        model=model, overrides=discrete, jitter_rvs=set(model.free_RVs) - set(discrete)
+    )
     logp = model.compile_logp()
     starts = []
     for seed in seeds:

@@ -68,4 +68,7 @@ class ModelGuard:
         default = self.model.initial_point(0)
         start = Codec(self.model, self.model.free_RVs).encode(self.problem.start(rng))
         # Values that the user set through initvals are kept.
-        return {name: start[name] if np.array_equal(value, default[name]) else value for name, value in point.items()}
+        return {
+            name: start[name] if np.array_equal(value, default[name]) else value
+            for name, value in point.items()
+        }

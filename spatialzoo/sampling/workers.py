@@ -27,9 +27,22 @@ def run_jobs[T](
     job: Job[T], n_jobs: int, *, cores: int, mp_ctx: Any = None, label: str | None = None, length: int = 1
 ) -> list[T]:
     """``job(number, report)`` for each number. With a ``label``, a bar shows ``length`` reported steps a job."""
-    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn())
+    columns = (
+        "{task.description}",
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TimeRemainingColumn(),
+    )
     # Refreshed by hand: a refresh thread would be alive across the fork.
-    with Progress(*columns, auto_refresh=False, console=Console(stderr=True), disable=label is None, redirect_stdout=False, redirect_stderr=False) as bar:
+    with Progress(
+        *columns,
+        auto_refresh=False,
+        console=Console(stderr=True),
+        disable=label is None,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    ) as bar:
         task, shown = bar.add_task(label or "", total=n_jobs * length), [0.0]
 
         def show(done: int) -> None:
@@ -48,7 +61,9 @@ def run_jobs[T](
     return results
 
 
-def _in_processes[T](job: Job[T], n_jobs: int, cores: int, mp_ctx: Any, show: Callable[[int], None]) -> list[T]:
+def _in_processes[T](
+    job: Job[T], n_jobs: int, cores: int, mp_ctx: Any, show: Callable[[int], None]
+) -> list[T]:
     mp_ctx = mp_ctx or ("fork" if sys.platform == "linux" else "spawn")
     context = multiprocessing.get_context(mp_ctx) if isinstance(mp_ctx, str) else mp_ctx
     done, stop = context.RawArray("q", n_jobs), context.RawValue("b", 0)

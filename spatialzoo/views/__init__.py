@@ -1,0 +1,25 @@
+"""How each model's result is shown.
+
+A model's module has ``TITLE`` and ``CITATION``, and four functions of a result, its summary and its
+discoveries: ``draw`` (onto a figure), ``finding``, ``methods`` and ``sections``.
+"""
+
+from dataclasses import dataclass
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A further part of a report's finding."""
+
+    title: str
+    text: str
+    figure: Figure | None = None
+    table: pd.DataFrame | None = None
+
+
+def literal(text: object) -> str:
+    """A user's label, safe from Matplotlib's mathematical markup."""
+    return str(text).replace("$", r"\$")

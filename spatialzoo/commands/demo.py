@@ -1,0 +1,26 @@
+"""Fit real data that come with the installed libraries, and write reports."""
+
+import copy
+from argparse import ArgumentParser, Namespace
+
+from spatialzoo import registry
+from spatialzoo.commands import fitting
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "model", nargs="?", choices=list(registry.MODELS.values()), help="default: each in turn"
+    )
+    fitting.add_sampling_arguments(parser, out="spatialzoo-demo")
+    parser.set_defaults(random_seed=1)
+
+
+def run(arguments: Namespace) -> int:
+    chosen = {}
+    for model, command in registry.MODELS.items():
+        if arguments.model in (None, command):
+            chosen[model] = copy.copy(arguments)
+            chosen[model].out = arguments.out / command
+            fitting.check_output(chosen[model])
+    passed = [registry.part(model, "commands").demo(own) for model, own in chosen.items()]
+    return 0 if all(passed) else 1

@@ -1,0 +1,20 @@
+"""``plot``."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from spatialzoo import registry
+from spatialzoo.results import as_zoo_result
+from spatialzoo.summaries import discoveries, summarize
+
+
+def plot(idata: Any, *, fdr: float | None = None, threshold: float | None = None) -> Figure:
+    """The finding as a picture: a Matplotlib figure, with ``discoveries`` marked on it."""
+    from matplotlib import pyplot
+
+    result = as_zoo_result(idata)
+    summary, called = summarize(result), discoveries(result, fdr, threshold=threshold)
+    figure = pyplot.figure(layout="constrained")
+    registry.part(result.attrs["model"], "views").draw(figure, result, summary, called)
+    return figure

@@ -1,0 +1,106 @@
+"""``report``."""
+
+import base64
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from spatialzoo import registry
+from spatialzoo.atomic import replacing
+from spatialzoo.diagnostics import diagnose
+from spatialzoo.results import as_zoo_result, listed, monitored_draws
+from spatialzoo.summaries import discoveries, summarize
+from spatialzoo.text import FilePath
+
+
+def report(
+    idata: Any,
+    path: FilePath = "report.html",
+    *,
+    fdr: float | None = None,
+    threshold: float | None = None,
+    comparison: Any = None,
+) -> Path:
+    """Write one HTML file, which needs no network, with the finding and whether to trust it.
+
+    ``fdr`` and ``threshold`` are those of ``discoveries``. ``comparison`` adds the outcome of ``validation.compare``.
+    """
+    result = as_zoo_result(idata)
+    view = registry.part(result.attrs["model"], "views")
+    shown = result, summarize(result), discoveries(result, fdr, threshold=threshold)
+    picture = Figure(layout="constrained")
+    view.draw(picture, *shown)
+    diagnosis, posterior = diagnose(result), result["posterior"]
+    scalars = diagnosis.table[diagnosis.table.index == diagnosis.table["variable"]]
+    run = {name: result.attrs.get(name) for name in ("sampler", "random_seed", "tune", "sweeps")}
+    run |= {"chains": posterior.sizes["chain"], "draws": posterior.sizes["draw"]}
+    page = (
+        _environment()
+        .get_template("report.html")
+        .render(
+            view=view,
+            finding=view.finding(*shown),
+            called=shown[2].attrs,
+            picture=picture,
+            sections=view.sections(*shown),
+            diagnosis=diagnosis,
+            scalars=scalars[["variable", "mean", "sd", "mcse", "ess", "r_hat"]],
+            traces=_traces(monitored_draws(result)),
+            comparison=comparison,
+            notes=listed(result, "notes"),
+            settings=json.loads(result.attrs["settings"]),
+            run=run,
+            methods=view.methods(*shown),
+            versions=json.loads(result.attrs["versions"]),
+            command=result.attrs.get("command"),
+            model=result.attrs["model"],
+        )
+    )
+    with replacing(path) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+    return Path(path)
+
+
+def _environment() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("spatialzoo.reporting", ".")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters |= {"png": _png, "cell": _cell}
+    return environment
+
+
+def _png(figure: Figure) -> str:
+    from matplotlib import pyplot
+
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130)
+    pyplot.close(figure)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        return "n/a" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return str(value)
+
+
+def _traces(draws: xr.Dataset) -> Figure:
+    names = [name for name in draws.data_vars if draws[name].ndim == 2][:6]
+    across = 2 if len(names) in (2, 4) else min(len(names), 3)
+    down = int(np.ceil(len(names) / across))
+    figure = Figure(figsize=(10, 1.7 * down + 0.4), layout="constrained")
+    for number, name in enumerate(names):
+        ax = figure.add_subplot(down, across, number + 1)
+        ax.set_prop_cycle(color=["#0072b2", "#e69f00", "#009e73", "#cc79a7"])
+        ax.plot(draws[name].values.T, linewidth=0.5, alpha=0.7)
+        ax.set_title(name, fontsize=10)
+    figure.supxlabel("Draw (one colour for each chain)", fontsize=10)
+    return figure

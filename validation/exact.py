@@ -1,0 +1,42 @@
+"""Tiny problems whose posteriors are known by enumeration and quadrature."""
+
+import json
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spatialzoo import models
+from spatialzoo.results import chain_means
+from spatialzoo.summaries import summarize
+
+
+def load_case(name: str) -> tuple[Any, dict[str, Any]]:
+    """The model of a case in ``cases/``, and the summary fields expected of it, good to about 0.005."""
+    case = json.loads((files("spatialzoo.validation") / "cases" / f"{name}.json").read_text())
+    return getattr(models, case["model"])(**case["inputs"]), case["expected"]
+
+
+def errors(result: xr.DataTree, expected: dict[str, Any]) -> pd.DataFrame:
+    """For each expected number: the estimate's ``error``, and its ``mcse``, from the spread of batch means."""
+    summary, rows = summarize(result), []
+    for name, exact in expected.items():
+        if name in chain_means(result):
+            batches = result["running"][name].values.reshape(-1, np.size(exact))
+            weights = np.tile(result["running"]["batch_draws"].values, result["running"].sizes["chain"])
+        else:
+            draws = result["posterior"][name.removesuffix("_mean")].values
+            batches = np.concatenate(
+                [part.mean(axis=1) for part in np.array_split(draws, 4, axis=1)]
+            ).reshape(-1, np.size(exact))
+            weights = np.ones(len(batches))
+        estimate = summary[name].values.ravel()
+        mcse = np.sqrt(np.average((batches - estimate) ** 2, axis=0, weights=weights) / (len(batches) - 1))
+        rows.append(
+            pd.DataFrame(
+                {"field": name, "exact": np.ravel(exact), "error": estimate - np.ravel(exact), "mcse": mcse}
+            )
+        )
+    return pd.concat(rows, ignore_index=True)
