@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/spatialzoo demo --out demo-output --force
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist loadfile
 
 # mypy cannot follow the package-dir mapping, so the four folders are linked into one tree.
 lint: $(READY)

@@ -62,6 +62,8 @@ class SweepStep(BlockedStep):
         self.rng = np.random.default_rng()
         self.tune, self.n_tune, self.iteration = True, 0, 0
         self.memory: Values = {}
+        #: Tracked fields averaged over the last update's sweeps, which beat those of its final state alone.
+        self.averages: Values = {}
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
@@ -100,3 +102,27 @@ class SweepStep(BlockedStep):
     @staticmethod
     def _make_progressbar_update_functions() -> tuple[Any]:
         return (lambda stats: {"accept_rate": stats["accept"]},)
+
+
+class GraphStep(SweepStep):
+    """A step for any model, whose functions are compiled from the model's graph, and again if that gains a term."""
+
+    def __init__(self, model: Any, variables: Sequence[Any], sweeps: int) -> None:
+        super().__init__(model, variables, sweeps)
+        self.model = model
+        self._compiled_for: list[str] = []
+        self._follow_model()
+
+    @abstractmethod
+    def compile(self) -> None:
+        """Make the functions that ``update`` needs."""
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        super().setup_chain(rng, tune, draws)
+        self._follow_model()
+
+    def _follow_model(self) -> None:
+        terms = [term.name for term in self.model.basic_RVs + self.model.potentials]
+        if terms != self._compiled_for:
+            self.compile()
+            self._compiled_for = terms

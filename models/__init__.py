@@ -1,6 +1,23 @@
 """The models, their simulators, and the distributions they are built from."""
 
+from spatialzoo.models.activation import fmri_activation, simulate_activation
+from spatialzoo.models.boundaries import areal_boundaries, simulate_boundaries
 from spatialzoo.models.distributions.car import GeneralizedCAR
+from spatialzoo.models.distributions.chinese_restaurant import ChineseRestaurant
+from spatialzoo.models.distributions.ising import Ising
+from spatialzoo.models.distributions.stick_breaking import StickBreakingLabels
 from spatialzoo.models.signals import generalized_car, moran_check, simulate_signals
 
-__all__ = ["GeneralizedCAR", "generalized_car", "moran_check", "simulate_signals"]
+__all__ = [
+    "ChineseRestaurant",
+    "GeneralizedCAR",
+    "Ising",
+    "StickBreakingLabels",
+    "areal_boundaries",
+    "fmri_activation",
+    "generalized_car",
+    "moran_check",
+    "simulate_activation",
+    "simulate_boundaries",
+    "simulate_signals",
+]

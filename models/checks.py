@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialzoo.errors import InputError
+from spatialzoo.errors import InputError, examples
 from spatialzoo.graph import Graph
 from spatialzoo.ids import match_ids
 
@@ -29,6 +29,13 @@ def joined(graph: Graph, data: Any, name: str, notes: list[str]) -> Graph:
     if graph.labelled:
         notes.append(f"{name} has no IDs, so its rows are taken to be in the graph's order.")
     return graph if ids is None or len(ids) != graph.n_sites else graph.relabel(ids)
+
+
+def joined_to_columns(graph: Graph, run: Any) -> Graph:
+    """The graph in the order of a table's columns, if they are labelled."""
+    if not isinstance(run, pd.DataFrame) or isinstance(run.columns, pd.RangeIndex):
+        return graph
+    return joined(graph, pd.Series(0.0, run.columns), "bold", [])
 
 
 def numbers(data: Any, name: str) -> np.ndarray:
@@ -71,6 +78,17 @@ def on_grid(image: Any, graph: Graph, name: str) -> np.ndarray:
 def refuse(bad: np.ndarray, graph: Graph, fault: str) -> None:
     if bad.any():
         raise InputError(f"{fault} at {graph.name_sites(bad)}.")
+
+
+def require_full_rank(design: np.ndarray, names: Sequence[str], kind: str) -> None:
+    """Name the first column that is a combination of those before it, and which those are."""
+    unit = design / np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+    for column in range(1, unit.shape[1]):
+        weights = np.linalg.lstsq(unit[:, :column], unit[:, column])[0]
+        if np.linalg.norm(unit[:, column] - unit[:, :column] @ weights) < 1e-7:
+            partners = [repr(names[other]) for other in np.flatnonzero(np.abs(weights) > 1e-6)]
+            fault = f"collinear with {examples(partners)}" if partners else "zero everywhere"
+            raise InputError(f"{kind} {names[column]!r} is {fault}; drop it.")
 
 
 def positive(value: Any, name: str, *, or_zero: bool = False) -> float:

@@ -87,9 +87,9 @@ def _fingerprints(model: Any) -> dict[str, str]:
     return prints
 
 
-def _describe(node: Any) -> bytes:
+def _describe(node: Any) -> Any:
     if node.owner is not None:
         return str(node.owner.op).encode()
     value = node.get_value(borrow=True) if isinstance(node, SharedVariable) else None
     value = node.data if isinstance(node, Constant) else value
-    return np.ascontiguousarray(value).tobytes() if isinstance(value, np.ndarray | np.number) else b""
+    return np.ascontiguousarray(value).data if isinstance(value, np.ndarray | np.number) else b""

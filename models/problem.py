@@ -16,6 +16,8 @@ class Problem(ABC):
 
     #: The builder's name, as registered.
     name: ClassVar[str]
+    #: By default, variables with more elements than this are summarised instead of stored.
+    largest_kept: ClassVar[int] = 2500
     #: Dimensions of everything that ``derive`` and ``track`` return, where not scalar.
     dims: Mapping[str, tuple[str, ...]]
     #: Label-free variables, declared or derived, on which chains and samplers are compared.

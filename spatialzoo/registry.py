@@ -12,6 +12,8 @@ from spatialzoo.errors import InputError
 #: Builder name -> command name.
 MODELS = {
     "generalized_car": "signals",
+    "areal_boundaries": "boundaries",
+    "fmri_activation": "activation",
 }
 
 

@@ -33,13 +33,17 @@ def discoveries(
 ) -> xr.DataArray:
     """Call the largest set of sites, edges or voxels whose expected share of false calls is at most ``fdr``.
 
-    ``fdr`` is 0.1 by default. With ``threshold``, call each one whose probability is above that instead.
+    With ``threshold``, call each one whose probability is above that instead. Given neither, the fMRI
+    models use their papers' threshold of 0.8, and the others an FDR of 0.1.
     ``on`` names another of the summary's probabilities. The attributes hold the ``expected_fdr``, and
     the ``expected_fnr``: the share of those not called that are expected to be real.
     """
     result = as_zoo_result(idata)
     summary = summarize(result)
-    on = on or registry.part(result.attrs["model"], "models").CALLED_ON
+    model = registry.part(result.attrs["model"], "models")
+    on = on or model.CALLED_ON
+    if fdr is None and threshold is None:
+        threshold = getattr(model, "DEFAULT_THRESHOLD", None)
     choices = [name for name in summary if name.startswith("p_") and summary[name].ndim]
     if on not in choices:
         raise InputError(f"on must be one of {', '.join(choices)}, not {on!r}.")
@@ -47,15 +51,14 @@ def discoveries(
 
 
 def call(probability: xr.DataArray, fdr: float | None = None, threshold: float | None = None) -> xr.DataArray:
-    """Apply one rule to any array of probabilities."""
+    """Apply one rule to any array of probabilities; an FDR holds within each row of a matrix."""
     check_rule(fdr, threshold)
-    values = probability.values.ravel()
+    values = probability.values
     if threshold is None:
         fdr = DEFAULT_FDR if fdr is None else fdr
-        order = np.argsort(-values, kind="stable")
-        passing = np.cumsum(1 - values[order]) <= fdr * np.arange(1, values.size + 1) + 1e-12
-        called = np.zeros(values.size, bool)
-        called[order[passing]] = True
+        order, called = np.argsort(-values, kind="stable"), np.zeros(values.shape, bool)
+        false_calls = np.cumsum(1 - np.take_along_axis(values, order, -1), axis=-1)
+        np.put_along_axis(called, order, false_calls <= fdr * np.arange(1, values.shape[-1] + 1) + 1e-12, -1)
     else:
         called = values > threshold
     attrs = {
@@ -64,9 +67,7 @@ def call(probability: xr.DataArray, fdr: float | None = None, threshold: float |
         "expected_fdr": float(np.mean(1 - values[called])) if called.any() else 0.0,
         "expected_fnr": float(np.mean(values[~called])) if not called.all() else 0.0,
     }
-    return xr.DataArray(
-        called.reshape(probability.shape), probability.coords, probability.dims, "called", attrs
-    )
+    return xr.DataArray(called, probability.coords, probability.dims, "called", attrs)
 
 
 def check_rule(fdr: float | None, threshold: float | None) -> None:

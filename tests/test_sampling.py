@@ -113,7 +113,7 @@ def test_large_fields_are_summarised_as_they_are_sampled(run):
 
 @pytest.mark.parametrize("draws", [1, 4, 5, 37])
 def test_batches_add_up_to_every_draw(draws):
-    record = Record(None, [])
+    record = Record(0, [])
     for draw in range(draws):
         record.add({}, {"x": np.array([draw, 1.0])}, {})
     assert sum(batch["x"][0] for batch in record.batches) == sum(range(draws))

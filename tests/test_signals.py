@@ -40,7 +40,7 @@ def test_logp_is_the_joint_density():
     )
     point = {"mu": mu, "gamma": gamma, "p_logodds__": np.log(p / (1 - p)), "eta_log__": np.log(eta)}
     point |= {"sigma2_log__": np.log(sigma2), "rho_interval__": np.log(share / (1 - share))}
-    assert model.compile_logp(jacobian=False)(point) == pytest.approx(expected, rel=1e-9)
+    assert model.compile_logp(jacobian=False, mode="FAST_COMPILE")(point) == pytest.approx(expected, rel=1e-9)
 
 
 def test_scott_berger_matches_quadrature(run):
@@ -139,7 +139,7 @@ def test_labelled_data_are_joined_by_id():
     models = [sz.models.generalized_car(y, CHAIN) for y in (Y, shuffled)]
     assert models[1].coords["site"] == tuple("daecb")
     logps = [
-        model.compile_logp()(model.initial_point() | {"mu": np.asarray(y), "rho_interval__": 2.0})
+        model.compile_logp(mode="FAST_COMPILE")(model.initial_point() | {"mu": np.asarray(y), "rho_interval__": 2.0})
         for model, y in zip(models, (Y, shuffled), strict=True)
     ]
     assert logps[0] == pytest.approx(logps[1])

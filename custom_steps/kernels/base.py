@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numpy import ndarray
 from numpy.random import Generator
 
 # Infinities and NaN keep their meaning under these flags.
@@ -34,6 +35,11 @@ def helper[F: Callable[..., Any]](function: F) -> F:
     return numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function)
 
 
+def summing[F: Callable[..., Any]](function: F) -> F:
+    """A ``helper`` whose sums may be reordered for SIMD."""
+    return numba.njit(_nrt=False, forceinline=True, **_OPTIONS | {"fastmath": _FLAGS | {"reassoc"}})(function)
+
+
 def inline[F: Callable[..., Any]](function: F) -> F:
     """Paste into the calling kernel. Callers of a function that takes a function are cacheable only so."""
     return numba.njit(inline="always", **_OPTIONS)(function)
@@ -52,6 +58,46 @@ def softplus(x: float) -> float:
 @helper
 def normal_cdf(x: float) -> float:
     return 0.5 * math.erfc(-x / math.sqrt(2.0))
+
+
+@helper
+def normal_quantile(p: float) -> float:
+    """Abramowitz and Stegun's 26.2.23 and one Halley step, good to 1e-9."""
+    tail = max(min(p, 1.0 - p), 1e-300)
+    t = math.sqrt(-2.0 * math.log(tail))
+    x = (2.515517 + t * (0.802853 + t * 0.010328)) / (
+        1.0 + t * (1.432788 + t * (0.189269 + t * 0.001308))
+    ) - t
+    step = (normal_cdf(x) - tail) * math.sqrt(2.0 * math.pi) * math.exp(x * x / 2)
+    x -= step / (1.0 + x * step / 2)
+    return x if p < 0.5 else -x
+
+
+@helper
+def copy_into(target: ndarray, source: ndarray) -> None:
+    """``target[:] = source``, which as written takes Numba seconds to compile."""
+    for index in range(source.size):
+        target[index] = source[index]
+
+
+@helper
+def reverse(values: ndarray, start: int, stop: int) -> None:
+    for step in range((stop - start) // 2):
+        values[start + step], values[stop - 1 - step] = values[stop - 1 - step], values[start + step]
+
+
+@helper
+def categorical(weights: ndarray, rng: Generator) -> int:
+    """An index, with probability proportional to its weight."""
+    total = 0.0
+    for index in range(weights.size):
+        total += weights[index]
+    total *= rng.random()
+    for index in range(weights.size - 1):
+        total -= weights[index]
+        if total < 0.0:
+            return index
+    return weights.size - 1
 
 
 @helper

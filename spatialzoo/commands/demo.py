@@ -6,10 +6,15 @@ from argparse import ArgumentParser, Namespace
 from spatialzoo import registry
 from spatialzoo.commands import fitting
 
+_WITH_REAL_DATA = ("signals", "boundaries")
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "model", nargs="?", choices=list(registry.MODELS.values()), help="default: each in turn"
+        "model",
+        nargs="?",
+        choices=[*registry.MODELS.values(), "all"],
+        help="default: the two that have real data",
     )
     fitting.add_sampling_arguments(parser, out="spatialzoo-demo")
     parser.set_defaults(random_seed=1)
@@ -18,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     chosen = {}
     for model, command in registry.MODELS.items():
-        if arguments.model in (None, command):
+        if arguments.model in ("all", command) or (arguments.model is None and command in _WITH_REAL_DATA):
             chosen[model] = copy.copy(arguments)
             chosen[model].out = arguments.out / command
             fitting.check_output(chosen[model])

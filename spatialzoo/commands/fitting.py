@@ -45,8 +45,12 @@ def add_sampling_arguments(parser: ArgumentParser, *, out: str | None = None) ->
 
 
 def add_rule_arguments(parser: Any) -> None:
-    parser.add_argument("--fdr", type=float, help="Bayesian false discovery rate of the calls (default: 0.1)")
-    parser.add_argument("--threshold", type=float, help="call on a probability above this instead")
+    parser.add_argument("--fdr", type=float, help="Bayesian false discovery rate of the calls")
+    parser.add_argument(
+        "--threshold",
+        type=float,
+        help="call on a probability above this (default: 0.8 for fMRI, else an FDR of 0.1)",
+    )
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:

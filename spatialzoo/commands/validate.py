@@ -1,5 +1,6 @@
 """Run the long studies and benchmarks behind the documented figures."""
 
+import logging
 import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -36,6 +37,7 @@ def run(arguments: Namespace) -> int:
     names = list(dict.fromkeys(study.__name__ for _, study in studies))
     if unknown := set(arguments.study or ()) - set(names):
         raise InputError(f"No study called {', '.join(sorted(unknown))}; there are {', '.join(names)}.")
+    logging.getLogger("spatialzoo").setLevel(logging.WARNING)  # every fit would repeat its notes
     failed = False
     for command, study in studies:
         if arguments.study and study.__name__ not in arguments.study:

@@ -12,8 +12,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from spatialzoo.errors import InputError, count, examples
-from spatialzoo.graph import files, gene_sets, lattice
+from spatialzoo.graph import files, gene_sets, lattice, polygons
 from spatialzoo.graph.lattice import Grid
+from spatialzoo.graph.polygons import Shapes
 from spatialzoo.graph.weights import checked_weights
 from spatialzoo.ids import as_text, match_ids, require_unique
 from spatialzoo.text import FilePath
@@ -53,6 +54,7 @@ class Graph:
         self.links = checked_weights(matrix, self.ids, symmetrize, notes)
         self.sets = sparse.csr_array((self.n_sites, 0))
         self.grid: Grid | None = None
+        self.shapes: Shapes | None = None
         self.notes = tuple(notes)
 
     @classmethod
@@ -64,7 +66,7 @@ class Graph:
         symmetrize: bool = False,
         weighted: bool = False,
     ) -> Graph:
-        """Read a GAL, GWT, INLA, WinBUGS or edge-list file.
+        """Read a GAL, GWT, INLA, WinBUGS or edge-list file. For polygons, see ``from_polygons``.
 
         ``ids`` lists sites that may have no link, which edge lists and GWT files cannot name. The third
         column of a GWT file often holds distances, so it is ignored unless ``weighted``.
@@ -82,6 +84,33 @@ class Graph:
         grid = lattice.grid_of(mask)
         graph = cls(lattice.lattice_links(grid.mask, connectivity))
         graph.grid = grid
+        return graph
+
+    @classmethod
+    def from_polygons(cls, source: Any, id: str | None = None, *, rook: bool = False) -> Graph:
+        """Link polygons that share a point or, if ``rook``, a border. They are kept for maps.
+
+        ``source`` is a shapefile, GeoJSON or GeoPackage file, or a ``GeoDataFrame``. ``id`` names the
+        column of IDs; without it, a frame's index serves.
+        """
+        notes: list[str] = []
+        shapes, ids = polygons.read_polygons(source, id, notes)
+        graph = cls(polygons.contiguity(shapes, rook), ids)._noting(notes)
+        graph.shapes = shapes
+        return graph
+
+    def with_polygons(self, source: Any, id: str | None = None) -> Graph:
+        """This graph, with polygons for maps, joined by ID. Its links do not change."""
+        notes: list[str] = []
+        shapes, ids = polygons.read_polygons(source, id, notes)
+        order = match_ids(
+            self.ids,
+            range(len(shapes.geometry)) if ids is None else ids,
+            ("the graph", "the polygons"),
+            notes,
+        )
+        graph = copy.copy(self)._noting(notes)
+        graph.shapes = Shapes(shapes.geometry[order], shapes.crs)
         return graph
 
     @classmethod
@@ -180,6 +209,7 @@ class Graph:
         graph.sets = gene_sets.without_trivial_sets(self.sets[positions])
         graph.ids = self.ids[positions]
         graph.grid = None
+        graph.shapes = self.shapes and Shapes(self.shapes.geometry[positions], self.shapes.crs)
         return graph
 
     def join(self, ids: Iterable[Any]) -> Graph:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from spatialzoo.errors import InputError, count, examples
+from spatialzoo.graph.polygons import is_polygon_file
 from spatialzoo.ids import as_number, as_text
 from spatialzoo.text import FilePath, read_text
 
@@ -38,6 +39,8 @@ def read_neighbours(
     path: FilePath, ids: Iterable[Any] | None, weighted: bool, notes: list[str]
 ) -> tuple[sparse.csr_array, list[str]]:
     """The weight matrix as written, which may be asymmetric, and its IDs."""
+    if is_polygon_file(path):
+        raise InputError(f"{path} holds polygons: use Graph.from_polygons(path, id=...), or --polygons.")
     text = read_text(path, notes)
     suffix = Path(str(path).lower().removesuffix(".gz")).suffix
     lines = [(n, line.split()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]

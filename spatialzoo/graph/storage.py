@@ -1,11 +1,15 @@
 """A graph as plain arrays inside a saved result."""
 
 import numpy as np
+import shapely
 import xarray as xr
 from scipy import sparse
 
 from spatialzoo.graph.core import Graph
 from spatialzoo.graph.lattice import Grid
+from spatialzoo.graph.polygons import Shapes
+
+_OFFSETS = ("ring_start", "polygon_start", "shape_start")
 
 
 def pack(graph: Graph) -> xr.Dataset:
@@ -18,6 +22,8 @@ def pack(graph: Graph) -> xr.Dataset:
         },
         attrs={"n_sites": graph.n_sites},
     )
+    if graph.shapes is not None:
+        packed = packed.merge(_pack_shapes(graph.shapes), combine_attrs="no_conflicts")
     return packed if graph.grid is None else packed.merge(pack_grid(graph.grid), combine_attrs="override")
 
 
@@ -31,6 +37,7 @@ def unpack(packed: xr.Dataset) -> Graph:
     sites, sets = packed["set_members"].values.T
     graph.sets = sparse.csr_array((np.ones(sites.size), (sites, sets)), (n_sites, sets.max(initial=-1) + 1))
     graph.grid = unpack_grid(packed)
+    graph.shapes = _unpack_shapes(packed) if "vertices" in packed else None
     return graph
 
 
@@ -47,3 +54,18 @@ def unpack_grid(packed: xr.Dataset) -> Grid | None:
     if "mask" not in packed:
         return None
     return Grid(packed["mask"].values.astype(bool), packed["affine"].values if "affine" in packed else None)
+
+
+def _pack_shapes(shapes: Shapes) -> xr.Dataset:
+    multiple = [shapely.MultiPolygon(list(shapely.get_parts(shape))) for shape in shapes.geometry]
+    _, vertices, offsets = shapely.to_ragged_array(multiple, include_z=False)
+    starts = {name: (f"{name}_index", offset) for name, offset in zip(_OFFSETS, offsets, strict=True)}
+    return xr.Dataset({"vertices": (("vertex", "end"), vertices)} | starts, attrs={"crs": shapes.crs})
+
+
+def _unpack_shapes(packed: xr.Dataset) -> Shapes:
+    offsets = tuple(packed[name].values for name in _OFFSETS)
+    geometry = shapely.from_ragged_array(
+        shapely.GeometryType.MULTIPOLYGON, packed["vertices"].values, offsets
+    )
+    return Shapes(geometry, packed.attrs["crs"])

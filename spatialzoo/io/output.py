@@ -24,13 +24,23 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 def write_map(values: Any, grid: Grid, path: Path, like: Any = None) -> None:
     """Write one value for each site as a NIfTI image, zero outside the mask, in the space of ``like``."""
     kind = {"b": np.uint8, "i": np.int32}.get(np.asarray(values).dtype.kind, np.float32)
-    image = nib.Nifti1Image(grid.fill(values, 0.0).astype(kind), grid.affine)
+    affine = np.eye(4) if grid.affine is None else grid.affine
+    image = nib.Nifti1Image(np.atleast_3d(grid.fill(values, 0.0)).astype(kind), affine)
     image.header.set_xyzt_units("mm")
     if like is not None:
         image.set_sform(grid.affine, int(like.header["sform_code"]) or "aligned")
         image.set_qform(like.get_qform(), int(like.header["qform_code"]))
     with replacing(path) as scratch:
         nib.save(image, scratch)
+
+
+def write_lines(table: pd.DataFrame, geometry: np.ndarray, crs: str, path: Path) -> None:
+    """Write GeoJSON, in longitude and latitude if the coordinate system is known."""
+    import geopandas
+
+    frame = geopandas.GeoDataFrame(table, geometry=list(geometry), crs=crs or None)
+    with replacing(path) as scratch:
+        scratch.write_text(frame.to_json(drop_id=True, to_wgs84=bool(crs)), encoding="utf-8")
 
 
 def _inert(cell: Any) -> Any:

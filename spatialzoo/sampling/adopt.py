@@ -34,7 +34,7 @@ def adopt(idata: Any) -> xr.DataTree | None:
     scalars = {name: stats[name].values for name in stats if stats[name].ndim == 2 and name != "model_id"}
     records = []
     for chain in range(posterior.sizes["chain"]):
-        records.append(Record(None, reader.free))
+        records.append(Record(record.problem.largest_kept, reader.free))
         for draw in range(posterior.sizes["draw"]):
             values, tracked = reader.extend(
                 {name: np.array(array[chain, draw]) for name, array in arrays.items()}

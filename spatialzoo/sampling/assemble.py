@@ -15,6 +15,8 @@ from spatialzoo.models.problem import Problem
 from spatialzoo.results import FORMAT_VERSION
 from spatialzoo.sampling.recording import Record
 
+#: Larger data, such as a whole brain's time series, are not copied into the result.
+_MOST_OBSERVED = 2_000_000
 _LIBRARIES = ("spatialzoo", "pymc", "pytensor", "arviz", "numba", "numpy", "scipy")
 
 
@@ -34,7 +36,9 @@ def assemble(model: Any, problem: Problem | None, records: list[Record], run: di
         "sample_stats": group(
             {n: np.array([r.stats[n] for r in records]) for n in first.stats}, "chain", "draw"
         ),
-        "observed_data": group(find_observations(model)),
+        "observed_data": group(
+            {n: v for n, v in find_observations(model).items() if np.size(v) <= _MOST_OBSERVED}
+        ),
         "constant_data": group(find_constants(model)),
     }
     if first.thinned:

@@ -37,7 +37,7 @@ class Plan:
     seeds: list[np.random.SeedSequence]
     tune: int
     draws: int
-    keep_fields: bool | None
+    largest_kept: float
 
     def __post_init__(self) -> None:
         # Stock steps carry state from chain to chain (a shuffled visiting order, say) unless it is put back.
@@ -67,7 +67,7 @@ class Plan:
 
 def run_chain(plan: Plan, chain: int, report: Callable[[int], None]) -> Record:
     """Run a chain, calling ``report`` with the number of iterations done."""
-    record = Record(plan.keep_fields, plan.reader.free)
+    record = Record(plan.largest_kept, plan.reader.free)
     with reproducible():
         point = plan.begin(chain)
         first = plan.reader.extend(plan.reader.values(point))[0]
@@ -78,6 +78,8 @@ def run_chain(plan: Plan, chain: int, report: Callable[[int], None]) -> Record:
             point, stats = plan.step.step(point)
             if iteration >= plan.tune:
                 values, tracked = plan.reader.extend(plan.reader.values(point))
+                for method in plan.step.methods:
+                    tracked |= getattr(method, "averages", {})
                 record.add(values, tracked, _flat(stats))
             report(iteration + 1)
         record.seconds = time.process_time() - began

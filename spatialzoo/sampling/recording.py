@@ -9,8 +9,6 @@ from spatialzoo.custom_steps.transforms import Codec, Values
 from spatialzoo.models.identity import seal_of
 from spatialzoo.models.problem import Problem
 
-#: Variables with more elements than this are summarised, unless ``keep_fields`` says otherwise.
-LARGE_FIELD = 2500
 _MOST_BATCHES = 4
 _THINNED_VALUES = 6_000_000
 
@@ -56,14 +54,15 @@ class Reader:
 
 
 def _held(variable: Any) -> np.ndarray:
-    return variable.get_value() if hasattr(variable, "get_value") else variable.data
+    return variable.get_value(borrow=True) if hasattr(variable, "get_value") else variable.data
 
 
 @dataclass
 class Record:
     """One chain's output. Batches and thinning coarsen by doubling, so they never depend on the run's length."""
 
-    keep_fields: bool | None
+    #: Variables with more elements than this are summarised, not stored.
+    largest_kept: float
     free: list[str]
     n_draws: int = 0
     draws: dict[str, list[np.ndarray]] = field(default_factory=dict)
@@ -77,9 +76,8 @@ class Record:
     seconds: float = 0.0
 
     def add(self, values: Values, tracked: Values, stats: dict[str, Any]) -> None:
-        largest = {None: LARGE_FIELD, True: np.inf, False: 64}[self.keep_fields]
         for name, value in values.items():
-            if np.size(value) <= largest:
+            if np.size(value) <= self.largest_kept:
                 self.draws.setdefault(name, []).append(_compact(value, float))
         for name, stat in stats.items():
             self.stats.setdefault(name, []).append(stat)

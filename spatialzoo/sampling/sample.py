@@ -51,7 +51,7 @@ def sample(
     random_seed
         If ``None``, a seed is drawn and recorded in the result.
     keep_fields
-        Whether to store every draw of large variables. By default those of more than 2,500 elements are
+        Whether to store every draw of large variables. By default those of more than a few thousand elements are
         kept only as running means (group ``running``) and a thinned sample (group ``thinned``).
     options
         Passed to ``steps``.
@@ -75,10 +75,12 @@ def sample(
 
     start_seeds, chain_seeds = (branch.spawn(chains) for branch in np.random.SeedSequence(seed).spawn(2))
     starts = _starts(model, None if changes(model) else problem, start_seeds)
-    keep_fields = True if problem is None else keep_fields
+    largest = (
+        np.inf if problem is None or keep_fields else problem.largest_kept if keep_fields is None else 64
+    )
     with reproducible():
         reader = Reader(model, problem, closed_form)
-        plan = Plan(CompoundStep(methods), reader, starts, chain_seeds, tune, draws, keep_fields)
+        plan = Plan(CompoundStep(methods), reader, starts, chain_seeds, tune, draws, largest)
         plan.warm_up()
     compiled = time.perf_counter()
     label = f"Sampling {chains} chains ({name})" if progressbar else None

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from scipy import ndimage
 
 from spatialzoo.graph.lattice import Grid
+from spatialzoo.views import literal
 
 _MOST_SLICES = 5
 
@@ -29,6 +30,24 @@ class Layer:
             reach = float(np.nanmax(np.abs(self.values))) or 1.0
             return {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
         return {"cmap": "viridis"} | ({"vmin": 0.0, "vmax": 1.0} if self.kind == "probability" else {})
+
+
+def draw_layers(figure: Figure, grid: Grid | None, layers: list[Layer], interest: Any, names: Any) -> None:
+    """As slices if the sites lie on a grid; otherwise as bars, one for each of the sites' ``names``."""
+    if grid is not None and grid.mask.ndim > 1:
+        draw_slices(figure, grid, layers, interest)
+        return
+    figure.set_size_inches(10, 1.9 * len(layers) + 0.5)
+    axes = figure.subplots(len(layers), 1, sharex=True, squeeze=False)[:, 0]
+    for layer, ax in zip(layers, axes, strict=True):
+        marked = np.zeros(len(names), bool) if layer.outline is None else np.asarray(layer.outline)
+        ax.bar(np.arange(len(names)), layer.values, color=np.where(marked, "#d55e00", "#0072b2"))
+        ax.set_ylabel(layer.label)
+    if len(names) <= 40:
+        axes[-1].set_xticks(
+            np.arange(len(names)), [literal(name)[:20] for name in names], rotation=90 * (len(names) > 10)
+        )
+    axes[-1].set_xlabel("Site" + " (orange: called)" * any(layer.outline is not None for layer in layers))
 
 
 def draw_slices(figure: Figure, grid: Grid, layers: list[Layer], interest: Any) -> None:

@@ -1,0 +1,264 @@
+"""Indicators, effects and delays of the single-subject fMRI model."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from spatialzoo.custom_steps.kernels import clusters, ising
+from spatialzoo.custom_steps.kernels import voxels as vx
+from spatialzoo.custom_steps.kernels.base import accepts, categorical, expit, helper, kernel
+from spatialzoo.custom_steps.kernels.clusters import Atoms, Seating
+from spatialzoo.custom_steps.kernels.neighbours import Neighbours, neighbour_sum
+from spatialzoo.custom_steps.kernels.voxels import CELLS, Voxels, Work
+
+
+class Priors(NamedTuple):
+    graph: Neighbours
+    ising: tuple[float, float]
+    slab_variance: float
+    concentration: float
+
+
+class State(NamedTuple):
+    """``gamma`` and ``beta`` are conditions by voxels; ``squares`` is scratch, voxels by levels."""
+
+    gamma: ndarray
+    beta: ndarray
+    delay: ndarray
+    squares: ndarray
+    seating: Seating
+    atoms: Atoms
+
+
+@kernel
+def make_guides(
+    guides: ndarray, voxels: Voxels, weights: ndarray, atom: ndarray, slab_variance: float
+) -> None:
+    """For each voxel and condition alone, a proposal for the delay and a rough Bayes factor."""
+    work = vx.new_work(voxels)
+    for voxel in range(atom.size):
+        for cell in range(CELLS):
+            vx.aim(work, voxels, weights[atom[voxel]], vx.cell_middle(voxels, cell))
+            for condition in range(guides.shape[1]):
+                precision = vx.gram(work, voxels, condition, condition) + 1 / slab_variance
+                fit = vx.score(work, voxels, voxel, condition) ** 2 / precision
+                guides[voxel, condition, cell] = (fit - math.log(precision * slab_variance)) / 2
+        for condition in range(guides.shape[1]):
+            vx.set_guide(guides[voxel, condition])
+
+
+@kernel
+def _evidence(
+    work: Work, voxels: Voxels, voxel: int, weights: ndarray, delay: float, on: ndarray, slab_variance: float
+) -> float:
+    vx.aim(work, voxels, weights, delay)
+    return vx.log_bayes_factor(work, voxels, voxel, on, slab_variance)
+
+
+@kernel
+def switch_voxels(
+    state: State, voxels: Voxels, guides: ndarray, priors: Priors, tally: ndarray, rng: Generator
+) -> None:
+    """Move each voxel between being off and having one condition on, with its effect integrated out.
+
+    The proposal, from the guide, is nearly the conditional of indicator and delay together. A voxel that
+    is off and is proposed to stay so, as most are, costs no likelihood evaluation.
+    """
+    gamma, delay, n_conditions = state.gamma, state.delay, state.gamma.shape[0]
+    work, odds, on = vx.new_work(voxels), np.ones(n_conditions + 1), np.zeros(n_conditions, np.int64)
+    alone = math.exp(priors.ising[0])
+    for voxel in range(delay.size):
+        number, old = 0, n_conditions
+        for condition in range(n_conditions):
+            if gamma[condition, voxel]:
+                number, old = number + 1, condition
+        if number <= 1:
+            for condition in range(n_conditions):
+                beside = neighbour_sum(priors.graph, gamma[condition], voxel)
+                odds[condition] = guides[voxel, condition, CELLS] * (
+                    alone * math.exp(priors.ising[1] * beside) if beside else alone
+                )
+            new = categorical(odds, rng)
+            if min(new, old) < n_conditions:
+                weights, log_ratio = state.atoms.weights[state.seating.labels[voxel]], 0.0
+                proposed = (
+                    vx.guided_delay(guides[voxel, new], voxels, rng) if new < n_conditions else delay[voxel]
+                )
+                for condition, at, sign in ((new, proposed, 1.0), (old, delay[voxel], -1.0)):
+                    if condition < n_conditions:
+                        on[condition] = 1
+                        evidence = _evidence(work, voxels, voxel, weights, at, on, priors.slab_variance)
+                        log_ratio += sign * (evidence - vx.log_guided(guides[voxel, condition], voxels, at))
+                        on[condition] = 0
+                if accepts(log_ratio, rng):
+                    delay[voxel] = proposed
+                    for condition in range(n_conditions):
+                        gamma[condition, voxel] = condition == new
+        for condition in range(n_conditions):
+            tally[condition, voxel] += gamma[condition, voxel]
+
+
+@kernel
+def refine_voxels(state: State, voxels: Voxels, priors: Priors, rng: Generator) -> None:
+    """In voxels with anything on: walk the delay, Gibbs-sample the indicators so long as one stays on, and draw the effects."""
+    gamma, delay, tau = state.gamma, state.delay, priors.slab_variance
+    work, on, beta = vx.new_work(voxels), np.empty(gamma.shape[0], np.int64), np.empty(gamma.shape[0])
+    for voxel in range(delay.size):
+        number = 0
+        for condition in range(on.size):
+            on[condition], beta[condition], number = (
+                gamma[condition, voxel],
+                0.0,
+                number + gamma[condition, voxel],
+            )
+        if number:
+            weights = state.atoms.weights[state.seating.labels[voxel]]
+            proposed = (
+                delay[voxel]
+                + (voxels.high - voxels.low) * math.exp(-1 - 3 * rng.random()) * rng.standard_normal()
+            )
+            other = (
+                _evidence(work, voxels, voxel, weights, proposed, on, tau)
+                if voxels.low < proposed < voxels.high
+                else -math.inf
+            )
+            current = _evidence(work, voxels, voxel, weights, delay[voxel], on, tau)
+            if accepts(other - current, rng):
+                delay[voxel], current = proposed, _evidence(work, voxels, voxel, weights, proposed, on, tau)
+            for condition in range(on.size):
+                if number > on[condition]:
+                    sign = 1 - 2 * on[condition]
+                    on[condition] += sign
+                    other = vx.log_bayes_factor(work, voxels, voxel, on, tau)
+                    if rng.random() < expit(
+                        other
+                        - current
+                        + sign * ising.log_prior_odds(priors.graph, gamma[condition], voxel, priors.ising)
+                    ):
+                        current, number = other, number + sign
+                    else:
+                        on[condition] -= sign
+            vx.draw_effects(work, voxels, voxel, on, tau, beta, rng)
+        for condition in range(on.size):
+            gamma[condition, voxel], state.beta[condition, voxel] = on[condition], beta[condition]
+        vx.residual_squares(state.squares[voxel], work, voxels, voxel, beta, delay[voxel])
+
+
+@kernel
+def fast_sweeps(
+    state: State,
+    voxels: Voxels,
+    guides: ndarray,
+    priors: Priors,
+    tally: ndarray,
+    passes: int,
+    splits: int,
+    sweeps: int,
+    rng: Generator,
+) -> int:
+    """Returns the number of splits and merges accepted. Delays of inactive voxels are left stale."""
+    accepted = 0
+    for _ in range(sweeps):
+        for _ in range(passes):
+            switch_voxels(state, voxels, guides, priors, tally, rng)
+        refine_voxels(state, voxels, priors, rng)
+        clusters.reseat(state.seating, state.atoms, state.squares, priors.concentration, False, rng)
+        for _ in range(splits):
+            accepted += clusters.split_or_merge(
+                state.seating, state.atoms, state.squares, priors.concentration, rng
+            )
+        clusters.draw_atoms(state.seating, state.atoms, state.squares, rng)
+    return accepted
+
+
+@helper
+def _slab_conditional(
+    work: Work, state: State, voxels: Voxels, voxel: int, condition: int, tau: float
+) -> tuple[float, float]:
+    """The mean and precision of one effect if it is on, given the others (the supplement's equations 3 and 4)."""
+    vx.aim(work, voxels, state.atoms.weights[state.seating.labels[voxel]], state.delay[voxel])
+    rest, precision = (
+        vx.score(work, voxels, voxel, condition),
+        vx.gram(work, voxels, condition, condition) + 1 / tau,
+    )
+    for other in range(state.beta.shape[0]):
+        if other != condition and state.gamma[other, voxel]:
+            rest -= state.beta[other, voxel] * vx.gram(work, voxels, condition, other)
+    return rest / precision, precision
+
+
+@kernel
+def add_delete_swap(state: State, voxels: Voxels, condition: int, priors: Priors, rng: Generator) -> int:
+    """As many moves as there are voxels, then each active effect afresh. Returns the number accepted.
+
+    The proposed effect's density cancels all but the marginal Bayes factor. A swap is scored one
+    switch after the other, which gives the joint Ising ratio even for neighbours.
+    """
+    gamma, beta, tau, work = (
+        state.gamma[condition],
+        state.beta[condition],
+        priors.slab_variance,
+        vx.new_work(voxels),
+    )
+    (roster, n_on), accepted = ising.roster_of(gamma), 0
+    for _ in range(gamma.size):
+        add, delete, log_ratio = ising.propose(n_on, gamma.size, rng)
+        for place, sign in ((delete, -1), (add, 1)):
+            if place >= 0:
+                mean, precision = _slab_conditional(work, state, voxels, roster[place], condition, tau)
+                log_odds = ising.log_prior_odds(priors.graph, gamma, roster[place], priors.ising)
+                log_ratio += sign * (log_odds + (mean**2 * precision - math.log(precision * tau)) / 2)
+                gamma[roster[place]] += sign
+        if accepts(log_ratio, rng):
+            n_on, accepted = ising.commit(roster, n_on, add, delete), accepted + 1
+        else:
+            for place, sign in ((delete, 1), (add, -1)):
+                if place >= 0:
+                    gamma[roster[place]] += sign
+    for voxel in range(gamma.size):
+        beta[voxel] = 0.0
+        if gamma[voxel]:
+            mean, precision = _slab_conditional(work, state, voxels, voxel, condition, tau)
+            beta[voxel] = mean + rng.standard_normal() / math.sqrt(precision)
+    return accepted
+
+
+@helper
+def walk_delay(
+    work: Work, voxels: Voxels, voxel: int, weights: ndarray, beta: ndarray, delay: float, rng: Generator
+) -> float:
+    """The supplements' uniform random walk, with a half-width of a quarter of the range."""
+    proposed = delay + (voxels.high - voxels.low) * (rng.random() - 0.5) / 2
+    if not voxels.low < proposed < voxels.high:
+        return delay
+    gain, active = 0.0, False
+    for condition in range(beta.size):
+        active |= beta[condition] != 0.0
+    if active:
+        for at, sign in ((proposed, 1.0), (delay, -1.0)):
+            vx.aim(work, voxels, weights, at)
+            gain += sign * vx.fitted_gain(work, voxels, voxel, beta)
+    return proposed if accepts(gain, rng) else delay
+
+
+@kernel
+def paper_sweeps(
+    state: State, voxels: Voxels, priors: Priors, tally: ndarray, sweeps: int, rng: Generator
+) -> float:
+    """Returns the add-delete-swap acceptance rate."""
+    work, accepted = vx.new_work(voxels), 0
+    for _ in range(sweeps):
+        for condition in range(state.gamma.shape[0]):
+            accepted += add_delete_swap(state, voxels, condition, priors, rng)
+        for voxel in range(state.delay.size):
+            weights, beta = state.atoms.weights[state.seating.labels[voxel]], state.beta[:, voxel]
+            state.delay[voxel] = walk_delay(work, voxels, voxel, weights, beta, state.delay[voxel], rng)
+            vx.residual_squares(state.squares[voxel], work, voxels, voxel, beta, state.delay[voxel])
+            for condition in range(beta.size):
+                tally[condition, voxel] += state.gamma[condition, voxel]
+        clusters.reseat(state.seating, state.atoms, state.squares, priors.concentration, True, rng)
+        clusters.walk_atoms(state.seating, state.atoms, state.squares, rng)
+    return accepted / (sweeps * state.gamma.size)

@@ -1,0 +1,14 @@
+"""Activation in one subject's fMRI (Zhang, Guindani, Versace and Vannucci 2014)."""
+
+from spatialzoo.models.activation.model import fmri_activation
+from spatialzoo.models.activation.simulate import simulate_activation
+from spatialzoo.models.activation.summary import CALLED_ON, DEFAULT_THRESHOLD, concerns, summarize
+
+__all__ = [
+    "CALLED_ON",
+    "DEFAULT_THRESHOLD",
+    "concerns",
+    "fmri_activation",
+    "simulate_activation",
+    "summarize",
+]

@@ -1,0 +1,72 @@
+"""Contrasts between conditions."""
+
+import ast
+import re
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from spatialzoo.errors import InputError, examples
+from spatialzoo.models import checks
+
+
+def contrast_weights(contrasts: Any, conditions: Sequence[str]) -> dict[str, np.ndarray]:
+    """From an expression such as ``"faces - houses"``, a list of them, or a mapping of names to expressions or weights."""
+    named = (
+        contrasts
+        if isinstance(contrasts, Mapping)
+        else {text: text for text in ([contrasts] if isinstance(contrasts, str) else contrasts or ())}
+    )
+    return {str(name): _weights(definition, conditions) for name, definition in named.items()}
+
+
+def _weights(definition: Any, conditions: Sequence[str]) -> np.ndarray:
+    if isinstance(definition, str):
+        definition = _terms(definition, conditions)
+    if isinstance(definition, Mapping):
+        if unknown := [name for name in definition if name not in conditions]:
+            raise InputError(
+                f"A contrast names {examples(unknown)}; the conditions are {examples(conditions, 20)}."
+            )
+        definition = [definition.get(name, 0.0) for name in conditions]
+    weights = checks.numbers(definition, "A contrast")
+    if weights.shape != (len(conditions),) or not np.isfinite(weights).all() or not weights.any():
+        raise InputError(f"A contrast needs a weight, not all zero, for each of {examples(conditions, 20)}.")
+    return weights
+
+
+def _terms(text: str, conditions: Sequence[str]) -> np.ndarray:
+    """Evaluate sums, differences and multiples of conditions, whose names may hold any characters."""
+    names = "|".join(re.escape(name) for name in sorted(conditions, key=len, reverse=True))
+    source = re.sub(
+        rf"(?<![\w.])({names})(?![\w.])", lambda found: f"_{list(conditions).index(found.group())}", text
+    )
+    units = {f"_{number}": row for number, row in enumerate(np.eye(len(conditions)))}
+
+    @cache
+    def value(node: ast.AST) -> Any:
+        match node:
+            case ast.Name(name) if name in units:
+                return units[name]
+            case ast.Constant(int() | float() as number):
+                return np.float64(number)
+            case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, inner):
+                return -value(inner) if isinstance(sign, ast.USub) else value(inner)
+            case ast.BinOp(left, ast.Add() | ast.Sub() as sign, right) if (
+                value(left).ndim == value(right).ndim
+            ):
+                return value(left) + (value(right) if isinstance(sign, ast.Add) else -value(right))
+            case ast.BinOp(left, ast.Mult(), right) if not (value(left).ndim and value(right).ndim):
+                return value(left) * value(right)
+            case ast.BinOp(left, ast.Div(), right) if not value(right).ndim:
+                return value(left) / value(right)
+        raise SyntaxError
+
+    try:
+        return value(ast.parse(source.strip(), mode="eval").body)
+    except SyntaxError:
+        raise InputError(
+            f"Cannot read the contrast {text!r} as a weighted sum of {examples(conditions, 20)}."
+        ) from None

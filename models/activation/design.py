@@ -1,0 +1,116 @@
+"""From events and confounds to regressors."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from spatialzoo.errors import InputError, count, examples
+from spatialzoo.models import checks
+
+UNNAMED = "task"
+
+
+def checked_events(events: Any, length: float, where: str, notes: list[str]) -> pd.DataFrame:
+    """BIDS-style events as ``onset``, ``duration``, ``trial_type`` and ``modulation``, for a run of ``length`` seconds."""
+    try:
+        table = pd.DataFrame(events)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{where}events must be a table with onset and duration: {error}.") from error
+    if missing := [name for name in ("onset", "duration") if name not in table]:
+        raise InputError(
+            f"{where}events has no column {missing[0]!r}; its columns are {examples(table.columns)}."
+        )
+    kinds = table["trial_type"] if "trial_type" in table else pd.Series(UNNAMED, table.index)
+    clean = pd.DataFrame(
+        {n: checks.numbers(table[n], n) if n in table else 1.0 for n in ("onset", "duration", "modulation")}
+    )
+    clean["trial_type"] = kinds.astype(str).str.strip().to_numpy()
+    unusable = (
+        clean[["onset", "modulation"]].isna().any(axis=1)
+        | kinds.isna().to_numpy()
+        | clean["trial_type"].isin(["", "n/a"])
+    )
+    for dropped, reason in (
+        (unusable, "with no onset, type or modulation"),
+        (clean.duplicated() & ~unusable, "listed twice"),
+    ):
+        if dropped.any():
+            notes.append(f"{where}Dropped {count(int(dropped.sum()), 'event')} {reason}.")
+    clean = clean[~unusable].drop_duplicates()
+    if clean.empty:
+        raise InputError(f"{where}There are no usable events.")
+    if (clean["duration"] < 0).any() or np.isinf(clean[["onset", "duration", "modulation"]]).any(axis=None):
+        raise InputError(f"{where}An event has a negative duration, or an infinite value.")
+    if (brief := ~(clean["duration"] > 0)).any():
+        notes.append(
+            f"{where}{count(int(brief.sum()), 'event')} of zero or unknown duration counted as one second."
+        )
+        clean.loc[brief, "duration"] = 1.0
+    if (late := clean["onset"] >= length).any():
+        span = f"onsets run from {clean['onset'].min():g} to {clean['onset'].max():g}, and the run lasts {length:g} s"
+        if late.mean() >= 0.5 or clean["onset"].max() > 3 * length:
+            raise InputError(
+                f"{where}The events do not fit: {span}. Are onsets in milliseconds, or is the TR wrong?"
+            )
+        notes.append(f"{where}{count(int(late.sum()), 'event')} after the last scan had no effect: {span}.")
+    return clean
+
+
+def lags_needed(longest_delay: float) -> int:
+    return int(stats.poisson.isf(1e-12, longest_delay)) + 2
+
+
+def response_weights(delays: Any, n_lags: int) -> np.ndarray:
+    """The Poisson response at each whole second, for each delay."""
+    return stats.poisson.pmf(np.arange(n_lags), np.asarray(delays)[..., None])
+
+
+def lagged_stimulus(events: pd.DataFrame, times: np.ndarray, n_lags: int) -> np.ndarray:
+    """Lags by scans: the share of the second from ``time - lag`` in which the stimulus is on.
+
+    Overlapping events count once, unless they are modulated, when they add up.
+    """
+    ordered = events.sort_values("onset")
+    starts, ends, heights = (
+        ordered["onset"].to_numpy(),
+        (ordered["onset"] + ordered["duration"]).to_numpy(),
+        ordered["modulation"].to_numpy(),
+    )
+    if (heights == 1).all() and len(ordered):
+        starts = np.maximum(starts, np.append(-np.inf, np.maximum.accumulate(ends)[:-1]))
+    second, shares = times - np.arange(n_lags)[:, None], np.zeros((n_lags, times.size))
+    for start, end, height in zip(starts, ends, heights, strict=True):
+        shares += height * np.maximum(np.minimum(second + 1, end) - np.maximum(second, start), 0.0)
+    return shares
+
+
+def checked_confounds(confounds: Any, n_scans: int, where: str, notes: list[str]) -> np.ndarray:
+    """Scans by columns. A gap in the first row, which derivatives leave, gets its column's mean."""
+    if confounds is None:
+        return np.empty((n_scans, 0))
+    values = checks.numbers(confounds, "confounds")
+    values = values[:, None] if values.ndim == 1 else values
+    if values.ndim != 2 or len(values) != n_scans:
+        raise InputError(f"{where}confounds has shape {values.shape}, but there are {n_scans} scans.")
+    names = np.array(list(getattr(confounds, "columns", range(1, values.shape[1] + 1))), dtype=object)
+    if len(gaps := np.argwhere(~np.isfinite(values[1:]))):
+        raise InputError(
+            f"{where}Confound {names[gaps[0, 1]]!r} has no value for scan {gaps[0, 0] + 2}; only the first may be missing."
+        )
+    if (first := ~np.isfinite(values[0])).any():
+        values[0, first] = values[1:, first].mean(axis=0)
+        notes.append(f"{where}Filled the first row of {examples(names[first])} with the mean of the rest.")
+    return values
+
+
+def nuisance_basis(columns: np.ndarray, tr: float, high_pass: float | None) -> np.ndarray:
+    """An orthonormal basis of the mean, the cosines slower than ``high_pass`` Hz, and the given columns."""
+    n_scans = len(columns)
+    order = min(int(2 * n_scans * tr * (high_pass or 0.0)), n_scans - 1)
+    cosines = np.cos(np.pi * np.outer(np.arange(n_scans) + 0.5, np.arange(order + 1)) / n_scans)
+    varying = columns[:, np.ptp(columns, axis=0) > 0]
+    both = np.hstack([cosines, varying - varying.mean(axis=0)])
+    vectors, sizes, _ = np.linalg.svd(both / np.linalg.norm(both, axis=0), full_matrices=False)
+    return vectors[:, sizes > 1e-8]

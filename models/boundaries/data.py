@@ -1,0 +1,135 @@
+"""Checks on areal data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialzoo.errors import InputError
+from spatialzoo.graph import Graph, as_graph
+from spatialzoo.ids import as_text, match_ids
+from spatialzoo.models import checks
+
+#: Each family, and the argument that says how much each area's outcome weighs.
+SIZE_OF = {"poisson": "expected", "binomial": "trials", "gaussian": "standard_errors"}
+
+
+@dataclass(frozen=True, eq=False)
+class ArealData:
+    """Everything is in the outcome's order, except ``edges``, which keep the order that the given graph had.
+
+    ``size`` is the expected count, the trials, or the precision of ``(y - centre) / scale``. It is zero,
+    like ``y``, in areas that carry no information.
+    """
+
+    graph: Graph
+    edges: np.ndarray
+    family: str
+    y: np.ndarray
+    size: np.ndarray
+    design: np.ndarray
+    coefficients: list[str]
+    free_noise: bool
+    centre: float
+    scale: float
+    notes: list[str]
+
+    @property
+    def seen(self) -> np.ndarray:
+        return np.flatnonzero(self.size)
+
+
+def checked_data(counts: Any, given: Any, family: str, sizes: dict[str, Any], covariates: Any) -> ArealData:
+    size_name = SIZE_OF[checks.one_of(family, "family", tuple(SIZE_OF))]
+    for name, value in sizes.items():
+        if value is not None and name != size_name:
+            raise InputError(f"{name} does not apply to family={family!r}, which takes {size_name}.")
+    if given is None or (sizes[size_name] is None and family != "gaussian"):
+        raise InputError(f"family={family!r} needs {'a graph' if given is None else size_name}.")
+    notes: list[str] = []
+    original = as_graph(given)
+    graph = checks.joined(original, counts, "counts", notes)
+    if not graph.degree.any():
+        raise InputError("The graph has no edges, so there is no boundary to find.")
+    if original.sets.nnz:
+        original = graph
+    position = (
+        match_ids(original.ids, graph.ids, ("the graph", "the data"), [])
+        if original.labelled
+        else np.arange(len(graph))
+    )
+
+    y = checks.site_values(counts, graph, "counts", notes, missing=True)
+    free_noise = sizes[size_name] is None
+    size = (
+        np.ones(y.size)
+        if free_noise
+        else checks.site_values(sizes[size_name], graph, size_name, notes, missing=True)
+    )
+    absent = np.isnan(y)
+    checks.refuse(np.isnan(size) & ~absent, graph, f"{size_name} is NaN")
+    checks.refuse(size < 0, graph, f"{size_name} is negative")
+    y, size = np.where(absent, 0.0, y), np.where(absent, 0.0, size)
+    centre, scale = 0.0, 1.0
+    if family == "gaussian":
+        checks.refuse((size == 0) & ~absent, graph, "standard_errors is zero")
+        if absent.all() or not (scale := float(y[~absent].std())):
+            raise InputError("The outcome does not vary between areas.")
+        centre = float(y[~absent].mean())
+        size[~absent] = 1.0 if free_noise else (scale / size[~absent]) ** 2
+    else:
+        _check_counts(y, size, family, graph)
+    if not size.any():
+        raise InputError("No area has data.")
+    for chosen, reason in ((absent, "No data"), ((size == 0) & ~absent, f"Zero {size_name} and zero cases")):
+        if chosen.any():
+            notes.append(
+                f"{reason} for {graph.name_sites(chosen)}; they stay in the map, and their risk is predicted."
+            )
+    design, names = _design(covariates, graph, size > 0, notes)
+    return ArealData(
+        graph,
+        position[original.edges],
+        family,
+        y,
+        size,
+        design,
+        names,
+        free_noise,
+        centre,
+        scale,
+        checks.graph_notes(graph) + notes,
+    )
+
+
+def _check_counts(y: np.ndarray, size: np.ndarray, family: str, graph: Graph) -> None:
+    checks.refuse(y < 0, graph, "counts is negative")
+    checks.refuse(y != np.round(y), graph, "counts is not a whole number")
+    if family == "binomial":
+        checks.refuse(size != np.round(size), graph, "trials is not a whole number")
+        checks.refuse(y > size, graph, "counts exceeds trials")
+    checks.refuse((size == 0) & (y > 0), graph, "There are cases, though expected is zero,")
+
+
+def _design(
+    covariates: Any, graph: Graph, seen: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, list[str]]:
+    """The intercept and the covariates, none of them a combination of the others."""
+    if covariates is None:
+        return np.ones((len(graph), 1)), ["intercept"]
+    if isinstance(covariates, pd.Series | pd.DataFrame | dict):
+        frame = pd.DataFrame(covariates)
+    else:
+        frame = pd.DataFrame(checks.numbers(covariates, "covariates")).rename(
+            columns=lambda number: f"x{number + 1}"
+        )
+    names = ["intercept", *as_text(frame.columns)]
+    if len(set(names)) < len(names):
+        raise InputError("Covariates need distinct names, none of them 'intercept'.")
+    columns = [
+        checks.site_values(frame[column], graph, f"Covariate {column!r}", notes) for column in frame.columns
+    ]
+    design = np.column_stack([np.ones(len(graph)), *columns])
+    checks.require_full_rank(design[seen], names, "Covariate")
+    return design, names

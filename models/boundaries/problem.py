@@ -1,0 +1,205 @@
+"""Settings, starts, steps and per-draw quantities."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from scipy import special
+
+from spatialzoo.custom_steps.base import SweepStep
+from spatialzoo.custom_steps.boundaries import BoundariesCollapsed, BoundariesGibbs, BoundariesTempered
+from spatialzoo.custom_steps.kernels.outcomes import BINOMIAL, GAUSSIAN, POISSON, Outcome
+from spatialzoo.custom_steps.label_prior import LabelPrior
+from spatialzoo.custom_steps.transforms import Values
+from spatialzoo.errors import InputError
+from spatialzoo.graph import storage
+from spatialzoo.models import checks
+from spatialzoo.models.boundaries.data import ArealData
+from spatialzoo.models.boundaries.summary import risk_of
+from spatialzoo.models.problem import Problem
+
+
+class Boundaries(Problem):
+    name = "areal_boundaries"
+    largest_kept = 12_000
+
+    def __init__(
+        self,
+        data: ArealData,
+        prior: LabelPrior,
+        beta_sd: float | None,
+        atom_precision_prior: Any,
+        noise_prior: Any,
+        min_ratio: float,
+        min_difference: float | None,
+    ) -> None:
+        self.data, self.prior, self.notes = data, prior, data.notes
+        self.beta_sd = None if beta_sd is None else checks.positive(beta_sd, "beta_sd")
+        self.atom_precision_prior = checks.positive_pair(atom_precision_prior, "atom_precision_prior")
+        self.noise_prior = checks.positive_pair(noise_prior, "noise_prior")
+        extreme = not data.y.any() or (data.family == "binomial" and (data.y == data.size).all())
+        if beta_sd is None and extreme:
+            raise InputError("With no cases, or only cases, a flat prior gives no posterior. Set beta_sd.")
+        self.settings = {"family": data.family, "prior": prior.kind, "atoms": prior.atoms}
+        self.settings |= {
+            "concentration": checks.positive(prior.concentration, "concentration"),
+            "rho": prior.rho,
+        }
+        self.settings |= {"beta_sd": self.beta_sd, "atom_precision_prior": self.atom_precision_prior}
+        if prior.kind == "arsb":
+            self.settings["field_precision_prior"] = prior.field_precision_prior
+        if data.free_noise:
+            self.settings["noise_prior"] = self.noise_prior
+        if data.family == "gaussian":
+            size = data.scale / 4 if min_difference is None else min_difference
+            self.settings["min_difference"] = self.min_gap = checks.positive(
+                size, "min_difference", or_zero=True
+            )
+        elif min_difference is not None or checks.positive(min_ratio, "min_ratio") < 1:
+            raise InputError(
+                "For counts, give a min_ratio of at least 1; min_difference is for Gaussian outcomes."
+            )
+        else:
+            self.settings["min_ratio"], self.min_gap = float(min_ratio), np.log(min_ratio)
+        self.coords = {
+            "area": data.graph.ids,
+            "observed_area": data.graph.ids[data.seen],
+            "coefficient": data.coefficients,
+            "atom": range(prior.atoms),
+            "stick": range(prior.atoms - 1),
+        }
+        self.dims = dict.fromkeys(("boundary", "p_boundary", "p_exceeds"), ("edge",)) | {
+            "risk_mean": ("area",)
+        }
+        scalars = (
+            "log_atom_precision",
+            "log_field_precision",
+            "sigma2",
+            "n_clusters",
+            "log_likelihood_total",
+        )
+        self.monitored = (*scalars, "beta", "boundary", "predictor")
+
+    def _pooled(self) -> tuple[float, np.ndarray]:
+        """The predictor that fits all areas as one, and each area's information about it."""
+        data = self.data
+        if data.family == "gaussian":
+            return 0.0, data.size
+        rate = (data.y.sum() + 0.5) / (data.size.sum() + (data.family == "binomial"))
+        if data.family == "poisson":
+            return np.log(rate), data.size * rate
+        return special.logit(rate), data.size * rate * (1 - rate)
+
+    def start(self, rng: np.random.Generator) -> Values:
+        covariates = self.data.design[:, 1:]
+        slopes = 0.2 * rng.standard_normal(covariates.shape[1]) / covariates.std(axis=0)
+        intercept = self._pooled()[0] - covariates.mean(axis=0) @ slopes + 0.3 * rng.standard_normal()
+        precision = np.exp(rng.uniform(0.0, 2.5))
+        return self.prior.draw(rng) | {
+            "beta": np.append(intercept, slopes),
+            "theta": rng.standard_normal(self.prior.atoms) / np.sqrt(precision),
+            "atom_precision": np.array(precision),
+            "sigma2": np.array(np.exp(rng.uniform(-2.5, 0.0))),
+        }
+
+    def outcome(self) -> Outcome:
+        """The data as the kernels take them. Slopes step about their weighted mean, so that the overall level stays."""
+        data, information = self.data, self._pooled()[1]
+        covariates, beta_precision = (
+            np.ascontiguousarray(data.design[:, 1:]),
+            (self.beta_sd or np.inf) ** -2.0,
+        )
+        middle = np.average(covariates, axis=0, weights=information)
+        curvature = (covariates - middle).T * information @ (covariates - middle) + beta_precision * np.eye(
+            middle.size
+        )
+        root = np.linalg.inv(np.linalg.cholesky(curvature)).T * 2.4 / np.sqrt(max(middle.size, 1))
+        return Outcome(
+            {"poisson": POISSON, "binomial": BINOMIAL, "gaussian": GAUSSIAN}[data.family],
+            (data.y - data.centre) / data.scale,
+            data.size,
+            covariates,
+            np.ascontiguousarray(np.vstack([-middle @ root, root])),
+            beta_precision,
+            *self.atom_precision_prior,
+            self.noise_prior[0] + data.seen.size / 2 if data.free_noise else 0.0,
+            self.noise_prior[1],
+        )
+
+    def custom_step(self, model: Any, sampler: str, **options: Any) -> SweepStep:
+        fast = BoundariesTempered if self.prior.kind == "ardp" else BoundariesCollapsed
+        return (fast if sampler == "fast" else BoundariesGibbs)(
+            model, self.outcome(), self.prior, self.data.edges, **options
+        )
+
+    def generic_steps(self, model: Any) -> list[Any]:
+        """ARDP's likelihood is a step function of the field and the sticks, so their gradients mislead."""
+        stepped = [rv for rv in model.free_RVs if rv.name in ("gamma", "V")]
+        return [pm.Slice(stepped, model=model, blocked=True)] if self.prior.kind == "ardp" and stepped else []
+
+    def deterministics(self, values: Values) -> Values:
+        labels = self.prior.labels(values)
+        return {"u": labels, "predictor": self.data.design @ values["beta"] + values["theta"][labels]}
+
+    def derive(self, values: Values) -> Values:
+        labels, edges = values["u"], self.data.edges
+        derived = {
+            "boundary": (labels[edges[:, 0]] != labels[edges[:, 1]]).astype(np.int8),
+            "n_clusters": np.count_nonzero(np.bincount(labels)),
+            "last_atom_share": np.mean(labels == self.prior.atoms - 1),
+            "log_likelihood_total": self._pointwise(
+                values["counts_data"], values["predictor"], values.get("sigma2", 1.0)
+            ).sum(),
+        }
+        return derived | {
+            f"log_{n}": np.log(values[n]) for n in ("atom_precision", "field_precision") if n in values
+        }
+
+    def track(self, values: Values, closed_form: bool) -> Values:
+        data = self.data
+        risk = risk_of(values["predictor"], data.family, data.centre, data.scale)
+        ends = (risk if data.family == "gaussian" else np.log(risk))[data.edges]
+        return {
+            "p_boundary": values["boundary"],
+            "p_exceeds": np.abs(ends[:, 0] - ends[:, 1]) > self.min_gap,
+            "risk_mean": risk,
+        }
+
+    def _pointwise(self, y: np.ndarray, predictor: np.ndarray, sigma2: Any) -> np.ndarray:
+        data = self.data
+        predictor, size = predictor[..., data.seen], data.size[data.seen]
+        if data.family == "poisson":
+            return y * (predictor + np.log(size)) - size * np.exp(predictor) - special.gammaln(y + 1)
+        if data.family == "binomial":
+            ways = special.gammaln(size + 1) - special.gammaln(y + 1) - special.gammaln(size - y + 1)
+            return ways + y * predictor - size * np.logaddexp(0.0, predictor)
+        variance = data.scale**2 * sigma2 / size
+        return (
+            -((y - data.centre - data.scale * predictor) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
+        )
+
+    def pointwise_log_likelihood(self, result: Any) -> xr.Dataset | None:
+        posterior, observed = result["posterior"], result["observed_data"]["counts"]
+        if "predictor" not in posterior:
+            return None
+        sigma2 = posterior["sigma2"].values[..., None] if self.data.free_noise else 1.0
+        pointwise = self._pointwise(observed.values, posterior["predictor"].values, sigma2)
+        coords = {
+            "chain": posterior["chain"],
+            "draw": posterior["draw"],
+            "observed_area": observed["observed_area"],
+        }
+        return xr.Dataset({"counts": (tuple(coords), pointwise)}, coords)
+
+    def context(self) -> xr.Dataset:
+        data = self.data
+        packed = storage.pack(data.graph).assign(
+            edge_areas=(("edge", "end"), data.edges),
+            design=(("design_row", "design_column"), data.design),
+            marginal_sd=(
+                "design_row",
+                self.prior.marginal_sd if self.prior.kind == "ardp" else np.ones(len(data.graph)),
+            ),
+        )
+        return packed.assign_attrs(centre=data.centre, scale=data.scale)

@@ -1,0 +1,93 @@
+"""Dirichlet process labels in a fixed number of slots."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.step_methods.arraystep import ArrayStep
+
+from spatialzoo.errors import InputError
+from spatialzoo.models import checks
+
+
+class ChineseRestaurant:
+    """``n`` labels in ``range(slots)``: a Dirichlet process's partition, with its clusters put in random slots.
+
+    Give each slot an atom from the base measure, and the model is the exact process restricted to at most
+    ``slots`` clusters. ``logp`` is that of the unrestricted process, so a random ``concentration`` is
+    conditioned on that restriction too; it matters only if the slots run out::
+
+        z = ChineseRestaurant("z", n=len(y), slots=20, concentration=1.0)
+        pm.Normal("y", pm.Normal("mu", 0, 5, shape=20)[z], 1.0, observed=y)
+        pm.sample(step=[NealAlgorithm8(z)])
+    """
+
+    def __new__(cls, name: str, n: int, slots: int, concentration: Any = 1.0, **kwargs: Any) -> Any:
+        n, slots = checks.whole(n, "n"), checks.whole(slots, "slots")
+        if not isinstance(concentration, pt.TensorVariable):
+            concentration = checks.positive(concentration, "concentration")
+        labels = pm.CustomDist(
+            name,
+            pt.as_tensor(np.zeros(n)),
+            pt.as_tensor(concentration, dtype="float64"),
+            logp=partial(_logp, n, slots),
+            random=partial(_random, slots),
+            support_point=lambda rv, *_: pt.zeros_like(rv),
+            signature="(n),()->(n)",
+            dtype="int64",
+            class_name="ChineseRestaurant",
+            **kwargs,
+        )
+        if labels.ndim != 1:
+            raise InputError("ChineseRestaurant makes one vector of labels; concentration must be a scalar.")
+        labels.tag.slots = slots
+        return labels
+
+
+def _logp(n: int, slots: int, value: Any, template: Any, concentration: Any) -> Any:
+    members = pt.zeros(slots)[pt.clip(value, 0, slots - 1)].inc(1.0)
+    occupied = pt.sum(members > 0)
+    partition = occupied * pt.log(concentration) + pt.gammaln(pt.maximum(members, 1.0)).sum()
+    partition += pt.gammaln(concentration) - pt.gammaln(concentration + n)
+    placement = pt.gammaln(slots - occupied + 1.0) - pt.gammaln(np.float64(slots + 1))
+    logp = pt.switch(pt.all((value >= 0) & (value < slots)), partition + placement, -np.inf)
+    return check_parameters(logp, concentration > 0, msg="concentration > 0")
+
+
+def _random(slots: int, template: np.ndarray, concentration: np.ndarray, rng: Any, size: Any) -> np.ndarray:
+    """Whether each item opens a cluster is an independent coin, here conditioned on at most ``slots`` heads."""
+    n = template.shape[-1]
+    heads = float(concentration) / (float(concentration) + np.arange(n))
+    log_fits = np.zeros((n + 1, slots + 2))  # [i, k]: that items from i on open at most k - 1 clusters
+    log_fits[:, 0] = -np.inf
+    for item in range(n - 1, 0, -1):
+        following = log_fits[item + 1]
+        log_fits[item, 1:] = np.logaddexp(
+            np.log(heads[item]) + following[:-1], np.log1p(-heads[item]) + following[1:]
+        )
+    labels, opened = np.zeros(n, np.int64), 1
+    for item in range(1, n):
+        if rng.random() < heads[item] * np.exp(
+            log_fits[item + 1, slots - opened] - log_fits[item, slots - opened + 1]
+        ):
+            labels[item], opened = opened, opened + 1
+        else:
+            labels[item] = labels[rng.integers(item)]
+    return rng.permutation(slots)[labels]
+
+
+class SlotGibbs(pm.CategoricalGibbsMetropolis):
+    """PyMC's own categorical Gibbs step, whose constructor alone insists on a ``pm.Categorical``."""
+
+    def __init__(self, vars: list[Any], *, slots: int, model: Any) -> None:
+        values = [model.rvs_to_values[rv] for rv in vars]
+        size = sum(model.initial_point()[value.name].size for value in values)
+        self.dimcats, self.shuffle_dims, self.astep = (
+            [(item, slots) for item in range(size)],
+            True,
+            self.astep_unif,
+        )
+        ArrayStep.__init__(self, values, [model.compile_logp()])

@@ -1,0 +1,74 @@
+"""The Ising prior on indicators."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import sparse
+
+from spatialzoo.custom_steps.kernels.ising import squeeze
+from spatialzoo.custom_steps.kernels.neighbours import flatten
+from spatialzoo.errors import InputError
+from spatialzoo.graph import as_graph
+
+
+class Ising:
+    """Indicators with probability proportional to ``exp(d * sum(gamma) + e * sum over edges of w gamma gamma')``.
+
+    The normalising constant is intractable and is left out of ``logp``, so ``d`` and ``e`` must be numbers,
+    not random variables. Leading dimensions hold independent fields. Draws are exact (Propp and Wilson 1996).
+    """
+
+    def __new__(cls, name: str, graph: Any, d: float = -2.5, e: float = 0.3, **kwargs: Any) -> Any:
+        weights, parameters = as_graph(graph).adjacency, checked_ising((d, e))
+        return pm.CustomDist(
+            name,
+            pt.as_tensor(np.full(weights.shape[0], parameters[0])),
+            logp=partial(_logp, sparse.triu(weights).tocoo(), parameters[1]),
+            random=partial(_random, weights, parameters),
+            support_point=lambda rv, *_: pt.zeros_like(rv),
+            signature="(n)->(n)",
+            dtype="int64",
+            class_name="Ising",
+            **kwargs,
+        )
+
+
+def checked_ising(ising: Any) -> tuple[float, float]:
+    if not (
+        isinstance(ising, tuple | list | np.ndarray)
+        and len(ising) == 2
+        and all(isinstance(x, int | float | np.number) and np.isfinite(x) for x in ising)
+    ):
+        raise InputError(f"The Ising parameters (d, e) must be two fixed, finite numbers, not {ising!r}.")
+    return float(ising[0]), float(ising[1])
+
+
+def _logp(upper: sparse.coo_array, e: float, value: Any, d: Any) -> Any:
+    total = pt.sum(d * value, axis=-1)
+    if upper.nnz:
+        total += e * pt.sum(upper.data * value[..., upper.row] * value[..., upper.col], axis=-1)
+    return pt.switch(pt.all((value >= 0) & (value <= 1), axis=-1), total, -np.inf)
+
+
+def _random(
+    weights: sparse.csr_array, ising: tuple[float, float], d: np.ndarray, rng: Any, size: Any
+) -> np.ndarray:
+    shape = () if size is None else tuple(size)
+    return np.reshape(
+        [_from_the_past(flatten(weights), ising, rng) for _ in range(int(np.prod(shape)))], (*shape, -1)
+    )
+
+
+def _from_the_past(graph: Any, ising: tuple[float, float], rng: np.random.Generator) -> np.ndarray:
+    """Start ever further back, reusing the later random numbers, until all starts lead to one state."""
+    seeds = rng.integers(2**63, size=12)
+    for depth in range(seeds.size):
+        lower, upper = np.zeros(graph.start.size - 1, np.int64), np.ones(graph.start.size - 1, np.int64)
+        for epoch in range(depth, -1, -1):
+            squeeze(graph, lower, upper, ising, 4 << epoch, np.random.default_rng(seeds[epoch]))
+        if np.array_equal(lower, upper):
+            return lower
+    raise InputError(f"The Ising coupling e={ising[1]:g} is too strong on this graph for exact prior draws.")

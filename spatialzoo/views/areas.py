@@ -1,0 +1,73 @@
+"""Pictures of values on areas, with chosen edges drawn over them."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.collections import LineCollection, PatchCollection
+from scipy.sparse.csgraph import dijkstra
+from shapely.plotting import patch_from_polygon
+
+from spatialzoo.graph import Graph
+
+
+def draw_areas(ax: Any, graph: Graph, values: np.ndarray, marked: np.ndarray, **colours: Any) -> Any:
+    """A map with the ``marked`` edges' borders in black or, with no polygons, a network. Returns the coloured artist."""
+    ax.set_axis_off()
+    if graph.shapes is None:
+        return _network(ax, graph, values, marked, colours)
+    patches = [patch_from_polygon(shape) for shape in graph.shapes.geometry]
+    thin = min(1.0, 12 / np.sqrt(len(graph)))
+    filled = ax.add_collection(
+        PatchCollection(patches, array=values, edgecolor="0.6", linewidth=0.3 * thin, **colours)
+    )
+    parts = shapely.get_parts(graph.shapes.borders(marked))
+    lines = [shapely.get_coordinates(part) for part in parts[shapely.length(parts) > 0]]
+    ax.add_collection(LineCollection(lines, color="black", linewidth=1.6 * thin, capstyle="round"))
+    ax.scatter(
+        *shapely.get_coordinates(parts[shapely.length(parts) == 0]).T,
+        s=8 * thin**2,
+        color="black",
+        linewidths=0,
+    )
+    ax.autoscale_view()
+    ax.set_aspect(_stretch(graph))
+    return filled
+
+
+def height_over_width(graph: Graph) -> float:
+    if graph.shapes is None:
+        return 0.8
+    west, south, east, north = shapely.total_bounds(graph.shapes.geometry)
+    return _stretch(graph) * (north - south) / (east - west)
+
+
+def _stretch(graph: Graph) -> float:
+    """Degrees of longitude shorten away from the equator. With no stated system, small coordinates are taken for degrees."""
+    assert graph.shapes is not None
+    west, south, east, north = shapely.total_bounds(graph.shapes.geometry)
+    plausible = (
+        max(abs(west), abs(east)) <= 180
+        and max(abs(south), abs(north)) < 85
+        and min(abs(west), abs(south)) > 1
+    )
+    degrees = graph.shapes.crs.startswith("GEOG") if graph.shapes.crs else plausible
+    return float(1 / np.cos(np.radians((south + north) / 2))) if degrees else 1.0
+
+
+def _network(ax: Any, graph: Graph, values: np.ndarray, marked: np.ndarray, colours: dict[str, Any]) -> Any:
+    """Areas placed by pivot multidimensional scaling of the steps between them; islands in a row below."""
+    linked = np.flatnonzero(graph.degree)
+    pivots = linked[np.linspace(0, linked.size - 1, min(linked.size, 80)).astype(int)]
+    steps = dijkstra(graph.adjacency, unweighted=True, indices=pivots)[:, linked].T
+    squares = np.where(np.isfinite(steps), steps, steps[np.isfinite(steps)].max() + 1) ** 2
+    squares -= squares.mean(axis=0)
+    axes = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)[0][:, :2]
+    places = np.column_stack(
+        [np.cumsum(graph.degree == 0) / (np.sum(graph.degree == 0) + 1), np.full(len(graph), -0.1)]
+    )
+    places[linked] = (axes - axes.min(axis=0)) / (np.ptp(axes, axis=0) + 1e-12)
+    ax.add_collection(LineCollection(places[graph.edges], color="0.8", linewidth=0.6))
+    ax.add_collection(LineCollection(places[marked], color="black", linewidth=1.5))
+    size = np.clip(6000 / len(graph), 6, 120)
+    return ax.scatter(*places.T, c=values, s=size, edgecolors="0.4", linewidths=0.4, zorder=3, **colours)

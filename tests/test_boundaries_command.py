@@ -1,0 +1,82 @@
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+import spatialzoo as sz
+from spatialzoo.cli import main
+
+IDS = ["01", "02", "03", "04"]
+QUICK = ["--draws", "80", "--tune", "40", "--cores", "1", "--random-seed", "1", "--no-progressbar"]
+
+
+@pytest.fixture
+def squares():
+    """A 2 by 2 block in British National Grid metres: 01 and 02 on the left, 03 and 04 on the right."""
+    boxes = [shapely.box(x, y, x + 1000, y + 1000) for x in (250_000, 251_000) for y in (660_000, 661_000)]
+    return geopandas.GeoDataFrame({"code": IDS}, geometry=boxes, crs=27700)
+
+
+@pytest.mark.parametrize("name", ["a.shp", "a.geojson", "a.gpkg"])
+def test_polygon_files(tmp_path, squares, name):
+    squares.to_file(tmp_path / name)
+    queen, rook = (sz.Graph.from_polygons(tmp_path / name, "CODE", rook=rook) for rook in (False, True))
+    assert (list(queen.ids), queen.n_edges, rook.n_edges) == (IDS, 6, 4)
+
+
+def test_invalid_polygons_are_repaired(squares):
+    squares.loc[0, "geometry"] = shapely.Polygon(
+        [(250_000, 660_000), (251_000, 661_000), (251_000, 660_000), (250_000, 661_000)]
+    )
+    graph = sz.Graph.from_polygons(squares, "code")
+    assert graph.notes == ("Repaired 1 invalid polygon: 01.",)
+    assert graph.n_edges == 6
+
+
+@pytest.mark.parametrize(
+    ("polygons", "column", "gal"),
+    [
+        ("scotland_lip/areas.shp", "id", "scotland_lip/queen_from_polygons.gal"),
+        ("glasgow_respiratory/areas.geojson", "IZ", "glasgow_respiratory/queen.gal"),
+        ("nyc_injuries/areas.shp", "geoid", "nyc_injuries/queen.gal"),
+    ],
+)
+def test_real_polygons_give_their_published_neighbours(data, polygons, column, gal):
+    graph = sz.Graph.from_polygons(data / polygons, column)
+    assert (graph.adjacency != sz.Graph.read(data / gal).join(graph.ids).adjacency).nnz == 0
+
+
+@pytest.mark.parametrize(
+    "places",
+    [["--polygons", "a.shp", "--rook"], ["--graph", "g.gal", "--polygons", "a.shp"], ["--graph", "g.gal"]],
+)
+def test_table_to_boundaries(tmp_path, monkeypatch, squares, places):
+    monkeypatch.chdir(tmp_path)
+    squares.to_file("a.shp")
+    (tmp_path / "g.gal").write_text("4\n01 2\n02 03\n02 2\n01 04\n03 2\n01 04\n04 2\n02 03\n")
+    (tmp_path / "t.csv").write_text(
+        "code;cases;expected\n3;400;200,5\n1;100;200,5\n4;400;200,5\n2;100;200,5\n"
+    )
+    words = [
+        "boundaries",
+        "t.csv",
+        "--id",
+        "code",
+        "--counts",
+        "cases",
+        "--expected",
+        "expected",
+        "--out",
+        "out",
+    ]
+    assert main([*words, *places, *QUICK]) == 0
+    areas, edges = (pd.read_csv(f"out/{name}.tsv", sep="\t") for name in ("summary", "edges"))
+    assert areas["code"].tolist() == [3, 1, 4, 2]
+    np.testing.assert_allclose(areas["risk_mean"], [2, 0.5, 2, 0.5], rtol=0.1)
+    assert edges.loc[edges["called"], ["area_a", "area_b"]].values.tolist() == [[1, 3], [2, 4]]
+    assert "2 of the 4 borders" in (tmp_path / "out/report.html").read_text()
+    assert main(["report", "out", "--force"]) == 0
+    if "--polygons" in places:
+        lines = geopandas.read_file("out/boundaries.geojson").to_crs(27700)
+        np.testing.assert_allclose(lines.total_bounds, [251_000, 660_000, 251_000, 662_000], atol=1, rtol=0)
