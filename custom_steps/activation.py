@@ -7,7 +7,7 @@ import numpy as np
 from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.custom_steps.kernels import activation as kernels
 from spatialzoo.custom_steps.kernels import clusters
-from spatialzoo.custom_steps.kernels.voxels import CELLS, NoisePrior, Voxels
+from spatialzoo.custom_steps.kernels.voxels import CELLS, NoisePrior, Voxels, work_for
 from spatialzoo.custom_steps.transforms import Values
 
 
@@ -27,7 +27,7 @@ class ActivationMetropolis(SweepStep):
         usual = int(np.clip(2000 // voxels.xy[..., 0].size, 1, 30))
         super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
         self.voxels, self.priors, self.noise_prior = voxels, priors, noise_prior
-        self._squares = np.empty_like(voxels.yy)
+        self._squares, self._work = np.empty_like(voxels.yy), work_for(voxels)
 
     def update(self, values: Values, point: Values) -> dict[str, Any]:
         gamma = np.atleast_2d(values["gamma"])
@@ -35,7 +35,9 @@ class ActivationMetropolis(SweepStep):
         atoms = clusters.atoms_of(
             values["psi_atom"], values["alpha_atom"], self.voxels.counts, self.noise_prior
         )
-        state = kernels.State(gamma, gamma * values["slab"], values["lambda"], self._squares, seating, atoms)
+        state = kernels.State(
+            gamma, gamma * values["slab"], values["lambda"], self._squares, seating, atoms, self._work
+        )
         tally = np.zeros(gamma.shape)
         accept, visits = self.sweep(state, tally)
         unused = np.sqrt(self.priors.slab_variance) * self.rng.standard_normal(gamma.shape)
@@ -64,7 +66,12 @@ class ActivationCollapsed(ActivationMetropolis):
         guides, voxels = self.memory["guides"], self.voxels
         if self.iteration == 0 or (self.tune and self.iteration in (8, 64, 256)):
             kernels.make_guides(
-                guides, voxels, state.atoms.weights, state.seating.labels, self.priors.slab_variance
+                guides,
+                state.work,
+                voxels,
+                state.atoms.weights,
+                state.seating.labels,
+                self.priors.slab_variance,
             )
         # The number of clusters is found while tuning; trying as often later would mostly be wasted.
         splits = int(np.clip(state.seating.occupied[0], 2, 30)) if self.tune else 2

@@ -25,7 +25,13 @@ class BoundariesGibbs(SweepStep):
         super().__init__(model, model.free_RVs, self.usual_sweeps() if sweeps is None else sweeps)
 
     def usual_sweeps(self) -> int:
-        return int(np.clip(20_000 // (self.outcome.y.size * (1 if self.prior.kind == "ardp" else 6)), 5, 600 if self.prior.kind == "ardp" else 100))
+        return int(
+            np.clip(
+                20_000 // (self.outcome.y.size * (1 if self.prior.kind == "ardp" else 6)),
+                5,
+                600 if self.prior.kind == "ardp" else 100,
+            )
+        )
 
     def update(self, values: Values, point: Values) -> dict[str, Any]:
         scalars = np.array(
@@ -117,14 +123,16 @@ class BoundariesTempered(BoundariesGibbs):
         sweeps: int | None = None,
         rungs: int | None = None,
     ) -> None:
-        self.rungs = int(np.clip(round(0.8 * np.sqrt(outcome.y.size)), 2, 24)) if rungs is None else rungs
+        # On larger maps no replica gets down the ladder in a usual run, so the time is better spent on one.
+        usual = max(round(0.7 * np.sqrt(outcome.y.size)), 2) if outcome.y.size <= 500 else 1
+        self.rungs = usual if rungs is None else rungs
         if not isinstance(self.rungs, int) or self.rungs < 1:
             raise InputError(f"rungs must be a positive whole number, not {rungs!r}.")
         super().__init__(model, outcome, prior, edges, sweeps)
 
     def usual_sweeps(self) -> int:
         n_areas = self.outcome.y.size
-        return int(np.clip(min(n_areas // 2, 100_000 // (n_areas * self.rungs)), 8, 100))
+        return int(np.clip(min(n_areas // 2, 60_000 // (n_areas * self.rungs)), 8, 100))
 
     def fresh_memory(self, values: Values) -> Values:
         scalars = np.array([values["atom_precision"], values.get("sigma2", 1.0), 1.0], float)

@@ -46,7 +46,9 @@ class TruncatedStickBreaking(GraphStep):
             self.labels.type(name=name) if self.prior.kind == "ardp" else model.rvs_to_values[self.labels]
         )
         if self.prior.kind == "ardp":
-            found = [v for v in ancestors(graphs) if v.owner and getattr(v.owner.op, "name", "") == "stick_of"]
+            found = [
+                v for v in ancestors(graphs) if v.owner and getattr(v.owner.op, "name", "") == "stick_of"
+            ]
             copies = [v for v in found if set(ancestors([v])) >= set(self.vars)]
             graphs = clone_replace(graphs, dict.fromkeys(copies, stand_in))
         hidden = set(self.vars) - {stand_in}

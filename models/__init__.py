@@ -6,6 +6,7 @@ from spatialzoo.models.distributions.car import GeneralizedCAR
 from spatialzoo.models.distributions.chinese_restaurant import ChineseRestaurant
 from spatialzoo.models.distributions.ising import Ising
 from spatialzoo.models.distributions.stick_breaking import StickBreakingLabels
+from spatialzoo.models.group import group_activation, simulate_group
 from spatialzoo.models.signals import generalized_car, moran_check, simulate_signals
 
 __all__ = [
@@ -16,8 +17,10 @@ __all__ = [
     "areal_boundaries",
     "fmri_activation",
     "generalized_car",
+    "group_activation",
     "moran_check",
     "simulate_activation",
     "simulate_boundaries",
+    "simulate_group",
     "simulate_signals",
 ]

@@ -1,7 +1,7 @@
 """The template for every model: what the spine needs to know beyond the ``pm.Model`` itself."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,10 +22,16 @@ class Problem(ABC):
     dims: Mapping[str, tuple[str, ...]]
     #: Label-free variables, declared or derived, on which chains and samplers are compared.
     monitored: tuple[str, ...]
+    #: Monitored variables that do not bear on the finding: their slow mixing is a concern, not a failure.
+    advisory: ClassVar[tuple[str, ...]] = ()
     #: The builder's arguments other than data, as JSON values.
     settings: dict[str, Any]
     #: Whatever was dropped, filled or assumed.
     notes: list[str]
+
+    def usual_length(self) -> tuple[int, int]:
+        """The default ``tune`` and ``draws``."""
+        return 1000, 1000
 
     @abstractmethod
     def start(self, rng: np.random.Generator) -> Values:
@@ -54,10 +60,22 @@ class Problem(ABC):
         Only if ``closed_form`` is the model known to be unchanged, so that they may be Rao-Blackwellised.
         """
 
-    def pointwise_log_likelihood(self, result: Any) -> xr.Dataset | None:
-        """The ``log_likelihood`` group of an unchanged model's result, if it is worth storing."""
-        return None
+    def extra_groups(self, result: Any, unchanged: bool) -> dict[str, xr.Dataset]:
+        """Groups of the result that need both the draws and the data, such as ``log_likelihood``."""
+        return {}
 
     @abstractmethod
     def context(self) -> xr.Dataset:
         """Whatever else summaries and plots need once the model is gone: the graph, the grid, the units."""
+
+
+class Approximated(ABC):
+    """A problem that also has ``sampler="vb"``, whose work can be cut into independent parts."""
+
+    @abstractmethod
+    def approximate_part(self, samples: int, rng: np.random.Generator, report: Callable[[int], None]) -> Any:
+        """Do one part, reporting the number of samples done."""
+
+    @abstractmethod
+    def combine_parts(self, parts: list[Any]) -> tuple[Values, xr.Dataset]:
+        """The means that ``track`` would have given, and the result's ``variational`` group."""

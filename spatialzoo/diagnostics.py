@@ -10,11 +10,12 @@ import xarray as xr
 from spatialzoo import registry
 from spatialzoo.convergence import FEWEST_DRAWS, convergence_table
 from spatialzoo.errors import count, examples
-from spatialzoo.results import as_result, chain_means, listed, monitored_draws
+from spatialzoo.results import as_result, chain_means, is_approximate, listed, monitored_draws
 from spatialzoo.summaries import summarize
 
 MOST_R_HAT = 1.05
 LEAST_ESS = 100
+LEAST_WEIGHT_ESS = 20
 #: Chains may differ on a probability by this much, at all but this share of places.
 MOST_SPREAD, SPREAD_ALLOWANCE = 0.10, 0.001
 
@@ -32,6 +33,8 @@ class Diagnosis:
     concerns: list[str]
     table: pd.DataFrame
     spread: dict[str, float]
+    #: For a variational fit, which has no chains and so no R-hat: how it ended.
+    approximation: str = ""
 
     @property
     def ok(self) -> bool:
@@ -39,9 +42,11 @@ class Diagnosis:
 
     @property
     def verdict(self) -> str:
+        if self.approximation:
+            return self.approximation
         if not self.ok:
             return "Do not trust this fit yet: the chains have not been shown to converge."
-        judged = self.table[~self.table["rare"]]
+        judged = self.table[~self.table["rare"] & ~self.table["advisory"]]
         figures = [f"R-hat at most {judged['r_hat'].max():.3f}", f"ESS at least {judged['ess'].min():,.0f}"]
         figures += (
             [f"probabilities within {max(self.spread.values()):.3f} between chains"] if self.spread else []
@@ -60,14 +65,26 @@ class Diagnosis:
 def diagnose(idata: Any) -> Diagnosis:
     """Judge a run by its label-free quantities and by how far its chains differ on what is reported."""
     result = as_result(idata)
+    if is_approximate(result):
+        return _diagnose_approximation(result)
     draws, zoo = monitored_draws(result), "running" in result.children
     if zoo:  # its fields are judged by their running means, which exist at any size
         draws = draws[[name for name in draws.data_vars if draws[name][0, 0].size <= 64]]
     table = convergence_table(draws, listed(result, "moved"))
-    problems = chain_problems(table, draws.sizes["chain"], draws.sizes["draw"], LEAST_ESS) + divergences(
-        result
+    aside, sizes = (
+        table["variable"].isin(listed(result, "advisory")),
+        (draws.sizes["chain"], draws.sizes["draw"]),
     )
-    spread, concerns = {}, []
+    problems, spread, concerns = (
+        chain_problems(table[~aside], *sizes, LEAST_ESS) + divergences(result),
+        {},
+        [],
+    )
+    if not problems and (table.loc[aside, "r_hat"] > MOST_R_HAT).any():
+        concerns.append(
+            f"The chains differ on {examples(table.index[aside])} (R-hat {table.loc[aside, 'r_hat'].max():.2f}), so do "
+            "not quote it. They agree on the quantities behind the finding."
+        )
     if zoo:
         means = chain_means(result)
         for name in (name for name in means if name.startswith("p_") and means[name].size):
@@ -78,10 +95,29 @@ def diagnose(idata: Any) -> Diagnosis:
                     f"The chains disagree on {name} by more than {MOST_SPREAD:.2f} at {count(wide, 'place')} of "
                     f"{gaps.size:,}, and by {gaps.max():.2f} at worst. Run more draws."
                 )
-        concerns = registry.part(result.attrs["model"], "models").concerns(result, summarize(result))
+        concerns += registry.part(result.attrs["model"], "models").concerns(result, summarize(result))
     if problems and result.attrs.get("sampler") in ("paper", "generic") and zoo:
         problems.append("The 'fast' sampler has the same posterior and usually mixes far better.")
-    return Diagnosis(problems, concerns, table, spread)
+    return Diagnosis(problems, concerns, table.assign(advisory=aside), spread)
+
+
+def _diagnose_approximation(result: xr.DataTree) -> Diagnosis:
+    progress, problems = result["variational"], []
+    samples, (low, median) = progress.sizes["sample"], np.quantile(progress["weight_ess"], [0.01, 0.5])
+    if unsettled := int((~progress["converged"]).sum()):
+        problems.append(f"{unsettled} of {samples} inner loops had not converged. Use the 'fast' sampler.")
+    if median < LEAST_WEIGHT_ESS or low < LEAST_WEIGHT_ESS / 10:
+        problems.append("Too few importance samples carry weight. Run more draws, or use the 'fast' sampler.")
+    state = (
+        "Do not trust this approximate fit yet" if problems else "This fit is approximate, and has converged"
+    )
+    ending = (
+        f"{state}: its importance weights' ESS is {median:,.0f} of {samples:,} in the median voxel, "
+        f"and {low:,.1f} or more in 99% of voxels."
+    )
+    concerns = registry.part(result.attrs["model"], "models").concerns(result, summarize(result))
+    caution = "Variational probabilities are not the posterior's. Confirm findings with the 'fast' sampler."
+    return Diagnosis(problems, [caution, *concerns], pd.DataFrame(), {}, ending)
 
 
 def chain_problems(table: pd.DataFrame, chains: int, draws: int, least_ess: float) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from spatialzoo import registry
-from spatialzoo.results import as_zoo_result
+from spatialzoo.results import as_zoo_result, is_approximate
 from spatialzoo.summaries import discoveries, summarize
 
 
@@ -17,4 +17,6 @@ def plot(idata: Any, *, fdr: float | None = None, threshold: float | None = None
     summary, called = summarize(result), discoveries(result, fdr, threshold=threshold)
     figure = pyplot.figure(layout="constrained")
     registry.part(result.attrs["model"], "views").draw(figure, result, summary, called)
+    if is_approximate(result):
+        figure.suptitle("Approximate (variational Bayes)")
     return figure

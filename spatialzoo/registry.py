@@ -14,6 +14,7 @@ MODELS = {
     "generalized_car": "signals",
     "areal_boundaries": "boundaries",
     "fmri_activation": "activation",
+    "group_activation": "group",
 }
 
 

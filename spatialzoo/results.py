@@ -41,7 +41,7 @@ def load(path: FilePath) -> xr.DataTree:
 
 def as_result(idata: Any) -> xr.DataTree:
     """Accept the output of ``sample``, or of ``pm.sample`` on any model."""
-    if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
+    if not isinstance(idata, xr.DataTree) or not {"posterior", "variational"} & set(idata.children):
         raise InputError(
             f"Expected the DataTree that sampling returns, not {type(idata).__name__}; for a file, use load."
         )
@@ -67,6 +67,10 @@ def as_zoo_result(idata: Any) -> xr.DataTree:
     return result
 
 
+def is_approximate(result: xr.DataTree) -> bool:
+    return "variational" in result.children
+
+
 def listed(result: xr.DataTree, attribute: str) -> list[str]:
     """A list that is stored as JSON in the result's attributes."""
     return list(json.loads(result.attrs.get(attribute, "[]")))
@@ -74,6 +78,10 @@ def listed(result: xr.DataTree, attribute: str) -> list[str]:
 
 def monitored_draws(result: xr.DataTree) -> xr.Dataset:
     """Stored draws of the label-free variables; of all variables if the model is not the zoo's."""
+    if is_approximate(result):
+        raise InputError(
+            "A variational result is approximate and has no draws; set its summary beside an exact one."
+        )
     posterior = result["posterior"].to_dataset()
     names = listed(result, "monitored") or list(posterior.data_vars)
     return posterior[[name for name in names if name in posterior]].transpose("chain", "draw", ...)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from spatialzoo import registry
 from spatialzoo.errors import InputError
-from spatialzoo.results import as_zoo_result, chain_means, listed
+from spatialzoo.results import as_zoo_result, chain_means, is_approximate, listed
 
 DEFAULT_FDR = 0.1
 
@@ -18,14 +18,16 @@ def summarize(idata: Any) -> xr.Dataset:
     means = chain_means(result).mean("chain")
     means = means.assign({name: means[name].clip(0.0, 1.0) for name in means if name.startswith("p_")})
     summary = registry.part(result.attrs["model"], "models").summarize(result, means)
-    posterior = result["posterior"]
+    posterior = result.children.get("posterior", {})
     scalars = [
         name for name in listed(result, "free_variables") if name in posterior and posterior[name].ndim == 2
     ]
     summary = summary.assign(
         {f"{n}_mean": float(posterior[n].mean()) for n in scalars if f"{n}_mean" not in summary}
     )
-    return summary.assign_attrs(model=result.attrs["model"], sampler=result.attrs["sampler"])
+    return summary.assign_attrs(
+        model=result.attrs["model"], sampler=result.attrs["sampler"], approximate=int(is_approximate(result))
+    )
 
 
 def discoveries(
@@ -47,7 +49,9 @@ def discoveries(
     choices = [name for name in summary if name.startswith("p_") and summary[name].ndim]
     if on not in choices:
         raise InputError(f"on must be one of {', '.join(choices)}, not {on!r}.")
-    return call(summary[on], fdr, threshold)
+    called = call(summary[on], fdr, threshold)
+    called.attrs["rule"] += "; approximate, by variational Bayes" * is_approximate(result)
+    return called
 
 
 def call(probability: xr.DataArray, fdr: float | None = None, threshold: float | None = None) -> xr.DataArray:

@@ -90,7 +90,9 @@ def test_kernels_use_the_declared_likelihood(monkeypatch, as_sums, delay_range):
         monkeypatch.setattr("spatialzoo.models.activation.likelihood.MOST_COEFFICIENTS", 0)
         terms = (model := awkward_model()).potentials
     declared, problem = (
-        model.compile_fn(model.logp(terms), inputs=model.value_vars, on_unused_input="ignore", mode="FAST_COMPILE"),
+        model.compile_fn(
+            model.logp(terms), inputs=model.value_vars, on_unused_input="ignore", mode="FAST_COMPILE"
+        ),
         problem_of(model),
     )
     for seed in range(5):

@@ -58,9 +58,9 @@ def test_logp_is_the_joint_density(prior):
     total += stats.poisson.logpmf(
         COUNTS, EXPECTED * np.exp(v["beta"][0] + X @ v["beta"][1:] + v["theta"][labels])
     ).sum()
-    assert model.compile_logp(jacobian=False, mode="FAST_COMPILE")(Codec(model, model.free_RVs).encode(v)) == pytest.approx(
-        total, rel=1e-7
-    )
+    assert model.compile_logp(jacobian=False, mode="FAST_COMPILE")(
+        Codec(model, model.free_RVs).encode(v)
+    ) == pytest.approx(total, rel=1e-7)
 
 
 def test_normal_quantile():

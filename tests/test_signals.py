@@ -139,7 +139,9 @@ def test_labelled_data_are_joined_by_id():
     models = [sz.models.generalized_car(y, CHAIN) for y in (Y, shuffled)]
     assert models[1].coords["site"] == tuple("daecb")
     logps = [
-        model.compile_logp(mode="FAST_COMPILE")(model.initial_point() | {"mu": np.asarray(y), "rho_interval__": 2.0})
+        model.compile_logp(mode="FAST_COMPILE")(
+            model.initial_point() | {"mu": np.asarray(y), "rho_interval__": 2.0}
+        )
         for model, y in zip(models, (Y, shuffled), strict=True)
     ]
     assert logps[0] == pytest.approx(logps[1])

@@ -3,13 +3,12 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
 from spatialzoo.custom_steps.kernels import clusters, ising
 from spatialzoo.custom_steps.kernels import voxels as vx
-from spatialzoo.custom_steps.kernels.base import accepts, categorical, expit, helper, kernel
+from spatialzoo.custom_steps.kernels.base import accepts, categorical, expit, helper, hot, kernel
 from spatialzoo.custom_steps.kernels.clusters import Atoms, Seating
 from spatialzoo.custom_steps.kernels.neighbours import Neighbours, neighbour_sum
 from spatialzoo.custom_steps.kernels.voxels import CELLS, Voxels, Work
@@ -18,7 +17,7 @@ from spatialzoo.custom_steps.kernels.voxels import CELLS, Voxels, Work
 class Priors(NamedTuple):
     graph: Neighbours
     ising: tuple[float, float]
-    slab_variance: float
+    slab_variance: ndarray  # of each voxel
     concentration: float
 
 
@@ -31,26 +30,26 @@ class State(NamedTuple):
     squares: ndarray
     seating: Seating
     atoms: Atoms
+    work: Work
 
 
-@kernel
+@hot
 def make_guides(
-    guides: ndarray, voxels: Voxels, weights: ndarray, atom: ndarray, slab_variance: float
+    guides: ndarray, work: Work, voxels: Voxels, weights: ndarray, atom: ndarray, slab_variance: ndarray
 ) -> None:
     """For each voxel and condition alone, a proposal for the delay and a rough Bayes factor."""
-    work = vx.new_work(voxels)
     for voxel in range(atom.size):
         for cell in range(CELLS):
             vx.aim(work, voxels, weights[atom[voxel]], vx.cell_middle(voxels, cell))
             for condition in range(guides.shape[1]):
-                precision = vx.gram(work, voxels, condition, condition) + 1 / slab_variance
+                precision = vx.gram(work, voxels, condition, condition) + 1 / slab_variance[voxel]
                 fit = vx.score(work, voxels, voxel, condition) ** 2 / precision
-                guides[voxel, condition, cell] = (fit - math.log(precision * slab_variance)) / 2
+                guides[voxel, condition, cell] = (fit - math.log(precision * slab_variance[voxel])) / 2
         for condition in range(guides.shape[1]):
             vx.set_guide(guides[voxel, condition])
 
 
-@kernel
+@hot
 def _evidence(
     work: Work, voxels: Voxels, voxel: int, weights: ndarray, delay: float, on: ndarray, slab_variance: float
 ) -> float:
@@ -58,7 +57,7 @@ def _evidence(
     return vx.log_bayes_factor(work, voxels, voxel, on, slab_variance)
 
 
-@kernel
+@hot
 def switch_voxels(
     state: State, voxels: Voxels, guides: ndarray, priors: Priors, tally: ndarray, rng: Generator
 ) -> None:
@@ -68,7 +67,10 @@ def switch_voxels(
     is off and is proposed to stay so, as most are, costs no likelihood evaluation.
     """
     gamma, delay, n_conditions = state.gamma, state.delay, state.gamma.shape[0]
-    work, odds, on = vx.new_work(voxels), np.ones(n_conditions + 1), np.zeros(n_conditions, np.int64)
+    work, odds, on = state.work, state.work.odds, state.work.on
+    odds[n_conditions] = 1.0
+    for condition in range(n_conditions):
+        on[condition] = 0
     alone = math.exp(priors.ising[0])
     for voxel in range(delay.size):
         number, old = 0, n_conditions
@@ -82,7 +84,8 @@ def switch_voxels(
                     alone * math.exp(priors.ising[1] * beside) if beside else alone
                 )
             new = categorical(odds, rng)
-            if min(new, old) < n_conditions:
+            # Staying on only renews the delay, which is mostly left to the random walk.
+            if new != old or (new < n_conditions and rng.random() < 0.25):
                 weights, log_ratio = state.atoms.weights[state.seating.labels[voxel]], 0.0
                 proposed = (
                     vx.guided_delay(guides[voxel, new], voxels, rng) if new < n_conditions else delay[voxel]
@@ -90,7 +93,9 @@ def switch_voxels(
                 for condition, at, sign in ((new, proposed, 1.0), (old, delay[voxel], -1.0)):
                     if condition < n_conditions:
                         on[condition] = 1
-                        evidence = _evidence(work, voxels, voxel, weights, at, on, priors.slab_variance)
+                        evidence = _evidence(
+                            work, voxels, voxel, weights, at, on, priors.slab_variance[voxel]
+                        )
                         log_ratio += sign * (evidence - vx.log_guided(guides[voxel, condition], voxels, at))
                         on[condition] = 0
                 if accepts(log_ratio, rng):
@@ -101,11 +106,11 @@ def switch_voxels(
             tally[condition, voxel] += gamma[condition, voxel]
 
 
-@kernel
+@hot
 def refine_voxels(state: State, voxels: Voxels, priors: Priors, rng: Generator) -> None:
     """In voxels with anything on: walk the delay, Gibbs-sample the indicators so long as one stays on, and draw the effects."""
-    gamma, delay, tau = state.gamma, state.delay, priors.slab_variance
-    work, on, beta = vx.new_work(voxels), np.empty(gamma.shape[0], np.int64), np.empty(gamma.shape[0])
+    gamma, delay = state.gamma, state.delay
+    work, on, beta = state.work, state.work.on, state.work.beta
     for voxel in range(delay.size):
         number = 0
         for condition in range(on.size):
@@ -115,7 +120,7 @@ def refine_voxels(state: State, voxels: Voxels, priors: Priors, rng: Generator) 
                 number + gamma[condition, voxel],
             )
         if number:
-            weights = state.atoms.weights[state.seating.labels[voxel]]
+            weights, tau = state.atoms.weights[state.seating.labels[voxel]], priors.slab_variance[voxel]
             proposed = (
                 delay[voxel]
                 + (voxels.high - voxels.low) * math.exp(-1 - 3 * rng.random()) * rng.standard_normal()
@@ -201,16 +206,20 @@ def add_delete_swap(state: State, voxels: Voxels, condition: int, priors: Priors
         state.gamma[condition],
         state.beta[condition],
         priors.slab_variance,
-        vx.new_work(voxels),
+        state.work,
     )
     (roster, n_on), accepted = ising.roster_of(gamma), 0
     for _ in range(gamma.size):
         add, delete, log_ratio = ising.propose(n_on, gamma.size, rng)
         for place, sign in ((delete, -1), (add, 1)):
             if place >= 0:
-                mean, precision = _slab_conditional(work, state, voxels, roster[place], condition, tau)
+                mean, precision = _slab_conditional(
+                    work, state, voxels, roster[place], condition, tau[roster[place]]
+                )
                 log_odds = ising.log_prior_odds(priors.graph, gamma, roster[place], priors.ising)
-                log_ratio += sign * (log_odds + (mean**2 * precision - math.log(precision * tau)) / 2)
+                log_ratio += sign * (
+                    log_odds + (mean**2 * precision - math.log(precision * tau[roster[place]])) / 2
+                )
                 gamma[roster[place]] += sign
         if accepts(log_ratio, rng):
             n_on, accepted = ising.commit(roster, n_on, add, delete), accepted + 1
@@ -221,7 +230,7 @@ def add_delete_swap(state: State, voxels: Voxels, condition: int, priors: Priors
     for voxel in range(gamma.size):
         beta[voxel] = 0.0
         if gamma[voxel]:
-            mean, precision = _slab_conditional(work, state, voxels, voxel, condition, tau)
+            mean, precision = _slab_conditional(work, state, voxels, voxel, condition, tau[voxel])
             beta[voxel] = mean + rng.standard_normal() / math.sqrt(precision)
     return accepted
 
@@ -249,7 +258,7 @@ def paper_sweeps(
     state: State, voxels: Voxels, priors: Priors, tally: ndarray, sweeps: int, rng: Generator
 ) -> float:
     """Returns the add-delete-swap acceptance rate."""
-    work, accepted = vx.new_work(voxels), 0
+    work, accepted = state.work, 0
     for _ in range(sweeps):
         for condition in range(state.gamma.shape[0]):
             accepted += add_delete_swap(state, voxels, condition, priors, rng)

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 # Infinities and NaN keep their meaning under these flags.
 _FLAGS = {"contract", "arcp", "nsz"}
-_OPTIONS = {"error_model": "numpy", "fastmath": _FLAGS}
+_OPTIONS = {"error_model": "numpy", "fastmath": _FLAGS, "_nrt": True}
 
 
 def _compiled(function: Any, **options: Any) -> Any:
@@ -30,14 +30,22 @@ def vectorised[F: Callable[..., Any]](function: F) -> F:
     return _compiled(function, fastmath=_FLAGS | {"reassoc"})
 
 
+def hot[F: Callable[..., Any]](function: F) -> F:
+    """A kernel that counts no references, which would cost more than its arithmetic. It may not make arrays."""
+    return _compiled(function, _nrt=False)
+
+
 def helper[F: Callable[..., Any]](function: F) -> F:
-    """For the inside of hot loops: inlined, and with no reference counting, so it may not make arrays."""
-    return numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function)
+    """For the inside of hot loops: inlined, and with no reference counting, so it may not make arrays.
+
+    Only ``hot`` kernels and other helpers may call one that returns a view: any other caller would free it.
+    """
+    return numba.njit(forceinline=True, **_OPTIONS | {"_nrt": False})(function)
 
 
 def summing[F: Callable[..., Any]](function: F) -> F:
     """A ``helper`` whose sums may be reordered for SIMD."""
-    return numba.njit(_nrt=False, forceinline=True, **_OPTIONS | {"fastmath": _FLAGS | {"reassoc"}})(function)
+    return numba.njit(forceinline=True, **_OPTIONS | {"_nrt": False, "fastmath": _FLAGS | {"reassoc"}})(function)
 
 
 def inline[F: Callable[..., Any]](function: F) -> F:

@@ -7,7 +7,15 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.kernels.base import accepts, categorical, helper, kernel, slice_draw, softplus
+from spatialzoo.custom_steps.kernels.base import (
+    accepts,
+    categorical,
+    helper,
+    hot,
+    kernel,
+    slice_draw,
+    softplus,
+)
 from spatialzoo.custom_steps.kernels.voxels import (
     LN2,
     NoisePrior,
@@ -29,6 +37,7 @@ class Seating(NamedTuple):
     order: ndarray
     place: ndarray
     occupied: ndarray
+    scratch: ndarray
 
 
 class Atoms(NamedTuple):
@@ -45,7 +54,12 @@ class Atoms(NamedTuple):
 @kernel
 def seating_of(labels: ndarray, slots: int) -> Seating:
     seating = Seating(
-        labels, np.zeros(slots, np.int64), np.arange(slots), np.arange(slots), np.zeros(1, np.int64)
+        labels,
+        np.zeros(slots, np.int64),
+        np.arange(slots),
+        np.arange(slots),
+        np.zeros(1, np.int64),
+        np.empty(slots),
     )
     for item in range(labels.size):
         _seat(seating, item, labels[item])
@@ -98,7 +112,7 @@ def _choose(
     for place in range(log_likelihoods.size):
         members, gap = seating.members[seating.order[place]], log_likelihoods[place] - best
         log_likelihoods[place] = (
-            (members if members else concentration) * math.exp(gap) if gap > -36.0 else 0.0
+            (members if members else concentration) * math.exp(gap) if gap > -25.0 else 0.0
         )
     _seat(seating, item, seating.order[categorical(log_likelihoods, rng)])
 
@@ -108,12 +122,12 @@ def reseat_by_table(
     labels: ndarray, table: ndarray, concentration: float, sweeps: int, rng: Generator
 ) -> None:
     """Algorithm 8 given each item's log likelihood in each slot. Empty slots supply the auxiliary atoms."""
-    seating, scratch = seating_of(labels, table.shape[1]), np.empty(table.shape[1])
+    seating = seating_of(labels, table.shape[1])
     for _ in range(sweeps):
         for item in range(labels.size):
             if not _unseat(seating, item):
                 _offer_empty_slot(seating, rng)
-            offered = scratch[: seating.occupied[0] + 1]
+            offered = seating.scratch[: seating.occupied[0] + 1]
             for place in range(offered.size):
                 offered[place] = table[item, seating.order[place]]
             _choose(seating, item, offered, concentration, rng)
@@ -137,7 +151,7 @@ def set_atom(atoms: Atoms, slot: int, psi: float, alpha: float) -> None:
     set_weights(atoms.weights[slot], psi, alpha)
 
 
-@kernel
+@hot
 def draw_from_base(atoms: Atoms, slot: int, rng: Generator) -> None:
     prior = atoms.prior
     alpha = rng.random() if prior.a == 1.0 and prior.b == 1.0 else rng.beta(prior.a, prior.b)
@@ -157,18 +171,17 @@ def _log_likelihood(atoms: Atoms, slot: int, squares: ndarray) -> float:
     return atoms.constant[slot] - total / 2
 
 
-@kernel
+@hot
 def reseat(
     seating: Seating, atoms: Atoms, squares: ndarray, concentration: float, fresh: bool, rng: Generator
 ) -> None:
     """Algorithm 8 with one auxiliary atom: drawn anew for each voxel if ``fresh``, else taken from an empty slot."""
-    scratch = np.empty(atoms.psi.size)
     for voxel in range(seating.labels.size):
         if not _unseat(seating, voxel):
             _offer_empty_slot(seating, rng)
-            if fresh and seating.occupied[0] < scratch.size:
+            if fresh and seating.occupied[0] < atoms.psi.size:
                 draw_from_base(atoms, seating.order[seating.occupied[0]], rng)
-        offered = scratch[: seating.occupied[0] + 1]
+        offered = seating.scratch[: seating.occupied[0] + 1]
         for place in range(offered.size):
             offered[place] = _log_likelihood(atoms, seating.order[place], squares[voxel])
         _choose(seating, voxel, offered, concentration, rng)

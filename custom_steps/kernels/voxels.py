@@ -5,13 +5,13 @@ as Chebyshev series in it. Nothing here depends on the number of scans.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.kernels.base import helper, kernel, summing
+from spatialzoo.custom_steps.kernels.base import helper, hot, summing
 
 LN2 = math.log(2.0)
 #: Cells of the delay's range in a guide.
@@ -45,16 +45,19 @@ class Work(NamedTuple):
     score: ndarray
     factor: ndarray
     solved: ndarray
+    beta: ndarray
+    odds: ndarray
+    weights: ndarray
+    squares: ndarray
     chosen: ndarray
+    on: ndarray
 
 
-@kernel
-def new_work(voxels: Voxels) -> Work:
-    n, length = voxels.xx.shape[0], voxels.xx.shape[2]
-    basis, terms = np.empty(length // voxels.counts.size), np.empty(length)
-    return Work(
-        basis, terms, np.empty((n, n)), np.empty(n), np.empty((n, n)), np.empty(n), np.empty(n, np.int64)
-    )
+def work_for(voxels: Any) -> Work:
+    """For ``Voxels``, or a stack of them."""
+    (n, length), n_levels = voxels.xx.shape[-2:], voxels.counts.shape[-1]
+    shapes = (length // n_levels, length, (n, n), n, (n, n), n, n, n + 1, n_levels, n_levels)
+    return Work._make([*map(np.zeros, shapes), *np.zeros((2, n), np.int64)])
 
 
 @summing
@@ -79,7 +82,7 @@ def level_moment(counts: ndarray, power: int) -> float:
     """The sum of ``m ** power`` over a voxel's coefficients."""
     total = 0.0
     for level in range(counts.size):
-        total += counts[level] * (level + 1.0) ** power
+        total += counts[level] * (1.0, level + 1.0, (level + 1.0) ** 2)[power]
     return total
 
 
@@ -113,10 +116,15 @@ def log_alpha_marginal(alpha: float, given: tuple[ndarray, float, ndarray, Noise
 @helper
 def psi_scale(squares: ndarray, alpha: float, prior: NoisePrior) -> float:
     """The scale of psi's inverse-gamma conditional."""
+    return prior.scale + _weighted(squares, alpha) / 2
+
+
+@helper
+def _weighted(squares: ndarray, alpha: float) -> float:
     ratio, total = math.exp(LN2 * alpha), 0.0
     for level in range(squares.size - 1, -1, -1):
         total = (total + squares[level]) * ratio
-    return prior.scale + total / 2
+    return total
 
 
 @helper
@@ -240,20 +248,17 @@ def residual_squares(
                 squares[level] = squares[level] + beta[first] * change
 
 
-@kernel
+@hot
 def log_likelihood(
-    voxels: Voxels, beta: ndarray, delay: ndarray, psi: ndarray, alpha: ndarray, atom: ndarray
+    work: Work, voxels: Voxels, beta: ndarray, delay: ndarray, psi: ndarray, alpha: ndarray
 ) -> float:
-    """Of all voxels. ``beta`` is conditions by voxels, and ``atom`` picks each voxel's psi and alpha."""
-    work, weights, total = new_work(voxels), np.empty((psi.size, voxels.counts.size)), 0.0
-    squares, constants = np.empty(voxels.counts.size), np.empty(psi.size)
-    for number in range(psi.size):
-        set_weights(weights[number], psi[number], alpha[number])
-        constants[number] = log_normaliser(voxels.counts, psi[number], alpha[number])
+    """Of all voxels. ``beta`` is conditions by voxels."""
+    total, number, levels = 0.0, level_moment(voxels.counts, 0), level_moment(voxels.counts, 1)
     for voxel in range(delay.size):
-        residual_squares(squares, work, voxels, voxel, beta[:, voxel], delay[voxel])
-        total += constants[atom[voxel]] - dot(squares, weights[atom[voxel]]) / 2
-    return total
+        residual_squares(work.squares, work, voxels, voxel, beta[:, voxel], delay[voxel])
+        total += alpha[voxel] * LN2 * levels - math.log(2 * math.pi * psi[voxel]) * number
+        total -= _weighted(work.squares, alpha[voxel]) / psi[voxel]
+    return total / 2
 
 
 @helper

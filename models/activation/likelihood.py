@@ -34,18 +34,21 @@ def observe(name: str, series: Series, beta: Any, delay: Any, psi: Any, alpha: A
 
 
 def observe_sums(name: str, voxels: Voxels, beta: Any, delay: Any, psi: Any, alpha: Any) -> None:
-    """Add the same log likelihood as a potential of the sufficient statistics."""
-    n_voxels, n_levels = voxels.yy.shape
-    n_conditions, levels = len(voxels.xx), np.arange(1.0, n_levels + 1)
-    xy = pytensor.shared(voxels.xy.reshape(n_voxels, n_conditions, n_levels, -1), borrow=True)
-    xx = voxels.xx.reshape(n_conditions, n_conditions, n_levels, -1)
+    """Add the same log likelihood as a potential of the sufficient statistics, of one subject or a stack of them."""
+    n_levels, n_conditions = voxels.yy.shape[-1], voxels.xx.shape[-2]
+    xy = pytensor.shared(voxels.xy.reshape(*voxels.xy.shape[:-1], n_levels, -1), borrow=True)
+    xx = voxels.xx.reshape(*voxels.xx.shape[:-1], n_levels, -1)
     angle = pt.arccos((2 * delay - voxels.low - voxels.high) / (voxels.high - voxels.low))
-    basis = pt.cos(angle[:, None] * np.arange(xx.shape[-1], dtype=float))
-    cross = pt.sum(beta.T[:, :, None, None] * xy * basis[:, None, None, :], axis=(1, 3))
-    own = pt.sum(beta[:, None, None] * beta[None, :, None] * pt.tensordot(xx, basis, (3, 1)), axis=(0, 1)).T
-    log_variance = pt.log(psi)[:, None] - np.log(2) * alpha[:, None] * levels
-    squares = pytensor.shared(voxels.yy, borrow=True) - 2 * cross + own
-    pm.Potential(
-        name,
-        -pt.sum(voxels.counts * (np.log(2 * np.pi) + log_variance) + squares * pt.exp(-log_variance)) / 2,
-    )
+    basis = pt.cos(angle[..., None] * np.arange(xx.shape[-1], dtype=float))
+    squares = pytensor.shared(voxels.yy, borrow=True)
+    for first in range(n_conditions):
+        fitted = sum(
+            beta[..., second, :, None] * (basis @ xx[..., first, second, :, :].mT)
+            for second in range(n_conditions)
+        )
+        squares = squares + beta[..., first, :, None] * (
+            fitted - 2 * pt.sum(xy[..., first, :, :] * basis[..., None, :], axis=-1)
+        )
+    log_variance = pt.log(psi)[..., None] - np.log(2) * alpha[..., None] * np.arange(1.0, n_levels + 1)
+    terms = voxels.counts[..., None, :] * (np.log(2 * np.pi) + log_variance) + squares * pt.exp(-log_variance)
+    pm.Potential(name, -pt.sum(terms) / 2)

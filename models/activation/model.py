@@ -56,7 +56,7 @@ def fmri_activation(
     high_pass
         Drift slower than this, in Hz, is removed. ``"auto"`` is 0.01 if ``standardize``, else no removal.
     standardize
-        Apply the priors to psi relative to the median voxel's, and to responses' heights in units of its SD.
+        Apply the priors to psi relative to the median voxel's, and to responses' heights in units of each voxel's SD.
         Summaries are in the data's own units either way.
     ising
         Sparsity ``d`` and coupling ``e`` of each activation map's prior.
@@ -83,7 +83,7 @@ def fmri_activation(
     series, maps = problem.series, problem.dims["p_active"]
     with pm.Model(coords=problem.coords) as model:
         gamma = Ising("gamma", problem.graph, *priors.ising, dims=maps)
-        slab = pm.Normal("slab", 0.0, priors.slab_variance**0.5, dims=maps)
+        slab = pm.Normal("slab", 0.0, problem.slab_sd, dims=maps)
         beta = pt.atleast_2d(pm.Deterministic("beta", gamma * slab, dims=maps))
         delay = pm.Uniform("lambda", *timing.delay_range, dims="voxel")
         cluster = ChineseRestaurant(

@@ -11,7 +11,7 @@ from spatialzoo.custom_steps.activation import ActivationCollapsed, ActivationMe
 from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.custom_steps.kernels import activation as kernels
 from spatialzoo.custom_steps.kernels.neighbours import flatten
-from spatialzoo.custom_steps.kernels.voxels import log_likelihood
+from spatialzoo.custom_steps.kernels.voxels import log_likelihood, work_for
 from spatialzoo.custom_steps.transforms import Values
 from spatialzoo.graph import as_graph, storage
 from spatialzoo.models import checks
@@ -28,6 +28,7 @@ _EXAMPLES = 12
 class Activation(Problem):
     name = "fmri_activation"
     largest_kept = 1000
+    advisory = ("n_clusters",)
 
     def __init__(
         self,
@@ -61,6 +62,11 @@ class Activation(Problem):
         #: Turns each condition's beta into the data's units.
         self.unit = sd / heights
         self.voxels = series.sums(timing.delay_range)
+        sizes = self.voxels.yy.sum(axis=1)
+        #: Noisy voxels, such as those near vessels, also respond more, so each slab follows its voxel's SD.
+        self.slab_sd = np.sqrt(
+            priors.slab_variance * (sizes / np.median(sizes) if standardize else np.ones(sizes.size))
+        )
         self._examples = self._example_time_courses()
         self.notes = checks.graph_notes(self.graph) + notes
         self.settings = (
@@ -114,6 +120,9 @@ class Activation(Problem):
             }
         )
 
+    def usual_length(self) -> tuple[int, int]:
+        return 250, 1000 if len(self.graph) <= 20_000 else 600
+
     def start(self, rng: np.random.Generator) -> Values:
         """A random share of voxels on, and from two to eight noise clusters, cut by rough variance."""
         shape, n_voxels = tuple(len(self.coords[dim]) for dim in self.dims["p_active"]), len(self.graph)
@@ -132,7 +141,7 @@ class Activation(Problem):
             )
         return {
             "gamma": (rng.random(shape) < rng.uniform(0.0, 0.4)).astype(np.int64),
-            "slab": 0.3 * np.sqrt(self.priors.slab_variance) * rng.standard_normal(shape),
+            "slab": 0.3 * self.slab_sd * rng.standard_normal(shape),
             "lambda": rng.uniform(*self.timing.delay_range, n_voxels),
             "cluster": cluster,
             "psi_atom": psi_atom,
@@ -141,7 +150,7 @@ class Activation(Problem):
 
     def custom_step(self, model: Any, sampler: str, **options: Any) -> SweepStep:
         priors = kernels.Priors(
-            flatten(self.graph.adjacency), self.priors.ising, self.priors.slab_variance, self.concentration
+            flatten(self.graph.adjacency), self.priors.ising, self.slab_sd**2, self.concentration
         )
         step = ActivationCollapsed if sampler == "fast" else ActivationMetropolis
         return step(model, self.voxels, priors, self.priors.noise, **options)
@@ -167,7 +176,12 @@ class Activation(Problem):
             "mean_log_psi": shares @ np.log(psi),
             "mean_alpha": shares @ alpha,
             "log_likelihood_total": log_likelihood(
-                self.voxels, np.atleast_2d(values["beta"]), values["lambda"], psi, alpha, cluster
+                work_for(self.voxels),
+                self.voxels,
+                np.atleast_2d(values["beta"]),
+                values["lambda"],
+                psi[cluster],
+                alpha[cluster],
             ),
         }
 

@@ -87,9 +87,9 @@ class Series:
         return np.vstack(blocks), (1 - self.leverage) @ on_level
 
     def sums(self, delay_range: tuple[float, float], n_levels: int | None = None) -> Voxels:
-        """The sufficient statistics, with enough Chebyshev terms that the regressors' products are good to 1e-7."""
+        """The sufficient statistics, with enough Chebyshev terms that the regressors' products are good to about 1e-6."""
         low, high = delay_range
-        nodes = chebyshev.chebpts1(int(np.ceil((9 + 4.5 * np.sqrt(high - low)) / 4)) * 4)
+        nodes = chebyshev.chebpts1(int(np.ceil((6 + 4.8 * np.sqrt(high - low)) / 4)) * 4)
         to_series = np.linalg.inv(chebyshev.chebvander(nodes, nodes.size - 1))
         regressors = (
             design.response_weights(low + (high - low) * (nodes + 1) / 2, self.lagged.shape[1]) @ self.lagged
@@ -128,13 +128,7 @@ def as_runs(bold: Any) -> list[Any]:
 
 def for_each(value: Any, number: int, name: str, unit: str) -> list[Any]:
     """One table for each run or subject, from a list of them or from one that all share."""
-    listed = isinstance(value, list | tuple) and any(
-        item is None
-        or isinstance(item, pd.DataFrame)
-        or np.ndim(item) >= 2
-        or (isinstance(item, dict) and np.ndim(item.get("onset")))
-        for item in value
-    )
+    listed = isinstance(value, list | tuple) and any(map(_is_table, value))
     if not listed and not (isinstance(value, np.ndarray) and value.ndim == 3):
         if name == "confounds" and value is not None and number > 1:
             raise InputError(f"Give a list of confounds, one table for each {unit}.")
@@ -142,6 +136,13 @@ def for_each(value: Any, number: int, name: str, unit: str) -> list[Any]:
     if len(value) != number:
         raise InputError(f"There are {number} {unit}s but {len(value)} tables of {name}.")
     return list(value)
+
+
+def _is_table(item: Any) -> bool:
+    """Whether an item of a list is a whole table (or ``None``, or a list of tables), and not one row."""
+    if isinstance(item, list | tuple):
+        return any(isinstance(inner, list | tuple) or _is_table(inner) for inner in item)
+    return item is None or bool(np.ndim(item.get("onset")) if isinstance(item, dict) else np.ndim(item) >= 2)
 
 
 def prepare(

@@ -91,6 +91,9 @@ class Boundaries(Problem):
             return np.log(rate), data.size * rate
         return special.logit(rate), data.size * rate * (1 - rate)
 
+    def usual_length(self) -> tuple[int, int]:
+        return 300 if len(self.data.graph) <= 500 else 1000, 1000
+
     def start(self, rng: np.random.Generator) -> Values:
         covariates = self.data.design[:, 1:]
         slopes = 0.2 * rng.standard_normal(covariates.shape[1]) / covariates.std(axis=0)
@@ -179,10 +182,10 @@ class Boundaries(Problem):
             -((y - data.centre - data.scale * predictor) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
         )
 
-    def pointwise_log_likelihood(self, result: Any) -> xr.Dataset | None:
+    def extra_groups(self, result: Any, unchanged: bool) -> dict[str, xr.Dataset]:
+        if not unchanged or "predictor" not in result["posterior"]:
+            return {}
         posterior, observed = result["posterior"], result["observed_data"]["counts"]
-        if "predictor" not in posterior:
-            return None
         sigma2 = posterior["sigma2"].values[..., None] if self.data.free_noise else 1.0
         pointwise = self._pointwise(observed.values, posterior["predictor"].values, sigma2)
         coords = {
@@ -190,7 +193,7 @@ class Boundaries(Problem):
             "draw": posterior["draw"],
             "observed_area": observed["observed_area"],
         }
-        return xr.Dataset({"counts": (tuple(coords), pointwise)}, coords)
+        return {"log_likelihood": xr.Dataset({"counts": (tuple(coords), pointwise)}, coords)}
 
     def context(self) -> xr.Dataset:
         data = self.data

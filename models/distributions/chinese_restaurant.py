@@ -82,12 +82,9 @@ def _random(slots: int, template: np.ndarray, concentration: np.ndarray, rng: An
 class SlotGibbs(pm.CategoricalGibbsMetropolis):
     """PyMC's own categorical Gibbs step, whose constructor alone insists on a ``pm.Categorical``."""
 
-    def __init__(self, vars: list[Any], *, slots: int, model: Any) -> None:
+    def __init__(self, vars: list[Any], *, slots: int, model: Any, proportional: bool = False) -> None:
         values = [model.rvs_to_values[rv] for rv in vars]
         size = sum(model.initial_point()[value.name].size for value in values)
-        self.dimcats, self.shuffle_dims, self.astep = (
-            [(item, slots) for item in range(size)],
-            True,
-            self.astep_unif,
-        )
+        self.dimcats, self.shuffle_dims = [(item, slots) for item in range(size)], True
+        self.astep = self.astep_prop if proportional else self.astep_unif
         ArrayStep.__init__(self, values, [model.compile_logp()])

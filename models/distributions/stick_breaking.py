@@ -95,7 +95,9 @@ def _stick_finder(prior: LabelPrior) -> Any:
     """
     gamma, sticks = pt.dvector(), pt.dvector()
     beyond = normal_lccdf(0.0, 1.0, gamma / prior.marginal_sd)
-    labels = pt.specify_shape(pt.sum(beyond[:, None] < pt.cumsum(pt.log1p(-sticks)), axis=1), prior.graph.n_sites)
+    labels = pt.specify_shape(
+        pt.sum(beyond[:, None] < pt.cumsum(pt.log1p(-sticks)), axis=1), prior.graph.n_sites
+    )
     return OpFromGraph([gamma, sticks], [labels], inline=True, name="stick_of")
 
 

@@ -14,7 +14,9 @@ from spatialzoo.errors import InputError
 type Writer = Callable[[Any, Any, Any, Path], None]
 
 
-def add_sampling_arguments(parser: ArgumentParser, *, out: str | None = None) -> None:
+def add_sampling_arguments(
+    parser: ArgumentParser, *, out: str | None = None, samplers: tuple[str, ...] = ()
+) -> None:
     output = parser.add_argument_group("output")
     output.add_argument(
         "--out", type=Path, required=out is None, default=out, metavar="DIR", help="folder to write into"
@@ -23,11 +25,11 @@ def add_sampling_arguments(parser: ArgumentParser, *, out: str | None = None) ->
     add_rule_arguments(output)
     sampling = parser.add_argument_group("sampling")
     sampling.add_argument(
-        "--sampler", choices=("fast", "paper", "generic"), default="fast", help="default: fast"
+        "--sampler", choices=("fast", "paper", "generic", *samplers), default="fast", help="default: fast"
     )
     for name, meaning in (
-        ("draws", "stored draws for each chain (default: 1000)"),
-        ("tune", "discarded draws before those (default: 1000)"),
+        ("draws", "stored draws for each chain (default: 1000 at most)"),
+        ("tune", "discarded draws before those (default: 1000 at most)"),
         ("chains", "default: 4"),
         ("cores", "default: all"),
         ("sweeps", "passes of the sampler for each draw"),
@@ -63,7 +65,7 @@ def check_output(arguments: Namespace) -> None:
     from spatialzoo.summaries import check_rule
 
     check_rule(arguments.fdr, arguments.threshold)
-    if arguments.sweeps is not None and arguments.sampler == "generic":
+    if arguments.sweeps is not None and arguments.sampler not in ("fast", "paper"):
         raise InputError("--sweeps applies to the fast and paper samplers only.")
     out = arguments.out
     existing = next(folder for folder in (out, *out.absolute().parents) if folder.exists())

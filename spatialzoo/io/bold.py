@@ -196,8 +196,6 @@ def read_confounds(
         return pd.DataFrame(matrix).rename(columns=lambda number: number + 1)
     if not columns and set(_MOTION) <= set(names) and len(names) > len(_MOTION):
         columns = _MOTION
-        notes.append(
-            f"{Path(path).name}: of {len(names)} confounds, the six motion parameters are used; see --confound-columns."
-        )
+        notes.append("Of fMRIPrep's confounds, the six motion parameters are used; see --confound-columns.")
     chosen = [name for pattern in columns or ["*"] for name in fnmatch.filter(names, pattern) or [pattern]]
     return read_table(path, numeric=chosen, notes=notes)[list(dict.fromkeys(chosen))]

@@ -22,6 +22,10 @@ _STATS = {
     "lambda_if_active": "delay",
     "psi_mean": "psi",
     "alpha_mean": "alpha",
+    "share_active": "share",
+    "share_active_sd": "sharesd",
+    "group_effect": "effect",
+    "group_effect_sd": "sd",
 }
 
 

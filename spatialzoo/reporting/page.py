@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from spatialzoo import registry
 from spatialzoo.atomic import replacing
 from spatialzoo.diagnostics import diagnose
-from spatialzoo.results import as_zoo_result, listed, monitored_draws
+from spatialzoo.results import as_zoo_result, is_approximate, listed, monitored_draws
 from spatialzoo.summaries import discoveries, summarize
 from spatialzoo.text import FilePath
 
@@ -37,10 +37,20 @@ def report(
     shown = result, summarize(result), discoveries(result, fdr, threshold=threshold)
     picture = Figure(layout="constrained")
     view.draw(picture, *shown)
-    diagnosis, posterior = diagnose(result), result["posterior"]
-    scalars = diagnosis.table[diagnosis.table.index == diagnosis.table["variable"]]
-    run = {name: result.attrs.get(name) for name in ("sampler", "random_seed", "tune", "sweeps")}
-    run |= {"chains": posterior.sizes["chain"], "draws": posterior.sizes["draw"]}
+    diagnosis, approximate = diagnose(result), is_approximate(result)
+    run = {
+        name: result.attrs[name]
+        for name in ("sampler", "random_seed", "tune", "sweeps")
+        if name in result.attrs
+    }
+    if approximate:
+        run, scalars, traces = run | {"draws": result["variational"].sizes["sample"]}, None, None
+    else:
+        run |= {"chains": result["posterior"].sizes["chain"], "draws": result["posterior"].sizes["draw"]}
+        table, traces = diagnosis.table, _traces(monitored_draws(result))
+        scalars = table.loc[
+            table.index == table["variable"], ["variable", "mean", "sd", "mcse", "ess", "r_hat"]
+        ]
     page = (
         _environment()
         .get_template("report.html")
@@ -51,8 +61,9 @@ def report(
             picture=picture,
             sections=view.sections(*shown),
             diagnosis=diagnosis,
-            scalars=scalars[["variable", "mean", "sd", "mcse", "ess", "r_hat"]],
-            traces=_traces(monitored_draws(result)),
+            scalars=scalars,
+            traces=traces,
+            approximate=approximate,
             comparison=comparison,
             notes=listed(result, "notes"),
             settings=json.loads(result.attrs["settings"]),

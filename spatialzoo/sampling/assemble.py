@@ -25,7 +25,7 @@ def assemble(model: Any, problem: Problem | None, records: list[Record], run: di
     dims = {**model.named_vars_to_dims, **({} if problem is None else problem.dims)}
 
     def group(arrays: Values, *leading: str) -> xr.Dataset:
-        return _labelled(arrays, leading, dims, model.coords)
+        return labelled(arrays, leading, dims, model.coords)
 
     first = records[0]
     counts, stride, everything = first.batch_counts, first.stride, list(first.moved)
@@ -39,7 +39,9 @@ def assemble(model: Any, problem: Problem | None, records: list[Record], run: di
         "observed_data": group(
             {n: v for n, v in find_observations(model).items() if np.size(v) <= _MOST_OBSERVED}
         ),
-        "constant_data": group(find_constants(model)),
+        "constant_data": group(
+            {n: v for n, v in find_constants(model).items() if np.size(v) <= _MOST_OBSERVED}
+        ),
     }
     if first.thinned:
         arrays = {n: np.array([[draw.pop(n) for draw in r.thinned] for r in records]) for n in first.free}
@@ -47,13 +49,9 @@ def assemble(model: Any, problem: Problem | None, records: list[Record], run: di
             draw=stride * np.arange(len(first.thinned))
         )
     changed = [] if problem is None else changes(model)
-    attrs = run | {
-        "spatialzoo_format": FORMAT_VERSION,
-        "model": "custom" if problem is None else problem.name,
-        "settings": json.dumps({} if problem is None else problem.settings),
-        "notes": json.dumps(
-            [] if problem is None else problem.notes + [f"After the model was built, {c}." for c in changed]
-        ),
+    attrs = run | description(problem, changed)
+    attrs |= {
+        "advisory": json.dumps([] if problem is None else problem.advisory),
         "free_variables": json.dumps(first.free),
         "monitored": json.dumps(
             [
@@ -64,7 +62,6 @@ def assemble(model: Any, problem: Problem | None, records: list[Record], run: di
         ),
         "moved": json.dumps([name for name in everything if any(record.moved[name] for record in records)]),
         "cpu_time": sum(record.seconds for record in records),
-        "versions": json.dumps({name: version(name) for name in _LIBRARIES}),
     }
     if problem is not None:
         means = {
@@ -80,20 +77,28 @@ def assemble(model: Any, problem: Problem | None, records: list[Record], run: di
         groups["context"] = problem.context()
     result = xr.DataTree.from_dict({name: data for name, data in groups.items() if data.data_vars})
     result.attrs = attrs
-    if (
-        problem is not None
-        and not changed
-        and (pointwise := problem.pointwise_log_likelihood(result)) is not None
-    ):
-        result["log_likelihood"] = pointwise
+    for name, data in ({} if problem is None else problem.extra_groups(result, not changed)).items():
+        result[name] = data
     return result
+
+
+def description(problem: Problem | None, changed: list[str]) -> dict[str, Any]:
+    """The attributes that say what was fitted, and with what."""
+    notes = [] if problem is None else problem.notes + [f"After the model was built, {c}." for c in changed]
+    return {
+        "spatialzoo_format": FORMAT_VERSION,
+        "model": "custom" if problem is None else problem.name,
+        "settings": json.dumps({} if problem is None else problem.settings),
+        "notes": json.dumps(notes),
+        "versions": json.dumps({name: version(name) for name in _LIBRARIES}),
+    }
 
 
 def _added(changed: list[str], free: list[str]) -> list[str]:
     return [name for name in free if f"{name!r} was added" in changed]
 
 
-def _labelled(
+def labelled(
     arrays: Values, leading: tuple[str, ...], dims: Mapping[str, Any], coords: Mapping[str, Any]
 ) -> xr.Dataset:
     variables = {}

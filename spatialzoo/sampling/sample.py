@@ -17,10 +17,11 @@ from spatialzoo.errors import InputError
 from spatialzoo.models import checks
 from spatialzoo.models.identity import changes, seal_of
 from spatialzoo.models.problem import Problem
+from spatialzoo.sampling.approximate import approximate
 from spatialzoo.sampling.assemble import assemble
 from spatialzoo.sampling.chain import Plan, reproducible, run_chain
 from spatialzoo.sampling.recording import Reader
-from spatialzoo.sampling.samplers import ModelGuard, completed, steps
+from spatialzoo.sampling.samplers import ModelGuard, completed, require_model, steps
 from spatialzoo.sampling.workers import available_cores, run_jobs
 
 log = logging.getLogger("spatialzoo")
@@ -30,8 +31,8 @@ def sample(
     model: pm.Model,
     sampler: str | Sequence[Any] = "fast",
     *,
-    draws: int = 1000,
-    tune: int = 1000,
+    draws: int | None = None,
+    tune: int | None = None,
     chains: int = 4,
     cores: int | None = None,
     random_seed: int | np.random.Generator | None = None,
@@ -46,6 +47,9 @@ def sample(
     ----------
     sampler
         ``"fast"``, ``"paper"``, ``"generic"``, or a list of step methods, which PyMC completes.
+        ``group_activation`` also has the approximate ``"vb"``, for which ``draws`` counts importance samples.
+    draws, tune
+        1,000 each by default. Where ``"fast"`` needs fewer, the model's page gives its defaults.
     cores
         Processes to use; all available by default. The draws do not depend on this, or on ``mp_ctx``.
     random_seed
@@ -56,7 +60,10 @@ def sample(
     options
         Passed to ``steps``.
     """
-    began = time.perf_counter()
+    began, record = time.perf_counter(), seal_of(require_model(model))
+    problem = None if record is None else record.problem
+    usual = problem.usual_length() if problem is not None and sampler in ("fast", "vb") else (1000, 1000)
+    tune, draws = usual[0] if tune is None else tune, usual[1] if draws is None else draws
     draws, tune, chains = (
         checks.whole(draws, "draws"),
         checks.whole(tune, "tune", 0),
@@ -64,14 +71,16 @@ def sample(
     )
     cores = available_cores() if cores is None else checks.whole(cores, "cores")
     seed = seed_from(random_seed)
-    with reproducible():
-        methods = _methods(model, sampler, options)
-    record = seal_of(model)
-    problem = None if record is None else record.problem
-    name = sampler if isinstance(sampler, str) else "custom"
-    closed_form = name in ("fast", "paper")
     for note in [] if problem is None else problem.notes:
         log.info(note)
+    if isinstance(sampler, str) and sampler == "vb":
+        if options:
+            raise InputError(f"sampler='vb' does not take {', '.join(options)}.")
+        return approximate(model, draws, seed, progressbar, cores=cores, mp_ctx=mp_ctx)
+    with reproducible():
+        methods = _methods(model, sampler, options)
+    name = sampler if isinstance(sampler, str) else "custom"
+    closed_form = name in ("fast", "paper")
 
     start_seeds, chain_seeds = (branch.spawn(chains) for branch in np.random.SeedSequence(seed).spawn(2))
     starts = _starts(model, None if changes(model) else problem, start_seeds)

@@ -25,9 +25,9 @@ def steps(model: pm.Model, sampler: str = "fast", **options: Any) -> list[Any]:
     a model that has changed since it was built, and disperse chains that PyMC starts at its default
     point. ``"generic"`` serves any model, and takes NUTS's options, such as ``target_accept``.
     """
-    if not isinstance(model, pm.Model):
-        raise InputError(f"Expected a pm.Model, not {type(model).__name__}.")
-    record = seal_of(model)
+    record = seal_of(require_model(model))
+    if sampler == "vb":
+        raise InputError("'vb' is not a step method; use spatialzoo.sample(model, sampler='vb').")
     if checks.one_of(sampler, "sampler", SAMPLERS) == "generic":
         return completed(model, [] if record is None else record.problem.generic_steps(model), **options)
     if record is None:
@@ -40,6 +40,12 @@ def steps(model: pm.Model, sampler: str = "fast", **options: Any) -> list[Any]:
     step.guard = ModelGuard(model, record)
     MODELS_IN_USE[record.model_id] = model
     return [step]
+
+
+def require_model(model: Any) -> pm.Model:
+    if not isinstance(model, pm.Model):
+        raise InputError(f"Expected a pm.Model, not {type(model).__name__}.")
+    return model
 
 
 def completed(model: pm.Model, given: list[Any], **nuts_options: Any) -> list[Any]:

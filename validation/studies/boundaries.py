@@ -41,7 +41,7 @@ def real_model(name: str, folder: Path, **settings: Any) -> Any:
 def reference(setting: Setting) -> Outcome:
     """The three samplers against exactly known posteriors, one for each prior."""
     return exact_cases(
-        ["areal_ardp", "areal_arsb", "areal_dp"], {"fast": 4000, "paper": 4000, "generic": 10000}
+        ["areal_ardp", "areal_arsb", "areal_dp"], {"fast": 4000, "paper": 3000, "generic": 12000}
     )
 
 
@@ -73,6 +73,7 @@ def _fit_real(name: str, folder: Path, sampler: str) -> dict[str, Any]:
         "disagreement": diagnosis.spread["p_boundary"],
         "max_r_hat": diagnosis.table["r_hat"].max(),
         "passes": diagnosis.ok,
+        "cpu_seconds": result.attrs["cpu_time"],
         "seconds": time.perf_counter() - began,
     }
 
@@ -82,8 +83,8 @@ def speed(setting: Setting) -> Outcome:
     model = real_model("Scotland", setting.folder("scotland_lip"))
     runs = {
         "fast": {"draws": 4000, "sweeps": 4},
-        "paper": {"draws": 4000},
-        "generic": {"draws": 1500, "tune": 500},
+        "paper": {"draws": 2000},
+        "generic": {"draws": 700, "tune": 300},
     }
     table = speeds(model, runs, ["boundary"])
     ratio = table.set_index("sampler")["fast_over_this"]
@@ -129,9 +130,7 @@ def _north_carolina(mean_expected: float) -> tuple[Any, np.ndarray, Any, list[An
 def _score_replicate(mean_expected: float, drift: float, seed: int, report: Any) -> pd.DataFrame:
     graph, expected, rival, nuts = _north_carolina(mean_expected)
     data = sz.models.simulate_boundaries(graph, expected, drift=drift, random_seed=seed)
-    options: dict[str, Any] = {
-        "draws": 400,
-        "tune": 200,
+    options: dict[str, Any] = {"draws": 300, "tune": 150,
         "chains": 2,
         "cores": 1,
         "random_seed": seed,
@@ -141,7 +140,7 @@ def _score_replicate(mean_expected: float, drift: float, seed: int, report: Any)
     for prior in ("ardp", "arsb", "dp"):
         summary = sz.summarize(
             sz.sample(
-                sz.models.areal_boundaries(data.counts, expected, graph, prior=prior), sweeps=6, **options
+                sz.models.areal_boundaries(data.counts, expected, graph, prior=prior), sweeps=4, **options
             )
         )
         rules[prior] = summary["p_boundary"]

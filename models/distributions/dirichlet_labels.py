@@ -1,0 +1,43 @@
+"""Labels whose weights, Dirichlet within each row, are integrated out."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+
+def dirichlet_labels(name: str, mass: Any, n: int, **kwargs: Any) -> Any:
+    """Rows of ``n`` labels, each row drawn from its own ``Dirichlet(mass)`` weights."""
+    return pm.CustomDist(
+        name,
+        pt.as_tensor(np.zeros(n)),
+        mass,
+        logp=partial(_logp, n),
+        random=_random,
+        support_point=lambda rv, *_: pt.zeros_like(rv),
+        signature="(n),(k)->(n)",
+        dtype="int64",
+        class_name="DirichletLabels",
+        **kwargs,
+    )
+
+
+def _logp(n: int, value: Any, template: Any, mass: Any) -> Any:
+    counts = pt.sum(pt.eq(value[..., None], pt.arange(mass.shape[-1])), axis=-2)
+    total = mass.sum(axis=-1)
+    logp = (
+        pt.sum(pt.gammaln(mass + counts) - pt.gammaln(mass), axis=-1)
+        + pt.gammaln(total)
+        - pt.gammaln(total + n)
+    )
+    return pt.switch(pt.eq(counts.sum(axis=-1), n), logp, -np.inf)
+
+
+def _random(template: np.ndarray, mass: np.ndarray, rng: Any, size: Any) -> np.ndarray:
+    shape, mass = () if size is None else tuple(size), np.ravel(mass)
+    rows = [
+        rng.choice(mass.size, template.shape[-1], p=rng.dirichlet(mass)) for _ in range(int(np.prod(shape)))
+    ]
+    return np.reshape(rows, (*shape, -1))

@@ -1,0 +1,8 @@
+"""Activation in many subjects' fMRI (Zhang, Guindani, Versace, Engelmann and Vannucci 2016)."""
+
+from spatialzoo.models.activation.summary import CALLED_ON, DEFAULT_THRESHOLD
+from spatialzoo.models.group.model import group_activation
+from spatialzoo.models.group.simulate import simulate_group
+from spatialzoo.models.group.summary import concerns, summarize
+
+__all__ = ["CALLED_ON", "DEFAULT_THRESHOLD", "concerns", "group_activation", "simulate_group", "summarize"]

@@ -1,0 +1,84 @@
+"""The declaration."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pymc as pm
+
+from spatialzoo.models.activation import likelihood
+from spatialzoo.models.activation.priors import checked_priors
+from spatialzoo.models.distributions.dirichlet_labels import dirichlet_labels
+from spatialzoo.models.distributions.ising import Ising
+from spatialzoo.models.distributions.stick_breaking import stick_weights
+from spatialzoo.models.group.problem import Group
+from spatialzoo.models.group.subjects import prepare_subjects
+from spatialzoo.models.identity import seal
+
+
+def group_activation(
+    bold: Any,
+    events: Any,
+    graph: Any,
+    tr: Any = None,
+    *,
+    confounds: Any = None,
+    condition: str | Sequence[str] | None = None,
+    subjects: Sequence[Any] | None = None,
+    start_time: Any = 0.0,
+    high_pass: float | str | None = "auto",
+    wavelet: str = "db4",
+    standardize: bool = True,
+    ising: tuple[float, float] = (-2.5, 0.3),
+    slab_variance: float = 1.0,
+    delay_range: tuple[float, float] = (0.0, 8.0),
+    psi_prior: tuple[float, float] = (3.0, 2.0),
+    alpha_prior: tuple[float, float] = (1.0, 1.0),
+    concentration: tuple[float, float] = (1.0, 1.0),
+    atoms: int = 20,
+) -> pm.Model:
+    """Map one condition in many subjects, who share the sizes of their effects through a hierarchical Dirichlet process.
+
+    Arguments not listed here are those of ``fmri_activation``.
+
+    Parameters
+    ----------
+    bold
+        Subjects by scans by voxels; or a list, or a mapping by subject ID, of whatever ``fmri_activation``
+        takes for one subject. An entry may be a function that loads it, so that one is in memory at a time.
+    events, confounds, tr, start_time
+        A list, or a mapping by subject ID, with an entry for each subject. All but confounds may be shared.
+    condition
+        The trial type to map, or several to pool. The others become nuisance regressors.
+    subjects
+        IDs, if ``bold`` is not a mapping.
+    concentration, atoms
+        Within subjects and across them, and the truncation.
+    """
+    timing = {
+        "high_pass": high_pass,
+        "wavelet": wavelet,
+        "delay_range": delay_range,
+        "standardize": standardize,
+    }
+    priors = checked_priors(ising, slab_variance, psi_prior, alpha_prior)
+    each = {"events": events, "confounds": confounds, "tr": tr, "start_time": start_time}
+    problem = Group(
+        prepare_subjects(bold, subjects, each, graph, condition, timing), priors, concentration, atoms
+    )
+    data, maps, (within, across) = problem.data, ("subject", "voxel"), problem.concentration
+    with pm.Model(
+        coords={"subject": data.ids, "voxel": data.graph.ids, "atom": range(atoms), "stick": range(atoms - 1)}
+    ) as model:
+        weights = stick_weights(pm.Beta("V", 1.0, across, dims="stick"))
+        phi = pm.Normal("phi", 0.0, priors.slab_variance**0.5, dims="atom")
+        label = dirichlet_labels("label", within * weights, data.graph.n_sites, dims=maps)
+        gamma = Ising("gamma", data.graph, *priors.ising, dims=maps)
+        beta = pm.Deterministic("beta", gamma * phi[label], dims=maps)
+        delay = pm.Uniform("lambda", *data.timing.delay_range, dims=maps)
+        psi = pm.InverseGamma("psi", *priors.noise[:2], dims=maps)
+        alpha = pm.Beta("alpha", *priors.noise[2:], dims=maps)
+        for i, series in enumerate(data.series):
+            likelihood.observe(f"bold_{i}", series, beta[i : i + 1], delay[i], psi[i], alpha[i])
+        if not data.series:
+            likelihood.observe_sums("bold", data.sums, beta[:, None], delay, psi, alpha)
+    return seal(model, problem)

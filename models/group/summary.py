@@ -1,0 +1,61 @@
+"""What a result says."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist, squareform
+
+from spatialzoo.models.activation.summary import voxel_concerns, voxel_summary
+
+#: Subjects are split into clusters only if their mean silhouette is at least this.
+_LEAST_SILHOUETTE = 0.1
+
+
+def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
+    """Each subject's maps; the group's, with their SDs; and clusters of subjects, with a map for each."""
+    share, effect = means["p_active"].mean("subject"), means["beta_mean"].mean("subject")
+    cluster = xr.DataArray(cluster_subjects(means["p_active"].values), dims="subject", name="cluster")
+    return voxel_summary(
+        means.assign(any_active=means["p_active"]).drop_vars(["share_square", "group_square"])
+    ).assign(
+        share_active=share,
+        share_active_sd=np.sqrt((means["share_square"] - share**2).clip(min=0.0)),
+        group_effect=effect,
+        group_effect_sd=np.sqrt((means["group_square"] - effect**2).clip(min=0.0)),
+        subject_cluster=cluster,
+        cluster_share_active=means["p_active"].groupby(cluster).mean(),
+    )
+
+
+def cluster_subjects(maps: np.ndarray) -> np.ndarray:
+    """Ward's clustering of the subjects' probability maps, cut where the mean silhouette is highest. Numbered from 1."""
+    best, chosen = _LEAST_SILHOUETTE, np.ones(len(maps), int)
+    if len(maps) < 4:
+        return chosen
+    distances = pdist(maps)
+    tree = hierarchy.ward(distances)
+    for labels in hierarchy.cut_tree(tree, range(2, min(len(maps) // 2, 10) + 1)).T:
+        if (score := _silhouette(squareform(distances), labels)) > best:
+            best, chosen = score, labels + 1
+    return chosen
+
+
+def _silhouette(distances: np.ndarray, labels: np.ndarray) -> float:
+    members = labels[:, None] == np.arange(labels.max() + 1)
+    sizes, totals = members.sum(axis=0), distances @ members
+    own = totals[members] / np.maximum(sizes[labels] - 1, 1)
+    nearest = np.where(members, np.inf, totals / sizes).min(axis=1)
+    return float(np.mean((sizes[labels] > 1) * (nearest - own) / np.maximum(np.maximum(nearest, own), 1e-12)))
+
+
+def concerns(result: Any, summary: xr.Dataset) -> list[str]:
+    """Reasons for caution that more draws would not remove."""
+    found = voxel_concerns(result, summary)
+    if (
+        "posterior" in result.children
+        and (share := float(result["posterior"]["last_atom_share"].mean())) > 0.01
+    ):
+        found.append(f"The truncation is too tight: {share:.0%} of labels are on the last atom. Raise atoms.")
+    return found

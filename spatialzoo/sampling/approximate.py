@@ -1,0 +1,62 @@
+"""``sampler="vb"``: results that are approximate, and hold no chains."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spatialzoo.errors import InputError
+from spatialzoo.models.identity import require_unchanged, seal_of
+from spatialzoo.models.problem import Approximated
+from spatialzoo.sampling.assemble import description, labelled
+from spatialzoo.sampling.chain import reproducible
+from spatialzoo.sampling.workers import run_jobs
+
+#: The work is cut into this many parts whatever the number of cores, so that a seed fixes the result.
+_PARTS = 4
+
+
+def approximate(model: Any, samples: int, seed: int, progressbar: bool, **workers: Any) -> xr.DataTree:
+    record = seal_of(model)
+    if record is None or not isinstance(problem := record.problem, Approximated):
+        raise InputError("sampler='vb' serves group_activation only.")
+    require_unchanged(model)
+    began, sizes = (
+        time.perf_counter(),
+        [part.size for part in np.array_split(np.arange(samples), _PARTS) if part.size],
+    )
+    job = partial(_part, problem, sizes, seed)
+    label = "Fitting (vb, approximate)" if progressbar else None
+    tracked, progress = problem.combine_parts(
+        run_jobs(job, len(sizes), label=label, length=sizes[0], **workers)
+    )
+    means = labelled(
+        {name: value[None, None] for name, value in tracked.items()},
+        ("chain", "batch"),
+        problem.dims,
+        model.coords,
+    )
+    groups = {
+        "running": means.assign_coords(batch_draws=("batch", [samples])),
+        "variational": progress,
+        "context": problem.context(),
+    }
+    result = xr.DataTree.from_dict(groups)
+    run = {
+        "sampler": "vb",
+        "approximate": 1,
+        "random_seed": str(seed),
+        "sampling_time": time.perf_counter() - began,
+    }
+    result.attrs = run | description(problem, [])
+    return result
+
+
+def _part(
+    problem: Approximated, sizes: list[int], seed: int, number: int, report: Callable[[int], None]
+) -> Any:
+    with reproducible():
+        return problem.approximate_part(sizes[number], np.random.default_rng([seed, number]), report)

@@ -1,0 +1,96 @@
+"""How a multi-subject fMRI result is shown."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from spatialzoo.errors import count
+from spatialzoo.graph.storage import unpack_grid
+from spatialzoo.views import Section
+from spatialzoo.views.activation import voxel_methods
+from spatialzoo.views.slices import Layer, draw_layers
+
+TITLE = "Activation in a group"
+CITATION = (
+    "Zhang, L., Guindani, M., Versace, F., Engelmann, J. M. and Vannucci, M. (2016). A spatio-temporal "
+    "nonparametric Bayesian model of multi-subject fMRI data. Annals of Applied Statistics."
+)
+GROUP_FIELDS = ["share_active", "share_active_sd", "group_effect", "group_effect_sd"]
+
+
+def draw(figure: Figure, result: Any, summary: xr.Dataset, called: xr.DataArray) -> None:
+    layers = [
+        Layer("Share of subjects active", summary["share_active"].values, "probability"),
+        Layer("Mean effect", summary["group_effect"].values),
+        Layer("SD of the mean effect", summary["group_effect_sd"].values, "plain"),
+    ]
+    _draw(figure, result, summary, layers)
+
+
+def _draw(figure: Figure, result: Any, summary: xr.Dataset, layers: list[Layer]) -> None:
+    draw_layers(
+        figure,
+        unpack_grid(result["context"].dataset),
+        layers,
+        summary["share_active"].values ** 2,
+        summary["voxel"].values,
+    )
+
+
+def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
+    unit, condition = (
+        "voxel" if "mask" in result["context"] else "region",
+        json.loads(result.attrs["settings"])["condition"],
+    )
+    text = (
+        f"{int(called.any('voxel').sum())} of {count(summary.sizes['subject'], 'subject')} respond to {condition!r}, "
+        f"the median one in {float(called.sum('voxel').median()):,.0f} of {count(summary.sizes['voxel'], unit)} ({called.attrs['rule']})."
+    )
+    return text + f" Their maps fall into {summary.sizes['cluster']} clusters." * (
+        summary.sizes["cluster"] > 1
+    )
+
+
+def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
+    settings = json.loads(result.attrs["settings"])
+    return (
+        f"Time series of {summary.sizes['subject']} subjects were modelled as in Zhang et al. (2016), with "
+        f"{voxel_methods(result)} Non-zero effects followed a hierarchical Dirichlet process truncated at "
+        f"{settings['atoms']} atoms. Calls were made within each subject ({called.attrs['rule']}), and subjects "
+        "were grouped by Ward's clustering of their probability maps."
+    )
+
+
+def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
+    found = []
+    if summary.sizes["cluster"] > 1:
+        figure, sizes = Figure(layout="constrained"), np.bincount(summary["subject_cluster"])
+        maps = enumerate(summary["cluster_share_active"].values, 1)
+        _draw(
+            figure,
+            result,
+            summary,
+            [Layer(f"Cluster {n} (n = {sizes[n]})", shares, "probability") for n, shares in maps],
+        )
+        text = "The share of each cluster's subjects who are active. The clusters describe the maps; they are not a test."
+        found.append(Section("Clusters of subjects", text, figure))
+    return [
+        *found,
+        Section("Subjects", "Effects are in each subject's own units.", table=subject_table(summary, called)),
+    ]
+
+
+def subject_table(summary: xr.Dataset, called: xr.DataArray) -> pd.DataFrame:
+    fields = {"cluster": summary["subject_cluster"], "called": called.sum("voxel")}
+    where_called = {
+        name: summary[field].where(called).mean("voxel")
+        for name, field in (("mean_effect", "beta_mean"), ("mean_delay", "lambda_if_active"))
+    }
+    return pd.DataFrame(
+        {"subject": summary["subject"].values}
+        | {name: field.values for name, field in (fields | where_called).items()}
+    )

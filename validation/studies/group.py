@@ -1,0 +1,222 @@
+"""Studies of the multi-subject fMRI model."""
+
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import spatialzoo as sz
+from spatialzoo.results import chain_means
+from spatialzoo.sampling.workers import available_cores, run_jobs
+from spatialzoo.validation import exact, glm
+from spatialzoo.validation.scores import adjusted_rand, auc, rates
+from spatialzoo.validation.studies import Outcome, Setting, exact_cases, in_fresh_process
+
+#: The averages of the supplement's Table I, for its variational algorithm.
+_TABLE_I = {
+    "method": "Table I (their data)",
+    "accuracy": 0.940,
+    "fnr": 0.444,
+    "fpr": 0.0014,
+    "mcc": 0.713,
+    "auc": 0.853,
+}
+_REPLICATES = 30
+
+
+def reference(setting: Setting) -> Outcome:
+    """The three samplers against an exactly known posterior, and how far the variational answer is from it."""
+    outcome = exact_cases(["group_activation"], {"fast": 3000, "paper": 3000, "generic": 4000})
+    model, expected = exact.load_case("group_activation")
+    summary = sz.summarize(sz.sample(model, "vb", draws=4000, random_seed=1, progressbar=False))
+    errors = [np.abs(summary[name].values - expected[name]).max() for name in ("p_active", "beta_mean")]
+    row = {
+        "case": "group_activation",
+        "sampler": "vb (approximate)",
+        "probability_error": errors[0],
+        "mean_error": errors[1],
+    }
+    return Outcome(pd.concat([outcome.table, pd.DataFrame([row])]), outcome.targets)
+
+
+def table_one(setting: Setting) -> Outcome:
+    """The supplement's study, rebuilt: 30 subjects, 30x30x256; means of 30 replicates.
+
+    The generator is ours, since the supplement gives none, so Table I is context and not a like-for-like
+    target. The GLM is called at two-sided FDR 0.05. matched_fnr is at Table I's false-positive rate, for
+    which the GLM is ranked one-sidedly, as all effects are positive.
+    """
+    table = (
+        pd.concat(run_jobs(score_replicate, _REPLICATES, cores=available_cores()))
+        .groupby("method", sort=False)
+        .mean()
+    )
+    missed = table["matched_fnr"]
+    targets = {
+        "the GLM misses at least a third": bool(table.loc["GLM", "fnr"] >= 1 / 3),
+        "at a matched rate, fast misses at most half as many": bool(missed["fast"] <= missed["GLM"] / 2),
+        "and no more than vb": bool(missed["fast"] <= missed["vb (approximate)"]),
+    }
+    return Outcome(pd.concat([table.reset_index(), pd.DataFrame([_TABLE_I])]), targets)
+
+
+def score_replicate(seed: int, report: Any = None) -> pd.DataFrame:
+    data = sz.models.simulate_group(random_seed=seed)
+    options: dict[str, Any] = {"cores": 1, "random_seed": seed, "progressbar": False}
+    short = options | {"draws": 120, "tune": 30, "chains": 1, "sweeps": 1, "keep_fields": False}
+    model, design = (
+        sz.models.group_activation(data.bold, data.events, data.graph, data.tr),
+        (data.events, data.graph, data.tr),
+    )
+    coupled = sz.models.group_activation(data.bold, *design, ising=(-3.0, 1.0))
+    alone = [sz.sample(sz.models.fmri_activation(bold, *design), **short) for bold in data.bold]
+    scores = {
+        "fast": sz.summarize(sz.sample(model, **short | {"draws": 200}))["p_active"].values,
+        "fast, ising=(-3, 1)": sz.summarize(sz.sample(coupled, **short))["p_active"].values,
+        "vb (approximate)": sz.summarize(sz.sample(model, "vb", draws=100, **options))["p_active"].values,
+        "single-subject": np.array([chain_means(result)["p_active"].values[0] for result in alone]),
+        "GLM": np.array([glm.z_scores(bold, *design, ["task"])[0] for bold in data.bold]),
+    }
+    rows = []
+    for method, score in scores.items():
+        called = glm.fdr_calls(score) if method == "GLM" else score > 0.8
+        found, cut = rates(called, data.active), np.quantile(score[~data.active], 1 - 0.0014)
+        row = {
+            "method": method,
+            "accuracy": np.mean(called == data.active),
+            "fnr": 1 - found["sensitivity"],
+            "fpr": found["fpr"],
+        }
+        rows.append(
+            row
+            | {
+                "mcc": found["mcc"],
+                "auc": auc(score, data.active),
+                "matched_fnr": np.mean(score[data.active] <= cut),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def speed(setting: Setting) -> Outcome:
+    """Wall time from arrays to verdict on one such data set, beside nilearn's 30 first-level fits."""
+    data = sz.models.simulate_group(random_seed=0)
+    design, rows = (data.events, data.graph, data.tr), []
+    for sampler in ("fast", "vb"):  # compiled outside the timing, as nilearn is imported outside it
+        sz.sample(
+            sz.models.group_activation(data.bold[:2], *design),
+            sampler,
+            draws=4,
+            tune=0,
+            cores=1,
+            progressbar=False,
+        )
+    began = time.perf_counter()
+    for bold in data.bold:
+        glm.z_scores(bold, *design, ["task"])
+    rival = time.perf_counter() - began
+    for sampler in ("fast", "vb"):
+        began = time.perf_counter()
+        result = sz.sample(
+            sz.models.group_activation(data.bold, *design), sampler, random_seed=1, progressbar=False
+        )
+        passes, seconds = sz.diagnose(result).ok, time.perf_counter() - began
+        found = adjusted_rand(sz.summarize(result)["subject_cluster"].values, data.pattern)
+        rows.append(
+            {
+                "sampler": sampler,
+                "passes": passes,
+                "seconds": seconds,
+                "glm_seconds": rival,
+                "ratio": seconds / rival,
+                "groups_ari": found,
+            }
+        )
+    table = pd.DataFrame(rows)
+    targets = {
+        "both pass within 20 times the GLM": bool((table["passes"] & (table["ratio"] <= 20)).all()),
+        "the four groups are recovered": bool((table["groups_ari"] == 1).all()),
+    }
+    return Outcome(table, targets)
+
+
+def memory(setting: Setting) -> Outcome:
+    """Peak memory for 30 subjects by 20,000 voxels by 256 scans, made one at a time. It does not grow with the draws."""
+    row = in_fresh_process(_fit_large)
+    return Outcome(pd.DataFrame([row]), {"under 4 GB": row["peak_gb"] < 4})
+
+
+def _fit_large() -> dict[str, Any]:
+    def subject(seed: int) -> np.ndarray:
+        return sz.models.simulate_group(1, (100, 200), random_seed=seed).bold[0]
+
+    like = sz.models.simulate_group(1, (100, 200))
+    model = sz.models.group_activation(
+        [partial(subject, seed) for seed in range(30)], like.events, like.graph, like.tr
+    )
+    result = sz.sample(model, draws=32, tune=8, random_seed=1, progressbar=False)
+    return {
+        "voxels": sz.summarize(result)["p_active"].size,
+        "cpu_seconds_per_draw": result.attrs["cpu_time"] / 160,
+    }
+
+
+def haxby_model(folder: Path) -> Any:
+    paths = sorted(folder.glob("run-*_bold.nii.gz"))
+    bold = sz.io.read_bold(paths, folder / "mask.nii.gz")
+    events = [
+        sz.io.read_events(str(path).replace("bold.nii.gz", "events.tsv")).drop(columns="trial_type")
+        for path in paths
+    ]
+    motion = [sz.io.read_confounds(str(path).replace("bold.nii.gz", "motion.txt")) for path in paths]
+    return sz.models.group_activation(bold.runs, events, bold.graph, bold.tr, confounds=motion)
+
+
+def seghier_model(folder: Path) -> Any:
+    regions = ["lvF", "ldF", "rvF", "rdF"]
+    table, events = (
+        sz.io.read_table(folder / "timeseries.csv", numeric=regions),
+        sz.io.read_events(folder / "events.tsv", extra=["participant_id"]),
+    )
+    square = sz.Graph([[0, 1, 1, 0], [1, 0, 0, 1], [1, 0, 0, 1], [0, 1, 1, 0]], regions)
+    bold = {name: rows[regions] for name, rows in table.groupby("participant_id")}
+    return sz.models.group_activation(
+        bold, dict(list(events.groupby("participant_id"))), square, 3.6, condition=["pictures", "words"]
+    )
+
+
+def real_data(setting: Setting) -> Outcome:
+    """Haxby's 12 runs as replicates (all objects against rest), and Seghier's 60 subjects in four frontal regions."""
+    haxby, seghier = (
+        sz.sample(build(setting.folder(name)), random_seed=1, progressbar=False)
+        for build, name in ((haxby_model, "haxby_slice"), (seghier_model, "seghier_semantic_roi"))
+    )
+    maps, regions = sz.summarize(haxby)["beta_mean"].values, sz.summarize(seghier)
+    agreement = [np.corrcoef(own, maps.sum(axis=0) - own)[0, 1] for own in maps]
+    effect = regions["group_effect"].to_series()
+    figures = {
+        "Haxby: lowest correlation of a run's effects with the other 11's": min(agreement),
+        "Haxby: median": np.median(agreement),
+    }
+    figures |= {f"Seghier: mean effect in {name}": value for name, value in effect.items()}
+    figures |= {
+        f"Seghier: share active in {name}": value
+        for name, value in regions["share_active"].to_series().items()
+    }
+    figures |= {
+        f"{name}: diagnose passes": float(sz.diagnose(result).ok)
+        for name, result in (("Haxby", haxby), ("Seghier", seghier))
+    }
+    targets = {
+        "every Haxby run correlates over 0.5 with the rest": bool(min(agreement) > 0.5),
+        "Seghier is positive and left-leaning": bool(
+            effect.min() > 0 and effect["lvF"] + effect["ldF"] > effect["rvF"] + effect["rdF"]
+        ),
+    }
+    return Outcome(pd.Series(figures, name="value").rename_axis("figure").reset_index(), targets)
+
+
+STUDIES = (reference, table_one, speed, memory, real_data)
