@@ -32,18 +32,16 @@ class AddDeleteSwap(GraphStep):
             effects not in self.model.free_RVs or not effects.dtype.startswith("float")
         ):
             raise InputError("effects must be a free continuous variable of the model.")
-        super().__init__(self.model, [indicators] if effects is None else [indicators, effects], sweeps)
+        super().__init__(
+            self.model, [indicators] if effects is None else [indicators, effects], sweeps, natural=False
+        )
 
     def compile(self) -> None:
         self.logp = self.model.compile_logp()
 
-    def step(self, point: Values) -> tuple[Values, list[dict[str, Any]]]:
-        """Effects are moved on PyMC's unconstrained scale, so this works on the point itself."""
-        point = point | {var.name: np.array(point[var.name], order="C") for var in self.vars}
-        return point, [self.update({}, point) | {"model_id": 0}]
-
     def update(self, values: Values, point: Values) -> dict[str, Any]:
-        flags, *rest = (point[var.name].reshape(-1) for var in self.vars)
+        point = point | values
+        flags, *rest = (value.reshape(-1) for value in values.values())
         effects = rest[0] if rest else None
         if not np.isin(flags, (0, 1)).all() or (effects is not None and effects.size != flags.size):
             raise InputError("AddDeleteSwap needs indicators of 0 and 1, and one effect for each.")

@@ -52,11 +52,12 @@ class SweepStep(BlockedStep):
     def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
         return (), {}
 
-    def __init__(self, model: Any, variables: Sequence[Any], sweeps: int = 1) -> None:
+    def __init__(self, model: Any, variables: Sequence[Any], sweeps: int = 1, natural: bool = True) -> None:
+        """Unless ``natural``, ``update`` gets the point's own, transformed values, under the point's names."""
         if not isinstance(sweeps, int | np.integer) or sweeps < 1:
             raise InputError(f"sweeps must be a positive whole number, not {sweeps!r}.")
         self.vars = [model.rvs_to_values[rv] for rv in variables]
-        self.codec = Codec(model, variables)
+        self.codec = Codec(model, variables, natural)
         self.sweeps = int(sweeps)
         self.guard: Guard | None = None
         self.rng = np.random.default_rng()
@@ -107,8 +108,8 @@ class SweepStep(BlockedStep):
 class GraphStep(SweepStep):
     """A step for any model, whose functions are compiled from the model's graph, and again if that gains a term."""
 
-    def __init__(self, model: Any, variables: Sequence[Any], sweeps: int) -> None:
-        super().__init__(model, variables, sweeps)
+    def __init__(self, model: Any, variables: Sequence[Any], sweeps: int, natural: bool = True) -> None:
+        super().__init__(model, variables, sweeps, natural)
         self.model = model
         self._compiled_for: list[str] = []
         self._follow_model()

@@ -18,15 +18,18 @@ type Map = Callable[[np.ndarray], np.ndarray]
 class Codec:
     """Converts the given free variables. The usual transforms run in NumPy, so nothing is compiled for them."""
 
-    def __init__(self, model: Any, variables: Iterable[Any]) -> None:
-        self._entries = [
-            (rv.name, model.rvs_to_values[rv].name, model.rvs_to_values[rv].dtype, *_maps(model, rv))
-            for rv in variables
-        ]
+    def __init__(self, model: Any, variables: Iterable[Any], natural: bool = True) -> None:
+        self._entries = []
+        for rv in variables:
+            value = model.rvs_to_values[rv]
+            name, maps = (rv.name, _maps(model, rv)) if natural else (value.name, (np.asarray, np.asarray))
+            self._entries.append((name, value.name, value.dtype, *maps))
 
     def decode(self, point: Values) -> Values:
         """Fresh, writeable arrays of natural values."""
-        return {name: np.array(backward(point[key])) for name, key, _, _, backward in self._entries}
+        return {
+            name: np.array(backward(point[key]), order="C") for name, key, _, _, backward in self._entries
+        }
 
     def encode(self, values: Values) -> Values:
         return {

@@ -7,6 +7,7 @@ from spatialzoo.models.distributions.chinese_restaurant import ChineseRestaurant
 from spatialzoo.models.distributions.ising import Ising
 from spatialzoo.models.distributions.stick_breaking import StickBreakingLabels
 from spatialzoo.models.group import group_activation, simulate_group
+from spatialzoo.models.region import level_set, simulate_region
 from spatialzoo.models.signals import generalized_car, moran_check, simulate_signals
 
 __all__ = [
@@ -18,9 +19,11 @@ __all__ = [
     "fmri_activation",
     "generalized_car",
     "group_activation",
+    "level_set",
     "moran_check",
     "simulate_activation",
     "simulate_boundaries",
     "simulate_group",
+    "simulate_region",
     "simulate_signals",
 ]

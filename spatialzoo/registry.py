@@ -15,6 +15,7 @@ MODELS = {
     "areal_boundaries": "boundaries",
     "fmri_activation": "activation",
     "group_activation": "group",
+    "level_set": "region",
 }
 
 

@@ -36,7 +36,7 @@ def discoveries(
     """Call the largest set of sites, edges or voxels whose expected share of false calls is at most ``fdr``.
 
     With ``threshold``, call each one whose probability is above that instead. Given neither, the fMRI
-    models use their papers' threshold of 0.8, and the others an FDR of 0.1.
+    models use their papers' threshold of 0.8, ``level_set`` uses 0.5, and the others an FDR of 0.1.
     ``on`` names another of the summary's probabilities. The attributes hold the ``expected_fdr``, and
     the ``expected_fnr``: the share of those not called that are expected to be real.
     """

@@ -50,7 +50,8 @@ def test_a_mask_is_computed_from_a_dark_background(tmp_path):
     values[4:16, 4:16, 4:16] += 500
     save_bold(tmp_path / "bold.nii.gz", values, 2)
     mask = sz.io.read_bold(tmp_path / "bold.nii.gz").graph.grid.mask
-    assert mask.sum() == mask[4:16, 4:16, 4:16].sum() > 0.8 * 12**3
+    assert mask.sum() == mask[4:16, 4:16, 4:16].sum()
+    assert mask[6:14, 6:14, 6:14].all()  # nilearn rounds the cube's edges
 
 
 def test_confound_files(tmp_path):

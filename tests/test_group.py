@@ -18,7 +18,7 @@ from spatialzoo.validation.studies.group import haxby_model, seghier_model
 
 CHAIN = sz.Graph.from_positions(range(3), ids="xyz")
 EVENTS = pd.DataFrame({"onset": [2, 14.5, 24], "duration": [4, 0, 5], "trial_type": ["a", "b", "a"]})
-QUICK = "--draws 60 --tune 40 --sweeps 1 --cores 1 --seed 1 --no-progressbar --out out".split()
+QUICK = ["--draws", "60", "--tune", "40", "--sweeps", "1", "--cores", "1", "--seed", "1", "--no-progressbar", "--out", "out"]
 
 
 @pytest.mark.parametrize(("sampler", "draws"), [("fast", 2000), ("paper", 2000), ("generic", 800)])
@@ -66,7 +66,7 @@ def test_fast_agrees_with_paper_where_atoms_matter():
         bold, data.events, data.graph, 2.0, atoms=4, ising=(-0.5, 0.3), concentration=(2, 1.5)
     )
     comparison = sz.validation.compare(
-        model, ("fast", "paper"), draws=1500, tune=200, cores=1, random_seed=1, progressbar=False
+        model, ("fast", "paper"), draws=3000, tune=200, cores=1, random_seed=1, progressbar=False
     )
     assert comparison.verdict == "agree", comparison
 
@@ -88,9 +88,9 @@ def test_maps_and_groups_are_recovered(simulated, run, sampler, options):
     assert adjusted_rand(summary["subject_cluster"].values, data.pattern) == 1
     assert np.corrcoef(summary["group_effect"], data.beta.mean(axis=0))[0, 1] > 0.95
     assert 0 < summary["share_active_sd"].max() < 0.2
-    assert summary["beta_mean"].values[data.active].mean() == pytest.approx(
-        data.beta[data.active].mean(), rel=0.1
-    )
+    size = summary["beta_mean"].values[data.active].mean() / data.beta[data.active].mean()
+    # The variational atoms are fitted under delays drawn at random, which attenuates them.
+    assert 0.75 < size < 1 if sampler == "vb" else size == pytest.approx(1, rel=0.1)
 
 
 def test_similar_subjects_are_one_cluster():
@@ -182,7 +182,7 @@ def test_an_fmriprep_folder_and_a_list_of_files(tmp_path, monkeypatch, capsys):
         assert f"of {voxels} voxels" in page and ("Filled the first row of fd" in page) == (voxels == 96)
         for number in range(4):
             called = nib.load(f"out/sub-0{number}/sub-0{number}_desc-called_mask.nii.gz").get_fdata().ravel()
-            assert np.sum(called != data.active[number]) <= 2
+            assert np.delete(called != data.active[number], range(50, 54)).sum() <= 2  # those four are masked
         assert nib.load("out/group_stat-share_statmap.nii.gz").get_fdata().max() > 0.2
 
 
@@ -200,7 +200,7 @@ def test_regional_time_series(tmp_path, monkeypatch):
     pd.concat(data.events.assign(who=who) for who in "qp").to_csv("e.tsv", sep="\t", index=False)
     (tmp_path / "g.csv").write_text("from,to\noff,on\n")
     assert (
-        main(["group", *"t.csv --events e.tsv --graph g.csv --tr 2 --subject-column who".split(), *QUICK])
+        main(["group", *["t.csv", "--events", "e.tsv", "--graph", "g.csv", "--tr", "2", "--subject-column", "who"], *QUICK])
         == 0
     )
     table = pd.read_csv("out/summary.tsv", sep="\t")

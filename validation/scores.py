@@ -31,3 +31,8 @@ def adjusted_rand(first: np.ndarray, second: np.ndarray) -> float:
     )
     chance = rows * columns / comb(len(first), 2)
     return float((together - chance) / ((rows + columns) / 2 - chance))
+
+
+def dice(first: np.ndarray, second: np.ndarray) -> float:
+    """The overlap of two sets: 1 if they are the same, and 0 if they are disjoint."""
+    return float(2 * np.sum(first & second) / max(first.sum() + second.sum(), 1))

@@ -45,7 +45,9 @@ def helper[F: Callable[..., Any]](function: F) -> F:
 
 def summing[F: Callable[..., Any]](function: F) -> F:
     """A ``helper`` whose sums may be reordered for SIMD."""
-    return numba.njit(forceinline=True, **_OPTIONS | {"_nrt": False, "fastmath": _FLAGS | {"reassoc"}})(function)
+    return numba.njit(forceinline=True, **_OPTIONS | {"_nrt": False, "fastmath": _FLAGS | {"reassoc"}})(
+        function
+    )
 
 
 def inline[F: Callable[..., Any]](function: F) -> F:

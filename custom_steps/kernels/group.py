@@ -188,7 +188,16 @@ def mix_atoms(state: State, franchise: Franchise, rng: Generator) -> None:
 
 
 @kernel
-def fast_sweeps(state: State, cohort: Cohort, guides: ndarray, franchise: Franchise, tally: ndarray, passes: int, sweeps: int, rng: Generator) -> None:
+def fast_sweeps(
+    state: State,
+    cohort: Cohort,
+    guides: ndarray,
+    franchise: Franchise,
+    tally: ndarray,
+    passes: int,
+    sweeps: int,
+    rng: Generator,
+) -> None:
     for _ in range(sweeps):
         for subject in range(len(tally)):
             for _ in range(passes):
@@ -198,7 +207,15 @@ def fast_sweeps(state: State, cohort: Cohort, guides: ndarray, franchise: Franch
 
 
 @hot
-def add_delete_swap(state: State, cohort: Cohort, subject: int, franchise: Franchise, roster: ndarray, n_on: int, rng: Generator) -> int:
+def add_delete_swap(
+    state: State,
+    cohort: Cohort,
+    subject: int,
+    franchise: Franchise,
+    roster: ndarray,
+    n_on: int,
+    rng: Generator,
+) -> int:
     """As many moves as there are voxels, with each added voxel seated given the atoms' current values.
 
     The seating probability cancels all but its normaliser, over the franchise's own, ``n + eta_1``.
@@ -243,7 +260,9 @@ def add_delete_swap(state: State, cohort: Cohort, subject: int, franchise: Franc
 
 
 @kernel
-def paper_sweeps(state: State, cohort: Cohort, franchise: Franchise, tally: ndarray, sweeps: int, rng: Generator) -> float:
+def paper_sweeps(
+    state: State, cohort: Cohort, franchise: Franchise, tally: ndarray, sweeps: int, rng: Generator
+) -> float:
     """Returns the add-delete-swap acceptance rate."""
     (n_subjects, n_voxels), accepted, tried = tally.shape, 0, 0
     for _ in range(sweeps):

@@ -51,7 +51,7 @@ def add_rule_arguments(parser: Any) -> None:
     parser.add_argument(
         "--threshold",
         type=float,
-        help="call on a probability above this (default: 0.8 for fMRI, else an FDR of 0.1)",
+        help="call on a probability above this (default: 0.8 for fMRI, 0.5 for a region, else an FDR of 0.1)",
     )
 
 
@@ -76,8 +76,8 @@ def check_output(arguments: Namespace) -> None:
         raise InputError(f"{out / earlier[0]} exists. Choose another --out, or pass --force to replace it.")
 
 
-def fit(model: Any, arguments: Namespace, notes: list[str], write: Writer, comparison: Any = None) -> None:
-    """Sample, save, have ``write(result, summary, called, folder)`` add the model's own files, and report."""
+def fit(model: Any, arguments: Namespace, notes: list[str], write: Writer, comparison: Any = None) -> Any:
+    """Sample, save, have ``write(result, summary, called, folder)`` add the model's own files, report, and return the result."""
     from spatialzoo.models.identity import problem_of
 
     problem_of(model).notes[:0] = notes
@@ -96,3 +96,4 @@ def fit(model: Any, arguments: Namespace, notes: list[str], write: Writer, compa
     print(registry.part(result.attrs["model"], "views").finding(*shown))
     print(sz.diagnose(result))
     print(f"Report: {path.absolute()}")
+    return result

@@ -6,6 +6,7 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 from nibabel.filebasedimages import ImageFileError
+from nibabel.processing import resample_from_to
 from nibabel.spatialimages import HeaderDataError
 
 from spatialzoo.errors import InputError
@@ -18,8 +19,8 @@ _AFFINE_TOLERANCE = 1e-3
 _MOST_VALUES = 2**34
 
 
-def read_image(source: FilePath | Any, ndim: int = 3) -> Any:
-    """Load a file, or take a loaded image, as an in-memory image with exactly ``ndim`` axes."""
+def read_image(source: FilePath | Any, ndim: int | None = 3) -> Any:
+    """Load a file, or take a loaded image, as an in-memory image with exactly ``ndim`` axes; ``None`` is 3 or 4."""
     loaded = hasattr(source, "affine")
     name = "The image" if loaded else str(source)
     try:
@@ -27,6 +28,7 @@ def read_image(source: FilePath | Any, ndim: int = 3) -> Any:
         if not hasattr(image, "affine"):
             raise InputError(f"{name} is not a volume image.")
         shape = tuple(int(n) for n in image.shape)
+        ndim = ndim or (4 if any(n != 1 for n in shape[3:]) else 3)
         if any(n != 1 for n in shape[ndim:]) or (ndim == 4 and (len(shape) < 4 or shape[3] < 2)):
             raise InputError(f"{name} has shape {shape}, but a {ndim}-D image is needed.")
         if np.prod(shape, dtype=float) > _MOST_VALUES:
@@ -53,17 +55,34 @@ def read_mask(
 ) -> np.ndarray:
     """A boolean mask on the grid of the image ``like``. One on another grid is refused unless ``resample``."""
     mask = read_image(source)
-    inside = grid_of(mask).mask
-    if same_grid(mask, like):
-        return inside
+    return grid_of(_on_grid(grid_of(mask).mask.astype(np.uint8), mask, like, "mask", resample, notes)).mask
+
+
+def read_atlas(source: FilePath | Any, like: Any, resample: bool, notes: list[str]) -> np.ndarray:
+    """Whole-number labels on the grid of the image ``like``, with 0 for no region."""
+    atlas = read_image(source)
+    values = np.nan_to_num(np.asarray(atlas.dataobj, dtype=float))
+    if np.abs(values - values.round()).max() > 1e-3:
+        raise InputError(
+            "The atlas must hold whole-number labels; this one looks probabilistic or interpolated."
+        )
+    return _on_grid(values.round().astype(np.int32), atlas, like, "atlas", resample, notes)
+
+
+def _on_grid(
+    labels: np.ndarray, image: Any, like: Any, name: str, resample: bool, notes: list[str] | None
+) -> np.ndarray:
+    if same_grid(image, like):
+        return labels
     if not resample:
         raise InputError(
-            f"The mask is on another grid than the data: shapes {mask.shape} and {like.shape[:3]}, affines "
-            f"differing by up to {np.abs(mask.affine - like.affine).max():.3g}. Pass --resample-mask to resample it."
+            f"The {name} is on another grid than the data: shapes {image.shape} and {like.shape[:3]}, affines "
+            f"differing by up to {np.abs(image.affine - like.affine).max():.3g}. Pass --resample-mask to resample it."
         )
-    from nibabel.processing import resample_from_to
-
-    binary = nib.Nifti1Image(inside.astype(np.uint8), mask.affine)
     if notes is not None:
-        notes.append("The mask was resampled to the data's grid by nearest neighbour.")
-    return grid_of(resample_from_to(binary, (like.shape[:3], like.affine), order=0)).mask
+        notes.append(f"The {name} was resampled to the data's grid by nearest neighbour.")
+    return np.asarray(
+        resample_from_to(
+            nib.Nifti1Image(labels, image.affine), (like.shape[:3], like.affine), order=0
+        ).dataobj
+    )

@@ -17,12 +17,13 @@ _MOST_SLICES = 5
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """One value for each site. ``outline`` marks the sites to draw a line around."""
+    """One value for each site. ``outline``, and each of ``dashed``, marks sites to draw a line around."""
 
     label: str
     values: Any
     kind: str = "signed"  # or "probability", or "plain"
     outline: Any = None
+    dashed: tuple[Any, ...] = ()
 
     def style(self) -> dict[str, Any]:
         """Colour-blind-safe scales: diverging about zero, or sequential."""
@@ -76,6 +77,8 @@ def draw_slices(figure: Figure, grid: Grid, layers: list[Layer], interest: Any) 
             )
             if layer.outline is not None:
                 outline(ax, view.volume(layer.outline)[:, :, level].T == 1, "black")
+            for contour in layer.dashed:
+                outline(ax, view.volume(contour)[:, :, level].T == 1, "#d55e00", "dashed")
             ax.set(xticks=[], yticks=[], facecolor="0.85")
             if depth > 1 and layer is layers[0]:
                 ax.set_title(view.level_name(level), fontsize=10)

@@ -130,7 +130,9 @@ def _north_carolina(mean_expected: float) -> tuple[Any, np.ndarray, Any, list[An
 def _score_replicate(mean_expected: float, drift: float, seed: int, report: Any) -> pd.DataFrame:
     graph, expected, rival, nuts = _north_carolina(mean_expected)
     data = sz.models.simulate_boundaries(graph, expected, drift=drift, random_seed=seed)
-    options: dict[str, Any] = {"draws": 300, "tune": 150,
+    options: dict[str, Any] = {
+        "draws": 300,
+        "tune": 150,
         "chains": 2,
         "cores": 1,
         "random_seed": seed,

@@ -1,0 +1,82 @@
+"""Bases for a level-set surface."""
+
+import itertools
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+
+class Basis:
+    """A voxels-by-functions ``matrix``, and the prior variance of each function's coefficient."""
+
+    def __init__(self, matrix: np.ndarray, eigenvalues: np.ndarray) -> None:
+        self.matrix, self.eigenvalues = matrix, eigenvalues
+
+    def surface(self, beta: np.ndarray) -> np.ndarray:
+        return self.matrix @ beta
+
+    def adjoint(self, image: np.ndarray) -> np.ndarray:
+        return image @ self.matrix
+
+
+class HermiteBasis(Basis):
+    """The eigenfunctions of ``exp(-a (|s|^2 + |t|^2) - b |s - t|^2)`` up to a total degree, on a mask's cells.
+
+    The mask's bounding box is centred, and its longest side scaled to [-1, 1]. The functions are
+    products of one for each axis, so a surface costs a few operations a voxel, however many they are.
+    """
+
+    def __init__(
+        self, mask: np.ndarray, spacing: np.ndarray, degree: int, kernel: tuple[float, float]
+    ) -> None:
+        box = mask[ndimage.find_objects(mask.astype(int))[0]]
+        axes = [
+            (np.arange(n) - (n - 1) / 2) * size for n, size in zip(box.shape, spacing, strict=False) if n > 1
+        ]
+        self.axes, (a, b) = [axis / max(other[-1] for other in axes) for axis in axes], kernel
+        c = np.sqrt(a**2 + 2 * a * b)
+        self.factors = [_hermite_functions(axis, c, degree) for axis in self.axes]
+        orders = [
+            order for order in itertools.product(range(degree + 1), repeat=len(axes)) if sum(order) <= degree
+        ]
+        self.orders, self.inside = np.array(sorted(orders, key=sum)), np.flatnonzero(box)
+        self.eigenvalues = (np.pi / (a + b + c)) ** (len(axes) / 2) * (b / (a + b + c)) ** self.orders.sum(
+            axis=1
+        )
+        self._box = tuple(axis.size for axis in axes)
+        self._places = np.ravel_multi_index(tuple(self.orders.T), (degree + 1,) * len(axes))
+        self._whole = bool(box.all())
+
+    @cached_property
+    def matrix(self) -> np.ndarray:  # type: ignore[override]
+        matrix = np.ones((self.inside.size, len(self.orders)))
+        for factor, cells, orders in zip(
+            self.factors, np.unravel_index(self.inside, self._box), self.orders.T, strict=True
+        ):
+            matrix *= factor[:, orders][cells]
+        return matrix
+
+    def surface(self, beta: np.ndarray) -> np.ndarray:
+        tensor = np.zeros(self.factors[0].shape[1] ** len(self.factors))
+        tensor[self._places] = beta
+        for factor in self.factors:  # each product turns the leading axis into a trailing one of the image
+            tensor = tensor.reshape(factor.shape[1], -1).T @ factor.T
+        return tensor.ravel() if self._whole else tensor.ravel()[self.inside]
+
+    def adjoint(self, image: np.ndarray) -> np.ndarray:
+        tensor = image
+        if not self._whole:
+            tensor = np.zeros(np.prod(self._box))
+            tensor[self.inside] = image
+        for factor in self.factors:
+            tensor = tensor.reshape(len(factor), -1).T @ factor
+        return tensor.ravel()[self._places]
+
+
+def _hermite_functions(x: np.ndarray, c: float, degree: int) -> np.ndarray:
+    """Columns ``(2c)^(1/4) exp(-c x^2) h_n(sqrt(2c) x)``, by the recurrence of the orthonormal polynomials."""
+    columns = [np.zeros(x.size), (2 * c / np.pi) ** 0.25 * np.exp(-c * x**2)]
+    for n in range(1, degree + 1):
+        columns.append(np.sqrt(4 * c / n) * x * columns[-1] - np.sqrt((n - 1) / n) * columns[-2])
+    return np.column_stack(columns[1:])

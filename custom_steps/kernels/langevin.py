@@ -1,0 +1,72 @@
+"""Gradient-based moves on a vector, in NumPy: simplified manifold MALA, and Hamiltonian Monte Carlo."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.linalg import cho_solve, solve_triangular
+
+type Geometry = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
+type Gradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+
+class Local(NamedTuple):
+    """A position with its log density, the metric's lower Cholesky factor, and the natural gradient."""
+
+    position: np.ndarray
+    logp: float
+    factor: np.ndarray
+    drift: np.ndarray
+
+
+def localise(geometry: Geometry, position: np.ndarray) -> Local | None:
+    """``None`` where the density is zero or the metric is not positive definite."""
+    logp, gradient, metric = geometry(position)
+    if not (np.isfinite(logp) and np.isfinite(gradient).all() and np.isfinite(metric).all()):
+        return None
+    try:
+        factor = np.linalg.cholesky(metric)
+    except np.linalg.LinAlgError:
+        return None
+    return Local(position, float(logp), factor, cho_solve((factor, True), gradient, check_finite=False))
+
+
+def half_log_determinant(local: Local) -> float:
+    return float(np.log(np.diag(local.factor)).sum())
+
+
+def manifold_mala(geometry: Geometry, here: Local, step: float, rng: Generator) -> tuple[Local, float]:
+    """Propose from ``Normal(x + step^2 G^-1 gradient / 2, step^2 G^-1)``. Returns the state and the acceptance probability."""
+    noise = rng.standard_normal(here.position.size)
+    jump = step**2 / 2 * here.drift + step * solve_triangular(
+        here.factor, noise, trans="T", lower=True, check_finite=False
+    )
+    if (there := localise(geometry, here.position + jump)) is None:
+        return here, 0.0
+    back = (-jump - step**2 / 2 * there.drift) @ there.factor / step
+    forward, reverse = (
+        half_log_determinant(here) - noise @ noise / 2,
+        half_log_determinant(there) - back @ back / 2,
+    )
+    accept = float(np.exp(min(there.logp - here.logp + reverse - forward, 0.0)))
+    return there if rng.random() < accept else here, accept
+
+
+def hamiltonian(
+    gradient: Gradient, position: np.ndarray, root: np.ndarray, step: float, leaps: int, rng: Generator
+) -> tuple[np.ndarray, float]:
+    """One trajectory whose inverse mass is ``root @ root.T``. Returns the position and the acceptance probability."""
+    momentum, moved = rng.standard_normal(position.size), position
+    logp, force = gradient(position)
+    energy, push = momentum @ momentum / 2 - logp, force @ root
+    for _ in range(leaps):
+        momentum = momentum + step / 2 * push
+        moved = moved + step * (root @ momentum)
+        logp, force = gradient(moved)
+        push = force @ root
+        momentum = momentum + step / 2 * push
+        if not (error := momentum @ momentum / 2 - logp - energy) < 1000:
+            return position, 0.0
+    accept = float(np.exp(min(-error, 0.0)))
+    return moved if rng.random() < accept else position, accept

@@ -1,0 +1,127 @@
+"""``RMMALA``: Riemannian manifold MALA, for any model."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.gradient import grad, jacobian
+
+from spatialzoo.custom_steps.base import GraphStep
+from spatialzoo.custom_steps.kernels.langevin import localise, manifold_mala
+from spatialzoo.custom_steps.transforms import Values
+from spatialzoo.errors import InputError
+
+#: The acceptance rate at which MALA is most efficient (Roberts and Rosenthal 1998).
+TARGET_ACCEPT = 0.574
+
+
+class RMMALA(GraphStep):
+    """Simplified manifold MALA (Girolami and Calderhead 2011) on a block of continuous variables.
+
+    Parameters
+    ----------
+    vars
+        The block. Its elements are flattened and joined in this order.
+    metric
+        A PyTensor expression of any of the model's variables: a positive-definite matrix, such as the Fisher
+        information plus the prior's precision, or a vector for a diagonal one. It is on the variables' own
+        scale, and is carried through their transforms; pass ``unconstrained=True`` if it is on PyMC's.
+    step_size
+        Its first value. It adapts towards ``target_accept`` while tuning, and is then fixed.
+    """
+
+    name = "rmmala"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = GraphStep.stats_dtypes_shapes | {
+        "step_size": (np.float64, [])
+    }
+
+    def __init__(
+        self,
+        vars: Any,
+        metric: Any,
+        *,
+        step_size: float = 1.0,
+        target_accept: float = TARGET_ACCEPT,
+        unconstrained: bool = False,
+        sweeps: int = 1,
+        model: Any = None,
+    ) -> None:
+        model = pm.modelcontext(model)
+        self.block = list(vars) if isinstance(vars, Sequence) else [vars]
+        if not self.block or not all(
+            rv in model.free_RVs and rv.dtype.startswith("float") for rv in self.block
+        ):
+            raise InputError("RMMALA takes free, continuous variables of the model.")
+        if not (step_size > 0 and 0 < target_accept < 1):
+            raise InputError("step_size must be positive, and target_accept between 0 and 1.")
+        self.metric, self.unconstrained = pt.atleast_1d(pt.as_tensor(metric, dtype="float64")), unconstrained
+        self.first_step, self.target_accept = step_size, target_accept
+        super().__init__(model, self.block, sweeps, natural=False)
+
+    def compile(self) -> None:
+        model, logp = self.model, self.model.logp()
+        metric, *natural = model.replace_rvs_by_values([self.metric, *self.block])
+        metric, start = pt.diag(metric) if metric.ndim == 1 else metric, model.initial_point(0)
+        own = self.vars if self.unconstrained else natural
+        given, size = model.compile_fn(
+            [metric.shape, sum(v.size for v in own)],
+            inputs=model.value_vars,
+            on_unused_input="ignore",
+            mode="FAST_COMPILE",
+        )(start)
+        if tuple(given) != (size, size):
+            raise InputError(
+                f"The block has {size} elements, but the metric's shape is {tuple(map(int, given))}."
+            )
+        if own != self.vars:
+            pullback = pt.linalg.block_diag(
+                *(_derivative(x, value) for x, value in zip(natural, self.vars, strict=True))
+            )
+            metric = pullback.T @ metric @ pullback
+        gradient = pt.concatenate([part.ravel() for part in grad(logp, self.vars)])
+        self._geometry = model.compile_fn(
+            [logp, gradient, metric], inputs=model.value_vars, on_unused_input="ignore"
+        )
+
+    def fresh_memory(self, values: Values) -> Values:
+        return {"log_step": np.array(np.log(self.first_step))}
+
+    def update(self, values: Values, point: Values) -> dict[str, Any]:
+        shapes, ends = (
+            {name: value.shape for name, value in values.items()},
+            np.cumsum([value.size for value in values.values()]),
+        )
+
+        def split(position: np.ndarray) -> Values:
+            return {
+                name: part.reshape(shapes[name])
+                for name, part in zip(shapes, np.split(position, ends[:-1]), strict=True)
+            }
+
+        def geometry(position: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            return self._geometry(point | split(position))
+
+        here, total = localise(geometry, np.concatenate([value.ravel() for value in values.values()])), 0.0
+        if here is None:
+            raise InputError(
+                "At the chain's position the metric is not positive definite, or the log density is not finite."
+            )
+        step = float(np.exp(self.memory["log_step"]))
+        for _ in range(self.sweeps):
+            # Varying the step lets a chain leave places where the adapted one is too long.
+            here, accept = manifold_mala(
+                geometry, here, step * self.rng.choice([1.0, 0.2], p=[0.9, 0.1]), self.rng
+            )
+            total += accept / self.sweeps
+        self.memory["log_step"] += 2 * self.gain * (total - self.target_accept)
+        values.update(split(here.position))
+        return {"accept": total, "step_size": step}
+
+
+def _derivative(natural: Any, value: Any) -> Any:
+    """Of a variable's flattened elements, with respect to its flattened unconstrained ones."""
+    if natural is value:
+        return pt.eye(value.size)
+    return jacobian(natural.ravel(), value, vectorize=True).reshape((natural.size, value.size))

@@ -1,0 +1,138 @@
+"""Checks on the images, and the choice of a basis."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spatialzoo.custom_steps.basis import Basis, HermiteBasis
+from spatialzoo.errors import InputError, count, examples
+from spatialzoo.graph import Graph
+from spatialzoo.graph.lattice import Grid, grid_of
+from spatialzoo.ids import as_text, require_unique
+from spatialzoo.models import checks
+
+#: By the number of axes: the default degree on a large enough grid.
+_DEGREES = {1: 20, 2: 16, 3: 9}
+_MOST_FUNCTIONS = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Pictures:
+    """``values`` is subjects by voxels. ``ids`` is ``None`` if the subjects are not labelled."""
+
+    values: np.ndarray
+    ids: pd.Index | None
+    grid: Grid | None
+    basis: Basis
+    settings: dict[str, Any]
+    notes: list[str]
+
+
+def checked_images(
+    images: Any, mask: Any, subjects: Any, basis: Any, eigenvalues: Any, degree: Any, kernel: Any
+) -> Pictures:
+    if isinstance(images, Mapping):
+        subjects, images = list(images), list(images.values())
+    elif subjects is None:
+        subjects = checks.labels_of(images) if isinstance(images, pd.DataFrame) else None
+    notes: list[str] = []
+    values, grid = _as_rows(
+        images,
+        mask.grid if isinstance(mask, Graph) else None if mask is None else grid_of(mask),
+        basis is not None,
+    )
+    ids = None if subjects is None else pd.Index(list(subjects))
+    if ids is not None:
+        require_unique(as_text(ids), "subjects")
+        if len(ids) != len(values):
+            raise InputError(f"There are {count(len(values), 'image')} but {len(ids)} subject IDs.")
+    usable = np.isfinite(values).all(axis=0)
+    if mask is None and grid is not None and grid.affine is not None:
+        usable &= values.any(axis=0)
+    if not usable.all():
+        if basis is not None or grid is None or usable.sum() < 4:
+            raise InputError(
+                f"The images are NaN or infinite at {count(int((~usable).sum()), 'voxel')}: {examples(np.flatnonzero(~usable))}."
+            )
+        notes.append(
+            f"Dropped {count(int((~usable).sum()), 'voxel')}: NaN in some image{', or zero in all' * (mask is None)}."
+        )
+        values, grid = np.ascontiguousarray(values[:, usable]), Grid(grid.fill(usable, 0.0) > 0, grid.affine)
+    if (flat := np.ptp(values, axis=1) == 0).any():
+        raise InputError(
+            f"These subjects' images are constant: {examples((pd.RangeIndex(len(values)) if ids is None else ids)[flat])}."
+        )
+    if basis is None and eigenvalues is None:
+        assert grid is not None
+        return Pictures(values, ids, grid, *_default_basis(grid, degree, kernel), notes)
+    if degree is not None or kernel is not None:
+        raise InputError("degree and kernel describe the default basis, so they cannot go with your own.")
+    return Pictures(values, ids, grid, _own_basis(basis, eigenvalues, values.shape[1]), {}, notes)
+
+
+def _as_rows(images: Any, grid: Grid | None, own_basis: bool) -> tuple[np.ndarray, Grid | None]:
+    listed = list(images) if isinstance(images, list | tuple) else [images]
+    affine = getattr(listed[0], "affine", None) if listed else None
+    if affine is not None:
+        for other in [*listed, *([grid] if grid is not None and grid.affine is not None else [])]:
+            shape = other.mask.shape if isinstance(other, Grid) else other.shape
+            if shape[:3] != listed[0].shape[:3] or not np.allclose(other.affine, affine, 0, 1e-3):
+                raise InputError(
+                    "The images and the mask are not all on one grid; resample them to a common one."
+                )
+        grid = Grid(np.ones(listed[0].shape[:3], bool) if grid is None else grid.mask, np.array(affine))
+        volumes = (np.asarray(image.dataobj).reshape(*grid.mask.shape, -1)[grid.mask].T for image in listed)
+        return np.ascontiguousarray(np.vstack(list(volumes)), float), grid
+    values = checks.numbers(images, "images")
+    if grid is None and not own_basis:
+        if not 2 <= values.ndim <= 4:
+            raise InputError(f"images has shape {values.shape}; give a mask, or arrays with the grid's axes.")
+        grid = Grid(np.ones(values.shape if values.ndim == 2 else values.shape[1:], bool))
+    if grid is not None and grid.mask.shape in (values.shape, values.shape[1:]):
+        values = values[..., grid.mask]
+    values = np.ascontiguousarray(np.atleast_2d(values))
+    if values.ndim != 2 or not values.size or (grid is not None and values.shape[1] != grid.mask.sum()):
+        wanted = (
+            "voxels"
+            if grid is None
+            else f"the mask's {grid.mask.sum():,} voxels, or by its shape, {grid.mask.shape}"
+        )
+        raise InputError(f"images has shape {values.shape}; it must be subjects by {wanted}.")
+    return values, grid
+
+
+def _default_basis(grid: Grid, degree: Any, kernel: Any) -> tuple[Basis, dict[str, Any]]:
+    """The highest usual degree that leaves 8 voxels to a function, and a kernel about as rough as it can express."""
+    n_voxels, axes = int(grid.mask.sum()), int(np.count_nonzero(np.ptp(np.argwhere(grid.mask), axis=0)))
+    if n_voxels < 4:
+        raise InputError(f"A region needs at least 4 voxels to lie among; the mask has {n_voxels}.")
+    if degree is None:
+        degree = max(
+            n for n in range(1, _DEGREES[axes] + 1) if n == 1 or 8 * math.comb(n + axes, axes) <= n_voxels
+        )
+    if (size := math.comb(checks.whole(degree, "degree") + axes, axes)) > _MOST_FUNCTIONS:
+        raise InputError(f"degree={degree} gives {size:,} basis functions; the limit is {_MOST_FUNCTIONS:,}.")
+    kernel = (0.25, 0.6 * degree) if kernel is None else checks.positive_pair(kernel, "kernel")
+    spacing = np.ones(3) if grid.affine is None else np.linalg.norm(grid.affine[:3, :3], axis=0)
+    return HermiteBasis(grid.mask, spacing, degree, kernel), {"degree": int(degree), "kernel": kernel}
+
+
+def _own_basis(basis: Any, eigenvalues: Any, n_voxels: int) -> Basis:
+    if basis is None or eigenvalues is None:
+        raise InputError("basis and eigenvalues go together.")
+    matrix, variances = (
+        checks.numbers(basis.toarray() if sparse.issparse(basis) else basis, "basis"),
+        checks.numbers(eigenvalues, "eigenvalues"),
+    )
+    if variances.ndim != 1 or matrix.shape != (n_voxels, variances.size):
+        raise InputError(
+            f"basis has shape {matrix.shape}, but there are {n_voxels:,} voxels and {variances.size} eigenvalues."
+        )
+    if not (np.isfinite(matrix).all() and np.isfinite(variances).all() and (variances > 0).all()):
+        raise InputError("basis must be finite, and eigenvalues positive.")
+    return Basis(matrix, variances)

@@ -1,0 +1,108 @@
+"""The declaration."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from spatialzoo.models.identity import seal
+from spatialzoo.models.region.images import checked_images
+from spatialzoo.models.region.people import checked_people
+from spatialzoo.models.region.problem import Priors, Region
+
+
+def level_set(
+    images: Any,
+    genotypes: Any = None,
+    basis: Any = None,
+    eigenvalues: Any = None,
+    *,
+    mask: Any = None,
+    covariates: Any = None,
+    subjects: Sequence[Any] | None = None,
+    variants: Any = None,
+    degree: int | None = None,
+    kernel: tuple[float, float] | None = None,
+    epsilon: float = 0.1,
+    prior: str = "spike_slab",
+    spike: float = 1e-6,
+    noise_prior: tuple[float, float] = (2.0, 0.01),
+    intensity_prior: tuple[float, float] = (2.0, 0.5),
+    effect_prior: tuple[float, float] | None = None,
+    intercept: bool = True,
+    background: bool = True,
+    standardize: bool = True,
+) -> pm.Model:
+    """Find a region that stands out in every subject's image, and the SNPs that go with how much it does.
+
+    Parameters
+    ----------
+    images
+        One image or many: subjects by voxels, subjects by the grid's axes, a 3-D or 4-D NIfTI image, or a
+        list or mapping by subject ID of images. A matrix with no ``mask`` or ``basis`` is one 2-D image.
+    genotypes, covariates
+        Subjects by SNPs, and subjects by unselected columns. Frames are joined to the images by subject ID.
+        Missing calls are mean-imputed, monomorphic SNPs dropped, and text covariates dummy-coded.
+    basis, eigenvalues
+        Voxels by functions, and each one's prior variance. By default, the eigenfunctions up to a total
+        ``degree`` of the Gaussian-process ``kernel=(a, b)``, both chosen from the grid.
+    variants
+        A frame of each SNP's ``chromosome``, ``position`` and counted ``allele``, for tables and plots.
+    epsilon
+        The softness of the region's edge, on the scale of the surface, whose prior SD is about 1.
+    prior, spike
+        ``"spike_slab"``, with unselected SNPs' variances shrunk by ``spike``; or ``"normal"``, which selects nothing.
+    noise_prior, intensity_prior, effect_prior
+        Inverse-gamma priors of sigma2, tau2_mu and the effects' variances. The last is (3, 0.2) by default,
+        or (2, 0.5 / SNPs) for the normal prior.
+    intercept, background
+        Add a mean intensity, and a level for each subject outside the region. The paper has neither.
+    standardize
+        Apply the priors to intensities and genotypes of SD 1. Summaries are in the data's units either way.
+    """
+    pictures = checked_images(images, mask, subjects, basis, eigenvalues, degree, kernel)
+    people = checked_people(pictures, genotypes, covariates, variants, intercept, standardize)
+    problem = Region(
+        pictures,
+        people,
+        Priors(epsilon, prior, spike, noise_prior, intensity_prior, effect_prior),
+        background,
+        standardize,
+    )
+    first, second = problem.images, problem.regression
+    with pm.Model(coords=problem.coords) as model:
+        mean = pt.zeros(len(people.ids))
+        if len(second.fixed):
+            mean += pm.Normal("delta", 0.0, np.sqrt(second.fixed_variance), dims="term") @ second.fixed
+        if len(second.snps) and prior == "normal":
+            mean += (
+                pm.Normal("eta", 0.0, pt.sqrt(pm.InverseGamma("tau2_eta", *second.effect_prior)), dims="snp")
+                @ second.snps
+            )
+        elif len(second.snps):
+            gamma = pm.Bernoulli("gamma", pm.Uniform("w", 0.0, 1.0), dims="snp")
+            variance = pt.switch(gamma, 1.0, second.spike) * pm.InverseGamma(
+                "tau2", *second.effect_prior, dims="snp"
+            )
+            mean += pm.Normal("eta", 0.0, pt.sqrt(variance), dims="snp") @ second.snps
+        mu = pm.Normal(
+            "mu", mean, pt.sqrt(pm.InverseGamma("tau2_mu", *second.intensity_prior)), dims="subject"
+        )
+
+        beta = pm.Normal("beta", 0.0, np.sqrt(first.basis.eigenvalues), dims="function")
+        signal = mu[:, None] * (
+            0.5 + pt.arctan(pt.as_tensor(first.basis.matrix) @ beta / first.epsilon) / np.pi
+        )
+        if background:
+            signal += pm.Normal("background", 0.0, first.background_variance**0.5, dims="subject")[:, None]
+        sigma2, grid = pm.InverseGamma("sigma2", *first.noise_prior, dims="subject"), ("subject", "voxel")
+        pm.Normal(
+            "images",
+            signal,
+            pt.sqrt(sigma2)[:, None],
+            observed=pm.Data("images_data", first.values, dims=grid, borrow=True),
+            dims=grid,
+        )
+    return seal(model, problem)

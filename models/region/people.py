@@ -1,0 +1,117 @@
+"""Checks on genotypes and covariates, and their join to the images."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialzoo.errors import InputError, count, examples
+from spatialzoo.ids import as_text, match_ids, require_unique
+from spatialzoo.models import checks
+from spatialzoo.models.region.images import Pictures
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    """``fixed`` and ``snps`` are terms by subjects, each divided by its entry of ``fixed_sd`` or ``snp_sd``."""
+
+    ids: pd.Index
+    fixed: np.ndarray
+    terms: list[str]
+    fixed_sd: np.ndarray
+    snps: np.ndarray
+    snp_sd: np.ndarray
+    variants: pd.DataFrame
+    notes: list[str]
+
+
+def checked_people(
+    pictures: Pictures, genotypes: Any, covariates: Any, variants: Any, intercept: bool, standardize: bool
+) -> People:
+    notes: list[str] = []
+    n_subjects, ids = len(pictures.values), pictures.ids
+    tables = []
+    for name, given in (("genotypes", genotypes), ("covariates", covariates)):
+        table = pd.DataFrame(index=range(n_subjects)) if given is None else _frame(given, name)
+        own = checks.labels_of(table)
+        if own is not None and ids is not None:
+            table = table.iloc[match_ids(ids, own, ("the images", name), notes)]
+        elif len(table) != n_subjects:
+            hint = " A matrix with no mask or basis is taken for one 2-D image." * (n_subjects == 1)
+            raise InputError(f"There are {count(n_subjects, 'image')} but {len(table)} rows of {name}.{hint}")
+        elif given is not None and (own is not None or ids is not None):
+            ids = own if ids is None else ids
+            notes.append(
+                f"The images and {name} do not both have subject IDs, so they are matched by position."
+            )
+        tables.append(table)
+    ids = pd.RangeIndex(n_subjects) if ids is None else ids
+    snps, variants = _snps(tables[0], variants, notes)
+    columns, terms = _covariates(tables[1], ids, notes)
+    spreads = [rows.std(axis=1) if standardize else np.ones(len(rows)) for rows in (snps, columns)]
+    if standardize and intercept:  # without an intercept, centring would change the model
+        snps, columns = (rows - rows.mean(axis=1, keepdims=True) for rows in (snps, columns))
+    fixed, terms = (
+        np.vstack([np.ones((int(intercept), n_subjects)), columns]),
+        ["intercept"] * bool(intercept) + terms,
+    )
+    checks.require_full_rank(fixed.T, terms, "Covariate")
+    fixed_sd = np.append(np.ones(int(intercept)), np.where(spreads[1] > 0, spreads[1], 1.0))
+    return People(
+        ids,
+        fixed / fixed_sd[:, None],
+        terms,
+        fixed_sd,
+        np.ascontiguousarray(snps / spreads[0][:, None]),
+        spreads[0],
+        variants,
+        notes,
+    )
+
+
+def _frame(given: Any, name: str) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(given)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a table with a row for each subject: {error}.") from error
+
+
+def _snps(table: pd.DataFrame, variants: Any, notes: list[str]) -> tuple[np.ndarray, pd.DataFrame]:
+    calls, names = checks.numbers(table, "genotypes").T, table.columns
+    require_unique(as_text(names), "the SNPs' names")
+    if np.isinf(calls).any():
+        raise InputError(f"genotypes is infinite in {examples(names[np.isinf(calls).any(axis=1)])}.")
+    missing = np.isnan(calls)
+    varies = np.where(missing, -np.inf, calls).max(axis=1) > np.where(missing, np.inf, calls).min(axis=1)
+    if not varies.all():
+        if not varies.any():
+            raise InputError("No SNP varies between these subjects.")
+        notes.append(
+            f"Dropped {count(int((~varies).sum()), 'SNP')} with no variation: {examples(names[~varies])}."
+        )
+    calls, missing = calls[varies], missing[varies]
+    if missing.any():
+        calls = np.where(missing, np.nanmean(calls, axis=1, keepdims=True), calls)
+        notes.append(
+            f"Filled {count(int(missing.sum()), 'missing call')} in {count(int(missing.any(axis=1).sum()), 'SNP')} with the SNP's mean."
+        )
+    described = pd.DataFrame(index=names) if variants is None else pd.DataFrame(variants)
+    if len(unknown := names.difference(described.index)):
+        raise InputError(f"variants has no row for {examples(unknown)}.")
+    return calls, described.loc[
+        names[varies], [name for name in ("chromosome", "position", "allele") if name in described]
+    ]
+
+
+def _covariates(table: pd.DataFrame, ids: pd.Index, notes: list[str]) -> tuple[np.ndarray, list[str]]:
+    if isinstance(table.columns, pd.RangeIndex):
+        table = table.rename(columns=lambda number: f"x{number + 1}")
+    for name in table.columns:
+        if (gaps := table[name].replace([np.inf, -np.inf], np.nan).isna().to_numpy()).any():
+            raise InputError(f"Covariate {name!r} is missing for {examples(ids[gaps])}.")
+    table = table.infer_objects()
+    if text := [name for name in table.columns if not pd.api.types.is_numeric_dtype(table[name])]:
+        notes.append(f"Coded {examples(text)} as categories, each against its first.")
+        table = pd.get_dummies(table, columns=text, drop_first=True, prefix_sep="=")
+    return checks.numbers(table, "covariates").T, list(as_text(table.columns))

@@ -1,0 +1,211 @@
+"""Settings, starts, steps and per-draw quantities."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from spatialzoo.custom_steps.base import SweepStep
+from spatialzoo.custom_steps.genetics import Regression
+from spatialzoo.custom_steps.kernels.surface import heaviside
+from spatialzoo.custom_steps.region import Images, RegionHamiltonian, RegionRMMALA
+from spatialzoo.custom_steps.transforms import Values
+from spatialzoo.errors import InputError
+from spatialzoo.graph import storage
+from spatialzoo.models import checks
+from spatialzoo.models.problem import Problem
+from spatialzoo.models.region import credible
+from spatialzoo.models.region.images import Pictures
+from spatialzoo.models.region.people import People
+from spatialzoo.models.region.rough import Rough
+
+#: How many of a draw's selected SNPs are stored by number, for the credible sets.
+_LISTED = 48
+
+
+class Priors(NamedTuple):
+    epsilon: Any
+    prior: Any
+    spike: Any
+    noise_prior: Any
+    intensity_prior: Any
+    effect_prior: Any
+
+    def checked(self, n_snps: int) -> "Priors":
+        usual = (2.0, 0.5 / max(n_snps, 1)) if self.prior == "normal" else (3.0, 0.2)
+        if checks.positive(self.spike, "spike") >= 1:
+            raise InputError(f"spike must lie below 1, not at {self.spike}.")
+        return Priors(
+            checks.positive(self.epsilon, "epsilon"),
+            checks.one_of(self.prior, "prior", ("spike_slab", "normal")),
+            float(self.spike),
+            checks.positive_pair(self.noise_prior, "noise_prior"),
+            checks.positive_pair(self.intensity_prior, "intensity_prior"),
+            checks.positive_pair(usual if self.effect_prior is None else self.effect_prior, "effect_prior"),
+        )
+
+
+class Region(Problem):
+    name = "level_set"
+    largest_kept = 3000
+
+    def __init__(
+        self, pictures: Pictures, people: People, priors: Priors, background: bool, standardize: bool
+    ) -> None:
+        priors, values = priors.checked(len(people.snps)), pictures.values
+        self.grid, self.people, self.notes = pictures.grid, people, pictures.notes + people.notes
+        self.mean_image, self.rough = values.mean(axis=0), Rough(values, pictures.basis, bool(background))
+        mu, floor = self.rough.fit(values, (self.rough.surface > 0).astype(float))
+        self.centre = float(floor.mean()) if standardize else 0.0
+        self.scale = (
+            (float(mu.std() if mu.size > 2 else np.sqrt(np.mean(mu**2))) or float(values.std()))
+            if standardize
+            else 1.0
+        )
+        values -= self.centre
+        values /= self.scale
+        # Wide next to anything in the data, so that these two priors say nothing.
+        background_sd, intercept_sd = (
+            10 * (1 + np.abs(x).max() / self.scale) for x in (floor - self.centre, mu)
+        )
+        self.images = Images(
+            values, pictures.basis, priors.epsilon, priors.noise_prior, background_sd**2 * bool(background)
+        )
+        variances = np.array([intercept_sd**2 if term == "intercept" else 100.0 for term in people.terms])
+        self.regression = Regression(
+            people.fixed,
+            variances,
+            people.snps,
+            priors.prior,
+            priors.spike,
+            priors.intensity_prior,
+            priors.effect_prior,
+        )
+        self.selects = bool(len(people.snps)) and priors.prior == "spike_slab"
+        self.settings = pictures.settings | priors._asdict() | {"intercept": "intercept" in people.terms}
+        self.settings |= {"background": bool(background), "standardize": bool(standardize)}
+        self.coords = {
+            "subject": people.ids,
+            "voxel": range(values.shape[1]),
+            "function": range(pictures.basis.eigenvalues.size),
+        }
+        self.coords |= {"snp": people.variants.index, "term": people.terms}
+        self.dims = (
+            dict.fromkeys(("intensity", "mu_mean", "mu_square"), ("subject",))
+            | dict.fromkeys(("effect", "eta_mean", "eta_square", "p_selected"), ("snp",))
+            | dict.fromkeys(("delta_mean", "delta_square"), ("term",))
+            | {"p_region": ("voxel",), "coefficients": ("function",), "selected": ("place",)}
+        )
+        scalars = (
+            "region_share",
+            "log_sharpness",
+            "mean_intensity",
+            "mean_log_sigma2",
+            "log_tau2_mu",
+            "log_tau2_eta",
+            "n_selected",
+        )
+        self.monitored = (*scalars, "coefficients", "intensity", "effect", "gamma")
+
+    def usual_length(self) -> tuple[int, int]:
+        return 500, 1000
+
+    def start(self, rng: np.random.Generator) -> Values:
+        images, n_snps, beta = self.images, len(self.people.snps), self.rough.dispersed(rng)
+        step = heaviside(images.basis.surface(beta), images.epsilon)
+        mu, floor = self.rough.fit(images.values, step)
+        gamma = (rng.random(n_snps) < min(0.5, rng.uniform(0, 6) / max(n_snps, 1))).astype(np.int64)
+        slab = self.regression.effect_prior[1] / self.regression.effect_prior[0] * rng.lognormal(0, 0.5)
+        return {
+            "beta": beta,
+            "mu": mu,
+            "background": floor,
+            "sigma2": images.values.var(axis=1) * rng.uniform(0.5, 1.5),
+            "tau2_mu": np.array((mu.var() + 0.1) * rng.lognormal(0, 0.5)),
+            "delta": np.linalg.lstsq(self.people.fixed.T, mu)[0],
+            "eta": rng.standard_normal(n_snps)
+            * np.sqrt(slab * (np.where(gamma, 1.0, self.regression.spike) if self.selects else 1.0)),
+            "gamma": gamma,
+            "w": np.array((gamma.sum() + 0.5) / (n_snps + 1)),
+            "tau2": np.full(n_snps, slab),
+            "tau2_eta": np.array(slab),
+        }
+
+    def custom_step(self, model: Any, sampler: str, **options: Any) -> SweepStep:
+        return (RegionHamiltonian if sampler == "fast" else RegionRMMALA)(
+            model, self.images, self.regression, **options
+        )
+
+    def derive(self, values: Values) -> Values:
+        sign, inside = self.images.oriented(values["beta"])
+        derived = {
+            "coefficients": sign * values["beta"],
+            "intensity": sign * self.scale * values["mu"],
+            "mean_intensity": sign * self.scale * values["mu"].mean(),
+            "region_share": inside.mean(),
+            "log_sharpness": np.log(values["beta"] @ (values["beta"] / self.images.basis.eigenvalues)) / 2,
+            "mean_log_sigma2": np.log(values["sigma2"]).mean(),
+        }
+        if "eta" in values:
+            derived["effect"] = sign * self.scale * values["eta"] / self.people.snp_sd
+        if self.selects:
+            chosen = np.flatnonzero(values["gamma"])
+            chosen = chosen[np.argsort(-np.abs(values["eta"][chosen]))]
+            derived |= {
+                "n_selected": np.array(chosen.size),
+                "selected": np.append(chosen, np.full(_LISTED, -1))[:_LISTED],
+            }
+        return derived | {
+            f"log_{name}": np.log(values[name]) for name in ("tau2_mu", "tau2_eta") if name in values
+        }
+
+    def track(self, values: Values, closed_form: bool) -> Values:
+        sign, inside = self.images.oriented(values["beta"])
+        fields = {"mu": values["intensity"]} | ({"eta": values["effect"]} if "effect" in values else {})
+        if self.people.terms:
+            fields["delta"] = sign * self.scale * values["delta"] / self.people.fixed_sd
+        tracked = {
+            f"{name}_{kind}": value**power
+            for name, value in fields.items()
+            for kind, power in (("mean", 1), ("square", 2))
+        }
+        return tracked | {"p_region": inside} | ({"p_selected": values["gamma"]} if self.selects else {})
+
+    def extra_groups(self, result: Any, unchanged: bool) -> dict[str, xr.Dataset]:
+        """Credible sets need the genotypes and the basis, neither of which the result stores."""
+        posterior = result["posterior"]
+        source = posterior if "beta" in posterior else result.children.get("thinned", posterior)
+        if "beta" not in source:
+            return {}
+        betas = np.concatenate(source["beta"].values)
+        inner, outer = credible.contours(
+            np.array([self.images.oriented(beta)[1] for beta in betas[:: -(-len(betas) // 1000)]])
+        )
+        sets = xr.Dataset({"inner": ("voxel", inner), "outer": ("voxel", outer)})
+        if self.selects:
+            sets["credible_set"] = (
+                "snp",
+                credible.snp_sets(np.concatenate(posterior["selected"].values), self.people.snps),
+            )
+        return {"credible": sets}
+
+    def context(self) -> xr.Dataset:
+        variants = self.people.variants
+        described = {
+            name: (
+                "variant",
+                variants[name].to_numpy(float)
+                if name == "position"
+                else variants[name].astype(str).to_numpy(object),
+            )
+            for name in variants
+        }
+        packed = xr.Dataset(
+            {"mean_image": ("cell", self.mean_image)} | described,
+            attrs={"centre": self.centre, "scale": self.scale},
+        )
+        return (
+            packed
+            if self.grid is None
+            else packed.merge(storage.pack_grid(self.grid), combine_attrs="override")
+        )

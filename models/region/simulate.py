@@ -1,0 +1,76 @@
+"""Images with a known region, and known SNP effects on its intensity."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage, signal
+
+from spatialzoo.models import checks
+
+SHAPES = ("circle", "square", "blobs", "random")
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedRegion:
+    """``images`` has a leading axis over subjects, and ``region`` the grid's shape."""
+
+    images: np.ndarray
+    genotypes: np.ndarray | None
+    region: np.ndarray
+    mu: np.ndarray
+    eta: np.ndarray
+
+
+def simulate_region(
+    shape: tuple[int, ...] = (40, 40),
+    n_subjects: int = 30,
+    *,
+    region: str = "circle",
+    snr: float = 2.0,
+    genotypes: Any = None,
+    n_causal: int = 2,
+    heritability: float = 0.5,
+    random_seed: int | np.random.Generator | None = None,
+) -> SimulatedRegion:
+    """A ``"circle"``, ``"square"``, two ``"blobs"`` or a ``"random"`` shape, in white noise of SD 1.
+
+    ``snr`` is the mean intensity, and intensities have a third of that as their SD. ``genotypes`` is a
+    subjects-by-SNPs matrix, or a number of SNPs to make up, in linkage. Then ``n_causal`` of them share equally
+    in that ``heritability`` of the intensities.
+    """
+    rng = np.random.default_rng(random_seed)
+    inside = _region(checks.one_of(region, "region", SHAPES), shape, rng)
+    if isinstance(genotypes, int):
+        linked = signal.lfilter(
+            [np.sqrt(1 - 0.95**2)], [1, -0.95], rng.standard_normal((2, n_subjects, genotypes + 50))
+        )
+        genotypes = np.sum(linked[..., 50:] > rng.uniform(0.0, 0.8, genotypes), axis=0)
+    calls = np.zeros((n_subjects, 0)) if genotypes is None else np.asarray(genotypes, float)
+    eta, share = np.zeros(calls.shape[1]), heritability * bool(calls.size and n_causal)
+    if share:
+        causal = rng.choice(np.flatnonzero(calls.std(axis=0)), n_causal, replace=False)
+        eta[causal] = rng.choice([-1, 1], n_causal) / calls[:, causal].std(axis=0)
+        eta *= snr / 3 * np.sqrt(share) / np.std(calls @ eta)
+    mu = (
+        snr
+        + (calls - calls.mean(axis=0)) @ eta
+        + snr / 3 * np.sqrt(1 - share) * rng.standard_normal(len(calls))
+    )
+    images = np.multiply.outer(mu, inside) + rng.standard_normal((mu.size, *shape))
+    return SimulatedRegion(images, None if genotypes is None else calls, inside, mu, eta)
+
+
+def _region(kind: str, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    places = np.stack(np.meshgrid(*(np.linspace(-1, 1, n) for n in shape), indexing="ij"), axis=-1)
+    places, wider = places - rng.uniform(-0.1, 0.1, len(shape)), 1 + 0.2 * (len(shape) == 3)
+    if kind == "square":
+        return np.abs(places).max(axis=-1) < 0.42 * wider
+    if kind == "blobs":
+        return (np.linalg.norm(places - 0.4, axis=-1) < 0.34 * wider) | (
+            np.linalg.norm(places + 0.4, axis=-1) < 0.28 * wider
+        )
+    bumps = ndimage.gaussian_filter(rng.standard_normal(shape), np.divide(shape, 10), mode="wrap")
+    return np.linalg.norm(places, axis=-1) < wider * (
+        0.5 + (kind == "random") * 0.15 * (bumps - bumps.mean()) / bumps.std()
+    )

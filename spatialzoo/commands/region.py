@@ -1,0 +1,163 @@
+"""Find the region that subjects' images share, and the SNPs behind its intensity."""
+
+import copy
+from argparse import ArgumentParser, Namespace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import spatialzoo as sz
+from spatialzoo.commands import fitting
+from spatialzoo.errors import InputError
+
+_PAIRS = ("kernel", "noise_prior", "intensity_prior", "effect_prior")
+_SWITCHES = ("intercept", "background", "standardize")
+#: Atlas regions smaller than this are passed over.
+_FEWEST_VOXELS = 30
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "images",
+        type=Path,
+        nargs="+",
+        help="a NIfTI image for each subject, named by its ID; or one 4-D image",
+    )
+    data = parser.add_argument_group("data")
+    data.add_argument(
+        "--subjects",
+        type=Path,
+        metavar="TABLE",
+        help="the images' IDs in order, if their names do not give them",
+    )
+    data.add_argument(
+        "--mask", type=Path, help="default: the voxels that are finite in all images and not zero in all"
+    )
+    data.add_argument(
+        "--atlas", type=Path, help="fit each labelled region on its own, into a folder of its own"
+    )
+    data.add_argument("--resample-mask", action="store_true", help="accept a mask or atlas on another grid")
+    data.add_argument("--genotypes", type=Path, help="a PLINK .bed, a VCF, or a table of subjects by SNPs")
+    data.add_argument(
+        "--min-maf",
+        type=float,
+        default=0.0,
+        metavar="X",
+        help="drop SNPs rarer than this among these subjects",
+    )
+    data.add_argument(
+        "--covariates", type=Path, metavar="TABLE", help="unselected covariates, such as age and ancestry"
+    )
+    data.add_argument("--covariate-columns", nargs="+", metavar="COLUMN", help="default: all")
+    data.add_argument("--id", metavar="COLUMN", help="the tables' ID column (default: the first)")
+    data.add_argument(
+        "--intersect", action="store_true", help="use the subjects who are in every input, and list the rest"
+    )
+    model = parser.add_argument_group("model")
+    model.add_argument(
+        "--prior", choices=("spike_slab", "normal"), help="on the SNPs' effects (default: spike_slab)"
+    )
+    model.add_argument("--degree", type=int, metavar="N", help="of the basis (default: from the grid)")
+    model.add_argument("--epsilon", type=float, metavar="X", help="softness of the edge (default: 0.1)")
+    model.add_argument("--spike", type=float, metavar="X", help="default: 1e-6")
+    for name in _PAIRS:
+        model.add_argument(f"--{name.replace('_', '-')}", type=float, nargs=2, metavar=("A", "B"))
+    for name in _SWITCHES:
+        model.add_argument(f"--no-{name}", dest=name, action="store_false")
+    fitting.add_sampling_arguments(parser)
+
+
+def run(arguments: Namespace) -> None:
+    import pandas as pd
+
+    from spatialzoo.io import subjects
+    from spatialzoo.io.images import read_atlas
+    from spatialzoo.io.output import write_table
+
+    fitting.check_output(arguments)
+    notes: list[str] = []
+    images = subjects.read_images(arguments.images, arguments.subjects, arguments.id, notes)
+    genotypes = arguments.genotypes and sz.io.read_genotypes(
+        arguments.genotypes, id=arguments.id, notes=notes
+    )
+    covariates = (
+        subjects.read_covariates(arguments.covariates, arguments.id, arguments.covariate_columns, notes)
+        if arguments.covariates
+        else None
+    )
+    inputs = subjects.joined(images, genotypes, covariates, arguments.intersect, arguments.min_maf, notes)
+    inputs |= fitting.given(arguments, "prior", "degree", "epsilon", "spike", *_PAIRS, *_SWITCHES)
+    like = next(iter(images.values()))
+    mask = (
+        sz.io.read_mask(arguments.mask, like, resample=arguments.resample_mask, notes=notes)
+        if arguments.mask
+        else None
+    )
+    if arguments.atlas is None:
+        fitting.fit(sz.models.level_set(mask=mask, **inputs), arguments, notes, partial(_write, like))
+        return
+    atlas = read_atlas(arguments.atlas, like, arguments.resample_mask, notes) * (
+        subjects.covered(images) if mask is None else mask
+    )
+    sizes = pd.Series(atlas[atlas != 0]).value_counts().sort_index()
+    if not (sizes >= _FEWEST_VOXELS).any():
+        raise InputError(f"No region of the atlas has {_FEWEST_VOXELS} voxels inside the mask.")
+    parts = {label: copy.copy(arguments) for label in sizes.index[sizes >= _FEWEST_VOXELS]}
+    for label, own in parts.items():
+        own.out = arguments.out / f"region-{label}"
+        fitting.check_output(own)
+    rows = {label: {"label": label, "voxels": size, "outcome": "not fitted"} for label, size in sizes.items()}
+    for label, own in parts.items():
+        print(f"\nAtlas region {label}")
+        result = fitting.fit(
+            sz.models.level_set(mask=atlas == label, **inputs),
+            own,
+            [*notes, f"This is region {label} of the atlas."],
+            partial(_write, like),
+        )
+        rows[label] |= _overview(result)
+        write_table(pd.DataFrame(rows.values()), arguments.out / "summary.tsv")
+
+
+def demo(arguments: Namespace) -> bool:
+    """Fit simulated images and genotypes, since no installed library ships both."""
+    data = sz.models.simulate_region((60, 60), 200, region="random", snr=0.5, genotypes=500, random_seed=0)
+    causal = ", ".join(map(str, data.eta.nonzero()[0]))
+    print(f"\nFitting 200 simulated images, with SNPs {causal} of 500 acting on their region")
+    fitting.fit(
+        sz.models.level_set(data.images, data.genotypes),
+        arguments,
+        [f"The data are simulated; SNPs {causal} act."],
+        partial(_write, None),
+    )
+    return True
+
+
+def _overview(result: Any) -> dict[str, Any]:
+    summary = sz.summarize(result)
+    row = {
+        "outcome": "converged" if sz.diagnose(result) else "not converged",
+        "share_inside": float(summary["p_region"].mean()),
+    }
+    if "p_selected" in summary:
+        selected = summary["p_selected"].to_series()
+        row |= {
+            "credible_sets": int(summary["credible_set"].max()),
+            "top_snp": selected.idxmax(),
+            "p_selected": selected.max(),
+        }
+    return row
+
+
+def _write(like: Any, result: Any, summary: Any, called: Any, folder: Path) -> None:
+    from spatialzoo.graph.storage import unpack_grid
+    from spatialzoo.io.output import write_map, write_table
+    from spatialzoo.views.region import snp_table
+
+    grid = unpack_grid(result["context"].dataset)
+    assert grid is not None
+    for field in (summary["p_region"], summary["inner"], summary["outer"], called):
+        write_map(field.values, grid, folder / f"{field.name}.nii.gz", like)
+    write_table(summary[["mu_mean", "mu_sd"]].to_dataframe().reset_index(), folder / "subjects.tsv")
+    if "eta_mean" in summary:
+        write_table(snp_table(summary), folder / "snps.tsv")
