@@ -89,7 +89,10 @@ class AddDeleteSwap(GraphStep):
         return False, current
 
     def _fit(self, point: Values, effects: np.ndarray, site: int) -> tuple[float, float]:
-        """The normal through three points of one effect's conditional. They are fixed, so it ignores that effect's value."""
+        """The normal through three points of one effect's conditional.
+
+        They are fixed, so it ignores that effect's value.
+        """
         kept, heights = effects[site], []
         for effects[site] in (-1.0, 0.0, 1.0):
             heights.append(float(self.logp(point)))

@@ -140,7 +140,7 @@ class Regression:
         moves each eta is split into a spike, held still, and a selected SNP's excess, integrated out.
         """
         gamma, noise, slab = values["gamma"], float(values["tau2_mu"]), (1 - self.spike) * values["tau2"]
-        chosen, spikes, tally = list(np.flatnonzero(gamma)), values["eta"].copy(), np.zeros(gamma.size)
+        chosen, spikes, tally = np.flatnonzero(gamma).tolist(), values["eta"].copy(), np.zeros(gamma.size)
         spikes[chosen] = rng.normal(self.spike * spikes[chosen], np.sqrt(self.spike * slab[chosen]))
         rest = values["mu"] - spikes @ self.snps
         scores = self.snps @ rest / noise

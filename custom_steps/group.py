@@ -12,7 +12,9 @@ from spatialzoo.custom_steps.transforms import Values
 
 
 class GroupMetropolis(SweepStep):
-    """The supplement's sampler, corrected: add-delete-swap in a random subset of subjects, then delays, noise and atoms."""
+    """The supplement's sampler, corrected: add-delete-swap in a random subset of subjects, then delays, noise
+    and atoms.
+    """
 
     name = "group_metropolis"
 
@@ -41,7 +43,8 @@ class GroupMetropolis(SweepStep):
             values["phi"],
             left * np.append(values["V"], 1.0),
             members,
-            *np.zeros((2, *members.shape)),
+            np.zeros(members.shape),
+            np.zeros(members.shape),
             *self.concentration,
             self.slab_variance,
             np.empty(left.size),

@@ -17,7 +17,10 @@ from spatialzoo.graph import Graph
 
 @dataclass(eq=False)
 class LabelPrior:
-    """``kind`` is ``"ardp"``, ``"arsb"`` or ``"dp"``. Fields have the precision ``Q = D - rho W``, with ``D = 1`` for islands."""
+    """``kind`` is ``"ardp"``, ``"arsb"`` or ``"dp"``.
+
+    Fields have the precision ``Q = D - rho W``, with ``D = 1`` for islands.
+    """
 
     kind: str
     graph: Graph
@@ -25,7 +28,8 @@ class LabelPrior:
     concentration: Any
     rho: float
     field_precision_prior: tuple[float, float]
-    #: The declared variables' names, by role: ``V``, and ``gamma`` or ``u``, and for ARSB ``z`` and ``field_precision``.
+    #: The declared variables' names, by role: ``V``, and ``gamma`` or ``u``, and for ARSB ``z`` and
+    #: ``field_precision``.
     names: dict[str, str] = field(default_factory=dict)
 
     @cached_property

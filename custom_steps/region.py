@@ -34,11 +34,15 @@ class Images:
         return self.values.sum(axis=1), np.einsum("np,np->n", self.values, self.values)
 
     def oriented(self, beta: np.ndarray) -> tuple[float, np.ndarray]:
-        """A sign, and the region. With a background, a region and its complement fit alike; the region is then the smaller."""
+        """A sign, and the region.
+
+        With a background, a region and its complement fit alike; the region is then the smaller.
+        """
         inside = self.basis.surface(beta) > 0
         return (-1.0, ~inside) if self.background_variance and inside.mean() > 0.5 else (1.0, inside)
 
-    def weighted(self, mu: np.ndarray, background: np.ndarray, sigma2: np.ndarray
+    def weighted(
+        self, mu: np.ndarray, background: np.ndarray, sigma2: np.ndarray
     ) -> tuple[np.ndarray, float]:
         """The one image through which beta sees the data, and its precision."""
         precision = float(mu @ (mu / sigma2)) + 1e-300
@@ -62,7 +66,9 @@ class Images:
     def _intensities(
         self, values: Values, step: np.ndarray, prior_mean: np.ndarray
     ) -> tuple[np.ndarray, ...]:
-        """For H, or rows of candidate Hs: each mu's conditional precision and score with the background integrated out."""
+        """For H, or rows of candidate Hs: each mu's conditional precision and score with the background
+        integrated out.
+        """
         along, mass, power = (
             step @ self.values.T,
             step.sum(axis=-1, keepdims=True),

@@ -29,7 +29,9 @@ class SiteTerms:
         return self._compiled(point | {self.key: labels})
 
     def owners(self, point: Values, n_sites: int, n_labels: int) -> np.ndarray:
-        """The site behind each element: bit ``b`` of it is set if relabelling the sites with that bit changes the element."""
+        """The site behind each element: bit ``b`` of it is set if relabelling the sites with that bit changes
+        the element.
+        """
         owner = np.zeros(self.elements(point, np.zeros(n_sites, np.int64)).size, np.int64)
         for usual, other in itertools.pairwise(range(n_labels)):
             base = self.elements(point, np.full(n_sites, usual))

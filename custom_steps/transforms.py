@@ -11,7 +11,8 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 from scipy.special import expit, logit
 
-type Values = dict[str, np.ndarray]
+#: Arrays, or scalars, by variable name.
+type Values = dict[str, Any]
 type Map = Callable[[np.ndarray], np.ndarray]
 
 
@@ -47,7 +48,7 @@ def _maps(model: Any, rv: Any) -> tuple[Map, Map]:
         return partial(_from_interval, 0.0, 1.0), expit
     if isinstance(transform, IntervalTransform):
         limits = transform.args_fn(*rv.owner.inputs)
-        fixed = [_constant(limit) for limit in limits]
+        fixed: Any = [_constant(limit) for limit in limits]
         if all(limit is not None and np.isfinite(limit).all() for limit in fixed):
             return partial(_from_interval, *fixed), partial(_to_interval, *fixed)
     natural, transformed = rv.type(), model.rvs_to_values[rv].type()

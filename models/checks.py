@@ -86,7 +86,7 @@ def require_full_rank(design: np.ndarray, names: Sequence[str], kind: str) -> No
     for column in range(1, unit.shape[1]):
         weights = np.linalg.lstsq(unit[:, :column], unit[:, column])[0]
         if np.linalg.norm(unit[:, column] - unit[:, :column] @ weights) < 1e-7:
-            partners = [repr(names[other]) for other in np.flatnonzero(np.abs(weights) > 1e-6)]
+            partners = [repr(names[other]) for other in np.flatnonzero(np.abs(weights) > 1e-6).tolist()]
             fault = f"collinear with {examples(partners)}" if partners else "zero everywhere"
             raise InputError(f"{kind} {names[column]!r} is {fault}; drop it.")
 

@@ -129,7 +129,8 @@ def chain_problems(table: pd.DataFrame, chains: int, draws: int, least_ess: floa
     )
     if len(stuck := table.loc[table["stuck"], "variable"].unique()):
         problems.append(
-            f"A chain is stuck: it never moved {examples(stuck)}. More draws may not help; check the steps and the data."
+            f"A chain is stuck: it never moved {examples(stuck)}. More draws may not help; check the "
+            "steps and the data."
         )
     judged = table[~table["rare"] & ~table["stuck"]]
     if len(apart := judged[judged["r_hat"] > MOST_R_HAT].sort_values("r_hat", ascending=False)):

@@ -111,7 +111,9 @@ def test_samplers_agree_with_several_conditions_and_runs():
 
 
 def test_split_merge_alone_has_the_right_partition_prior():
-    """With a flat likelihood the number of clusters of 4 items has the Stirling weights; 4 standard errors, alarm rate 0.001."""
+    """With a flat likelihood the number of clusters of 4 items has the Stirling weights; 4 standard errors,
+    alarm rate 0.001.
+    """
     from spatialzoo.custom_steps.kernels import clusters
     from spatialzoo.custom_steps.kernels.voxels import NoisePrior
 

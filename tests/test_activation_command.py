@@ -78,7 +78,10 @@ def test_runs_to_maps(tmp_path, monkeypatch):
             f"c{number}.tsv", na_rep="n/a", index=False
         )
     nib.save(nib.Nifti1Image(np.ones((6, 5, 4)), AFFINE), "mask.nii.gz")
-    words = "activation sub-01_run-1_bold.nii.gz sub-01_run-2_bold.nii.gz --events e1.tsv e2.tsv --confounds c1.tsv c2.tsv"
+    words = (
+        "activation sub-01_run-1_bold.nii.gz sub-01_run-2_bold.nii.gz --events e1.tsv e2.tsv --confounds "
+        "c1.tsv c2.tsv"
+    )
     words += (
         " --mask mask.nii.gz --out out --draws 60 --tune 60 --cores 1 --seed 1 --no-progressbar --contrast"
     )

@@ -69,7 +69,9 @@ def test_normal_quantile():
 
 
 def importance_answer(log_likelihood, prior, draws=600_000):
-    """P(boundary) and its standard error, by weighting draws from the prior: no Markov chain, and none of the package."""
+    """P(boundary) and its standard error, by weighting draws from the prior: no Markov chain, and none of the
+    package.
+    """
     rng = np.random.default_rng(0)
     covariance = np.linalg.inv(np.diag([1, 2, 2, 1, 1]) - 0.9 * GRAPH.adjacency.toarray())
     field = rng.multivariate_normal(np.zeros(5), covariance, draws) / np.sqrt(np.diag(covariance))

@@ -18,7 +18,21 @@ from spatialzoo.validation.studies.group import haxby_model, seghier_model
 
 CHAIN = sz.Graph.from_positions(range(3), ids="xyz")
 EVENTS = pd.DataFrame({"onset": [2, 14.5, 24], "duration": [4, 0, 5], "trial_type": ["a", "b", "a"]})
-QUICK = ["--draws", "60", "--tune", "40", "--sweeps", "1", "--cores", "1", "--seed", "1", "--no-progressbar", "--out", "out"]
+QUICK = [
+    "--draws",
+    "60",
+    "--tune",
+    "40",
+    "--sweeps",
+    "1",
+    "--cores",
+    "1",
+    "--seed",
+    "1",
+    "--no-progressbar",
+    "--out",
+    "out",
+]
 
 
 @pytest.mark.parametrize(("sampler", "draws"), [("fast", 2000), ("paper", 2000), ("generic", 800)])
@@ -200,7 +214,13 @@ def test_regional_time_series(tmp_path, monkeypatch):
     pd.concat(data.events.assign(who=who) for who in "qp").to_csv("e.tsv", sep="\t", index=False)
     (tmp_path / "g.csv").write_text("from,to\noff,on\n")
     assert (
-        main(["group", *["t.csv", "--events", "e.tsv", "--graph", "g.csv", "--tr", "2", "--subject-column", "who"], *QUICK])
+        main(
+            [
+                "group",
+                *["t.csv", "--events", "e.tsv", "--graph", "g.csv", "--tr", "2", "--subject-column", "who"],
+                *QUICK,
+            ]
+        )
         == 0
     )
     table = pd.read_csv("out/summary.tsv", sep="\t")

@@ -22,7 +22,21 @@ from spatialzoo.validation import exact
 from spatialzoo.validation.scores import dice
 from spatialzoo.validation.studies.region import at_wager_peak, score_shape, wager_model
 
-QUICK = ["--draws", "60", "--tune", "60", "--chains", "2", "--cores", "1", "--seed", "1", "--no-progressbar", "--out", "out"]
+QUICK = [
+    "--draws",
+    "60",
+    "--tune",
+    "60",
+    "--chains",
+    "2",
+    "--cores",
+    "1",
+    "--seed",
+    "1",
+    "--no-progressbar",
+    "--out",
+    "out",
+]
 
 
 @pytest.mark.parametrize(("sampler", "draws"), [("fast", 3000), ("paper", 2500), ("generic", 3000)])

@@ -74,7 +74,7 @@ def compare(
     if not 0 < false_alarm < 1:
         raise InputError(f"false_alarm must lie between 0 and 1, not at {false_alarm}.")
     seeds = np.random.SeedSequence(seed_from(random_seed)).generate_state(len(chosen))
-    options = {"draws": draws, "keep_fields": True} | sample_options
+    options: dict[str, Any] = {"draws": draws, "keep_fields": True} | sample_options
     results = {
         label: as_result(run)
         if isinstance(run, xr.DataTree)

@@ -48,7 +48,7 @@ def draw(comparison: Any, kind: str, var_names: Sequence[str] | None) -> Any:
 
 
 def _elements(result: xr.DataTree, chosen: list[str]) -> xr.Dataset:
-    draws, found = monitored_draws(result), {}
+    draws, found = monitored_draws(result), dict[str, np.ndarray]()
     for variable in {name.split("[")[0] for name in chosen}:
         values, names = columns(draws[variable])
         found |= dict(zip(names, values, strict=True))

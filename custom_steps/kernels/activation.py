@@ -108,7 +108,9 @@ def switch_voxels(
 
 @hot
 def refine_voxels(state: State, voxels: Voxels, priors: Priors, rng: Generator) -> None:
-    """In voxels with anything on: walk the delay, Gibbs-sample the indicators so long as one stays on, and draw the effects."""
+    """In voxels with anything on: walk the delay, Gibbs-sample the indicators so long as one stays on, and
+    draw the effects.
+    """
     gamma, delay = state.gamma, state.delay
     work, on, beta = state.work, state.work.on, state.work.beta
     for voxel in range(delay.size):

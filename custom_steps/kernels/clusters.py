@@ -225,7 +225,10 @@ def _log_base(psi: float, alpha: float, prior: NoisePrior) -> float:
 
 @kernel
 def walk_atoms(seating: Seating, atoms: Atoms, squares: ndarray, rng: Generator) -> None:
-    """The supplement's random walk on each (psi, alpha). It gives no step size, so sizes are drawn over a wide range."""
+    """The supplement's random walk on each (psi, alpha).
+
+    It gives no step size, so sizes are drawn over a wide range.
+    """
     pooled, weights = _pooled(seating, squares), np.empty(atoms.counts.size)
     for slot in range(atoms.psi.size):
         members, old = seating.members[slot], atoms.psi[slot]

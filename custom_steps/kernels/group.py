@@ -125,11 +125,12 @@ def switch_voxels(
 
 @hot
 def update_voxels(
-    state: State, cohort: Cohort, subject: int, franchise: Franchise, reseat: bool, rng: Generator
+    state: State, cohort: Cohort, subject: int, franchise: Franchise, reseat: np.bool_, rng: Generator
 ) -> None:
     """Each voxel's delay, its atom if ``reseat``, and its noise; then the subject's sums for each atom.
 
-    alpha moves with psi integrated out, so psi is drawn after it. With ``reseat``, inactive voxels' delays are left stale.
+    alpha moves with psi integrated out, so psi is drawn after it. With ``reseat``, inactive voxels' delays
+    are left stale.
     """
     voxels, members, prior = voxels_of(cohort, subject), franchise.members[subject], cohort.noise
     gamma, label, delay, psi, alpha = (

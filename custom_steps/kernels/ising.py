@@ -47,7 +47,9 @@ def _move_probability(n_on: int, n_sites: int) -> float:
 
 @kernel
 def propose(n_on: int, n_sites: int, rng: Generator) -> tuple[int, int, float]:
-    """Places in the roster to switch on and off, -1 for none, and the log of the reverse over the forward probability."""
+    """Places in the roster to switch on and off, -1 for none, and the log of the reverse over the forward
+    probability.
+    """
     move = 0 if n_on == 0 else 1 if n_on == n_sites else int(3 * rng.random())
     add = n_on + int((n_sites - n_on) * rng.random()) if move != 1 else -1
     delete = int(n_on * rng.random()) if move != 0 else -1

@@ -37,7 +37,10 @@ def half_log_determinant(local: Local) -> float:
 
 
 def manifold_mala(geometry: Geometry, here: Local, step: float, rng: Generator) -> tuple[Local, float]:
-    """Propose from ``Normal(x + step^2 G^-1 gradient / 2, step^2 G^-1)``. Returns the state and the acceptance probability."""
+    """Propose from ``Normal(x + step^2 G^-1 gradient / 2, step^2 G^-1)``.
+
+    Returns the state and the acceptance probability.
+    """
     noise = rng.standard_normal(here.position.size)
     jump = step**2 / 2 * here.drift + step * solve_triangular(
         here.factor, noise, trans="T", lower=True, check_finite=False

@@ -141,9 +141,9 @@ def draw_sites(
     refresh = math.sqrt(1.0 - reflection**2)
     totals, change = set_totals(graph, mu), 0.0
     for site in order:
-        old, beside = mu[site], neighbour_sum(graph, mu, np.int64(site))
+        old, beside = mu[site], neighbour_sum(graph, mu, site)
         if graph.n_sets:
-            beside += set_sum(graph, totals, old, np.int64(site))
+            beside += set_sum(graph, totals, old, site)
         inverse = 1.0 / diagonal[site]
         mean_off, ratio = rho * beside * inverse, eta * inverse
         p_on, mean_on, shrink = site_conditional(y[site], mean_off, ratio, odds_off, sigma2)
@@ -154,7 +154,7 @@ def draw_sites(
         mu[site] = mean_on + shrink * residual if on else mean_off + residual
         change += 2.0 * (mu[site] - old) * beside
         if graph.n_sets:
-            add_to_sets(graph, totals, np.int64(site), mu[site] - old)
+            add_to_sets(graph, totals, site, mu[site] - old)
     return change
 
 

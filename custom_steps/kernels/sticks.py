@@ -224,6 +224,6 @@ def fast_sweeps(
         sweep_labels(labels, sticks, fields, fit.scalars, fit, prior, precision_prior, rng)
         key = labels.astype(np.float64)
         for atom in np.flatnonzero(np.bincount(labels)):
-            draw_level(fit, key, atom - 0.5, atom + 0.5, atom, rng)
+            draw_level(fit, key, atom - 0.5, atom + 0.5, int(atom), rng)
         draw_regression(outcome, fit, labels, rng)
         count_boundaries(labels, edges, tally)

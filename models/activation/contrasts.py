@@ -13,7 +13,9 @@ from spatialzoo.models import checks
 
 
 def contrast_weights(contrasts: Any, conditions: Sequence[str]) -> dict[str, np.ndarray]:
-    """From an expression such as ``"faces - houses"``, a list of them, or a mapping of names to expressions or weights."""
+    """From an expression such as ``"faces - houses"``, a list of them, or a mapping of names to expressions
+    or weights.
+    """
     named = (
         contrasts
         if isinstance(contrasts, Mapping)

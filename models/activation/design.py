@@ -13,7 +13,9 @@ UNNAMED = "task"
 
 
 def checked_events(events: Any, length: float, where: str, notes: list[str]) -> pd.DataFrame:
-    """BIDS-style events as ``onset``, ``duration``, ``trial_type`` and ``modulation``, for a run of ``length`` seconds."""
+    """BIDS-style events as ``onset``, ``duration``, ``trial_type`` and ``modulation``, for a run of
+    ``length`` seconds.
+    """
     try:
         table = pd.DataFrame(events)
     except (TypeError, ValueError) as error:
@@ -97,7 +99,8 @@ def checked_confounds(confounds: Any, n_scans: int, where: str, notes: list[str]
     names = np.array(list(getattr(confounds, "columns", range(1, values.shape[1] + 1))), dtype=object)
     if len(gaps := np.argwhere(~np.isfinite(values[1:]))):
         raise InputError(
-            f"{where}Confound {names[gaps[0, 1]]!r} has no value for scan {gaps[0, 0] + 2}; only the first may be missing."
+            f"{where}Confound {names[gaps[0, 1]]!r} has no value for scan {gaps[0, 0] + 2}; only the "
+            "first may be missing."
         )
     if (first := ~np.isfinite(values[0])).any():
         values[0, first] = values[1:, first].mean(axis=0)

@@ -102,7 +102,9 @@ class Activation(Problem):
         )
 
     def _example_time_courses(self) -> xr.Dataset:
-        """The first run in the few voxels that follow each condition most closely, for the report's fitted time course."""
+        """The first run in the few voxels that follow each condition most closely, for the report's fitted
+        time course.
+        """
         series, rows = self.series, self.series.first_run_rows
         regressors = (
             design.response_weights(np.mean(self.timing.delay_range), series.lagged.shape[1]) @ series.lagged

@@ -71,7 +71,8 @@ class Series:
     first_run_rows: np.ndarray
 
     def standardize(self) -> tuple[float, float]:
-        """Rescale so that the median voxel has a psi of 1, and a beta of 1 moves it by its SD for each unit of a regressor.
+        """Rescale so that the median voxel has a psi of 1, and a beta of 1 moves it by its SD for each unit
+        of a regressor.
 
         Returns what the data were divided by, and that SD in their units.
         """
@@ -87,7 +88,9 @@ class Series:
         return np.vstack(blocks), (1 - self.leverage) @ on_level
 
     def sums(self, delay_range: tuple[float, float], n_levels: int | None = None) -> Voxels:
-        """The sufficient statistics, with enough Chebyshev terms that the regressors' products are good to about 1e-6."""
+        """The sufficient statistics, with enough Chebyshev terms that the regressors' products are good to
+        about 1e-6.
+        """
         low, high = delay_range
         nodes = chebyshev.chebpts1(int(np.ceil((6 + 4.8 * np.sqrt(high - low)) / 4)) * 4)
         to_series = np.linalg.inv(chebyshev.chebvander(nodes, nodes.size - 1))
@@ -142,7 +145,9 @@ def _is_table(item: Any) -> bool:
     """Whether an item of a list is a whole table (or ``None``, or a list of tables), and not one row."""
     if isinstance(item, list | tuple):
         return any(isinstance(inner, list | tuple) or _is_table(inner) for inner in item)
-    return item is None or bool(np.ndim(item.get("onset")) if isinstance(item, dict) else np.ndim(item) >= 2)
+    return item is None or bool(
+        np.ndim(item.get("onset", 0)) if isinstance(item, dict) else np.ndim(item) >= 2
+    )
 
 
 def prepare(
@@ -171,7 +176,8 @@ def prepare(
     )
     if not chosen or (unknown := [name for name in chosen if name not in present]):
         raise InputError(
-            f"{who}No events of {examples(unknown) if chosen else 'any condition'}; the events hold {examples(present, 20)}."
+            f"{who}No events of {examples(unknown) if chosen else 'any condition'}; the events hold "
+            f"{examples(present, 20)}."
         )
     parts = [
         _one_run(y, table, design.checked_confounds(extra, len(y), where, notes), chosen, timing, where)

@@ -40,7 +40,8 @@ def simulate_activation(
     noise: str = "long memory",
     random_seed: int | np.random.Generator | None = None,
 ) -> SimulatedActivation:
-    """Three round patches, a seventh of the voxels, respond with heights of 0.7 to 1.3 times ``effect``; one negatively.
+    """Three round patches, a seventh of the voxels, respond with heights of 0.7 to 1.3 times ``effect``; one
+    negatively.
 
     ``design`` is ``"block"`` or ``"event"``. Delays vary from 2 to 7 s, and the noise has three clusters in
     bands. ``response="canonical"`` and ``noise="ar1"`` give the data that a standard GLM assumes instead.
@@ -67,7 +68,7 @@ def simulate_activation(
             [np.sqrt(1 - 0.3**2)], [1, -0.3], rng.standard_normal((n_scans, len(places))), axis=0
         )
     else:
-        errors = long_memory_noise(n_scans, *NOISE_CLUSTERS[cluster].T, rng)
+        errors = long_memory_noise(n_scans, NOISE_CLUSTERS[cluster, 0], NOISE_CLUSTERS[cluster, 1], rng)
     return SimulatedActivation(
         100 + beta * shapes + errors,
         events,

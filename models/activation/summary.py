@@ -39,7 +39,9 @@ def voxel_summary(means: xr.Dataset) -> xr.Dataset:
 
 
 def representative_partition(draws: np.ndarray) -> np.ndarray:
-    """Clusters numbered from 1 by size: the draw nearest the others in Binder's loss, with each voxel then moved to its usual cluster."""
+    """Clusters numbered from 1 by size: the draw nearest the others in Binder's loss, with each voxel then
+    moved to its usual cluster.
+    """
     draws = draws.astype(np.int64)
     slots = int(draws.max()) + 1
     overlaps = np.array(

@@ -36,7 +36,8 @@ def group_activation(
     concentration: tuple[float, float] = (1.0, 1.0),
     atoms: int = 20,
 ) -> pm.Model:
-    """Map one condition in many subjects, who share the sizes of their effects through a hierarchical Dirichlet process.
+    """Map one condition in many subjects, who share the sizes of their effects through a hierarchical
+    Dirichlet process.
 
     Arguments not listed here are those of ``fmri_activation``.
 

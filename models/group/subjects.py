@@ -40,7 +40,9 @@ def prepare_subjects(
 ) -> Subjects:
     ids, sources = _sources(bold, names)
     own = {name: _per_subject(value, ids, name) for name, value in each.items()}
-    graph, notes, kept, parts, scales, heights, size = as_graph(graph), [], [], [], [], [], 0
+    notes: list[str] = []
+    kept: list[Series] = []
+    graph, parts, scales, heights, size, mapped = as_graph(graph), [], [], [], 0, ""
     for number, (name, source) in enumerate(zip(ids, sources, strict=True)):
         runs, who = source() if callable(source) else source, f"Subject {name}: "
         graph = graph if number else checks.joined_to_columns(graph, as_runs(runs)[0])
@@ -49,7 +51,8 @@ def prepare_subjects(
         series = prepare(runs, events, own["confounds"][number], graph, timing, chosen, notes, who)
         if len(series.conditions) > 1 or (number and series.conditions != [mapped]):
             raise InputError(
-                f"{who}The events hold {examples(series.conditions, 20)}; say which to map with condition= (--condition)."
+                f"{who}The events hold {examples(series.conditions, 20)}; say which to map with "
+                "condition= (--condition)."
             )
         mapped = series.conditions[0]
         scales.append(series.standardize() if options["standardize"] else (1.0, 1.0))
@@ -113,7 +116,7 @@ def _pooled(events: Any, condition: Any) -> tuple[Any, list[str] | None]:
     several = (
         isinstance(events, list | tuple)
         and isinstance(events[0], pd.DataFrame | dict)
-        and np.ndim(events[0].get("onset"))
+        and np.ndim(events[0].get("onset", 0))
     )
     tables, wanted = (
         [pd.DataFrame(table) for table in (events if several else [events])],

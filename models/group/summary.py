@@ -30,7 +30,10 @@ def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
 
 
 def cluster_subjects(maps: np.ndarray) -> np.ndarray:
-    """Ward's clustering of the subjects' probability maps, cut where the mean silhouette is highest. Numbered from 1."""
+    """Ward's clustering of the subjects' probability maps, cut where the mean silhouette is highest.
+
+    Numbered from 1.
+    """
     best, chosen = _LEAST_SILHOUETTE, np.ones(len(maps), int)
     if len(maps) < 4:
         return chosen

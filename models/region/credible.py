@@ -8,7 +8,10 @@ PURITY = 0.5
 
 
 def contours(regions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """An inner and an outer set of voxels. In 95% of the draws, the whole region holds the one and lies in the other."""
+    """An inner and an outer set of voxels.
+
+    In 95% of the draws, the whole region holds the one and lies in the other.
+    """
     probability = regions.mean(axis=0)
     least_likely = [np.where(region, probability, 1 - probability).min() for region in regions]
     level = np.quantile(least_likely, 1 - COVERAGE, method="lower")

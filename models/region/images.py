@@ -57,7 +57,8 @@ def checked_images(
     if not usable.all():
         if basis is not None or grid is None or usable.sum() < 4:
             raise InputError(
-                f"The images are NaN or infinite at {count(int((~usable).sum()), 'voxel')}: {examples(np.flatnonzero(~usable))}."
+                f"The images are NaN or infinite at {count(int((~usable).sum()), 'voxel')}: "
+                f"{examples(np.flatnonzero(~usable))}."
             )
         notes.append(
             f"Dropped {count(int((~usable).sum()), 'voxel')}: NaN in some image{', or zero in all' * (mask is None)}."
@@ -65,7 +66,8 @@ def checked_images(
         values, grid = np.ascontiguousarray(values[:, usable]), Grid(grid.fill(usable, 0.0) > 0, grid.affine)
     if (flat := np.ptp(values, axis=1) == 0).any():
         raise InputError(
-            f"These subjects' images are constant: {examples((pd.RangeIndex(len(values)) if ids is None else ids)[flat])}."
+            "These subjects' images are constant: "
+            f"{examples((pd.RangeIndex(len(values)) if ids is None else ids)[flat])}."
         )
     if basis is None and eigenvalues is None:
         assert grid is not None
@@ -81,7 +83,7 @@ def _as_rows(images: Any, grid: Grid | None, own_basis: bool) -> tuple[np.ndarra
     if affine is not None:
         for other in [*listed, *([grid] if grid is not None and grid.affine is not None else [])]:
             shape = other.mask.shape if isinstance(other, Grid) else other.shape
-            if shape[:3] != listed[0].shape[:3] or not np.allclose(other.affine, affine, 0, 1e-3):
+            if shape[:3] != listed[0].shape[:3] or not np.allclose(np.array(other.affine), affine, 0, 1e-3):
                 raise InputError(
                     "The images and the mask are not all on one grid; resample them to a common one."
                 )

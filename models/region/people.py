@@ -94,7 +94,8 @@ def _snps(table: pd.DataFrame, variants: Any, notes: list[str]) -> tuple[np.ndar
     if missing.any():
         calls = np.where(missing, np.nanmean(calls, axis=1, keepdims=True), calls)
         notes.append(
-            f"Filled {count(int(missing.sum()), 'missing call')} in {count(int(missing.any(axis=1).sum()), 'SNP')} with the SNP's mean."
+            f"Filled {count(int(missing.sum()), 'missing call')} in "
+            f"{count(int(missing.any(axis=1).sum()), 'SNP')} with the SNP's mean."
         )
     described = pd.DataFrame(index=names) if variants is None else pd.DataFrame(variants)
     if len(unknown := names.difference(described.index)):

@@ -86,7 +86,8 @@ def demo(arguments: Namespace) -> bool:
     print(f"\nFitting sudden infant deaths in North Carolina's {len(counties)} counties, 1974-78")
     model = sz.models.areal_boundaries(counties["SID74"], expected, sz.Graph.from_polygons(counties))
     notes = [
-        "The data are those of Cressie (1993), as shipped by libpysal. Expected deaths are births times the state's rate."
+        "The data are those of Cressie (1993), as shipped by libpysal. Expected deaths are births "
+        "times the state's rate."
     ]
     fitting.fit(model, arguments, notes, partial(_write, "county"))
     return True

@@ -77,7 +77,9 @@ def check_output(arguments: Namespace) -> None:
 
 
 def fit(model: Any, arguments: Namespace, notes: list[str], write: Writer, comparison: Any = None) -> Any:
-    """Sample, save, have ``write(result, summary, called, folder)`` add the model's own files, report, and return the result."""
+    """Sample, save, have ``write(result, summary, called, folder)`` add the model's own files, report, and
+    return the result.
+    """
     from spatialzoo.models.identity import problem_of
 
     problem_of(model).notes[:0] = notes

@@ -22,7 +22,9 @@ class Shapes:
     crs: str
 
     def borders(self, edges: np.ndarray) -> np.ndarray:
-        """For each edge, the line that its two areas share; if they only touch or lie apart, a short link between them."""
+        """For each edge, the line that its two areas share; if they only touch or lie apart, a short link
+        between them.
+        """
         first, second = self.geometry[edges[:, 0]], self.geometry[edges[:, 1]]
         shared = shapely.intersection(shapely.boundary(first), shapely.boundary(second))
         for edge, border in enumerate(shared):
@@ -89,7 +91,10 @@ def _ids(frame: Any, id: str | None, name: str) -> pd.Index | None:
 
 
 def contiguity(shapes: Shapes, rook: bool) -> sparse.csr_array:
-    """Unit weights between polygons that meet. Testing the shapes, not shared vertices, also finds T-junctions and overlaps."""
+    """Unit weights between polygons that meet.
+
+    Testing the shapes, not shared vertices, also finds T-junctions and overlaps.
+    """
     geometry = shapes.geometry
     first, second = shapely.STRtree(geometry).query(geometry, predicate="intersects")
     linked = first != second

@@ -19,7 +19,9 @@ def checked_weights(
             raise InputError(f"The graph has {count(int(bad.sum()), fault + ' weight')}: {examples(pairs)}.")
     loops = matrix.diagonal()
     if loops.any():
-        notes.append(f"Dropped {count(np.count_nonzero(loops), 'self-link')}: {examples(ids[loops != 0])}.")
+        notes.append(
+            f"Dropped {count(int(np.count_nonzero(loops)), 'self-link')}: {examples(ids[loops != 0])}."
+        )
         matrix = sparse.csr_array(matrix - sparse.diags_array(loops))
     matrix.eliminate_zeros()
     one_way = _asymmetric_pairs(matrix)

@@ -137,7 +137,7 @@ def read_timing(
             )
     if start_time is None and (start_time := sidecar.get("StartTime", 0.0)):
         notes.append(f"{path.name}: scan times are shifted by the sidecar's StartTime, {start_time:g} s.")
-    return float(chosen), float(start_time)
+    return float(chosen), float(start_time or 0.0)
 
 
 def entities(path: Path) -> set[str]:

@@ -63,7 +63,10 @@ def subject_names(paths: list[Path]) -> list[str]:
 def find_runs(
     folder: Path, raw: Path | None, task: str | None, space: str | None, shared_events: Path | None
 ) -> dict[str, list[RunFiles]]:
-    """The runs in a BIDS or fMRIPrep folder, by subject. Events may lie in the ``raw`` data set above the derivatives."""
+    """The runs in a BIDS or fMRIPrep folder, by subject.
+
+    Events may lie in the ``raw`` data set above the derivatives.
+    """
     images = sorted(
         path
         for pattern in ("sub-*/func", "sub-*/ses-*/func")
@@ -131,7 +134,9 @@ def survey(
     notes: list[str],
 ) -> CohortImages:
     """Go through the images once, holding one at a time, to check them and find the voxels that all can use."""
-    template, inside, usable, timings, quiet = None, np.empty(0, bool), np.empty(0, bool), {}, list[str]()
+    template, inside, usable = None, np.empty(0, bool), np.empty(0, bool)
+    timings: dict[str, tuple[float, float]] = {}
+    quiet: list[str] = []
     for subject, run in ((subject, run) for subject, runs in files.items() for run in runs):
         image = read_image(run.bold, ndim=4)
         if template is None:

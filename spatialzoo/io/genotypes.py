@@ -23,14 +23,19 @@ _PLINK_COLUMNS = {"fid", "pat", "mat", "sex", "phenotype"}
 
 @dataclass(frozen=True, eq=False)
 class Genotypes:
-    """``calls`` is subjects by SNPs, with NaN where missing. ``variants`` has each SNP's place and counted allele, if known."""
+    """``calls`` is subjects by SNPs, with NaN where missing.
+
+    ``variants`` has each SNP's place and counted allele, if known.
+    """
 
     calls: pd.DataFrame
     variants: pd.DataFrame
 
 
 def read_genotypes(path: FilePath, *, id: str | None = None, notes: list[str] | None = None) -> Genotypes:
-    """Read a PLINK ``.bed`` (counting allele 1, by IID), a VCF (counting ALT) or a table whose IDs are in column ``id``."""
+    """Read a PLINK ``.bed`` (counting allele 1, by IID), a VCF (counting ALT) or a table whose IDs are in
+    column ``id``.
+    """
     notes, path = [] if notes is None else notes, Path(path)
     if path.suffix.lower() in (".bed", ".bim", ".fam") or Path(f"{path}.bed").exists():
         subjects, calls, variants = _plink(
@@ -109,7 +114,10 @@ def _copies(call: str, allele: int) -> float:
 
 
 def _vcf(path: Path, notes: list[str]) -> tuple[pd.Index, np.ndarray, pd.DataFrame]:
-    """Hard calls (GT), or dosages (DS) where there are none. A site with several ALT alleles gives a variant for each."""
+    """Hard calls (GT), or dosages (DS) where there are none.
+
+    A site with several ALT alleles gives a variant for each.
+    """
     lines = _lines(path)
     header = next(lines, (0, ""))[1].split("\t")
     if header[0] != "#CHROM" or len(header) < 10:

@@ -30,7 +30,10 @@ def voxels(image: Any, mask: FilePath | None, resample: bool, notes: list[str]) 
 
 
 def to_z_scores(values: Any, kind: str, df: float | None, notes: list[str]) -> Any:
-    """Convert an array or Series of t statistics or one-sided p-values. Infinities become the most extreme finite value."""
+    """Convert an array or Series of t statistics or one-sided p-values.
+
+    Infinities become the most extreme finite value.
+    """
     if (kind == "t") != (df is not None) or (df is not None and not df > 0):
         raise InputError("--kind t and a positive --df go together.")
     numbers = np.array(values, dtype=float)

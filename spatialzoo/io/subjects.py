@@ -67,10 +67,13 @@ def joined(
     min_maf: float,
     notes: list[str],
 ) -> dict[str, Any]:
-    """``level_set``'s data arguments. An ID matches with or without ``sub-`` and leading zeros, if that is unambiguous."""
+    """``level_set``'s data arguments.
+
+    An ID matches with or without ``sub-`` and leading zeros, if that is unambiguous.
+    """
     if not 0 <= min_maf < 0.5:
         raise InputError(f"--min-maf must lie in [0, 0.5), not at {min_maf}.")
-    given = {"genotypes": genotypes and genotypes.calls, "covariates": covariates}
+    given = {"genotypes": None if genotypes is None else genotypes.calls, "covariates": covariates}
     tables = {
         name: table.set_axis(_renamed(table.index, list(images), name, notes))
         for name, table in given.items()

@@ -65,7 +65,10 @@ def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
     most = ", ".join(
         f"{counts[name]:,} to {name!r}" for name in sorted(counts, key=lambda name: -counts[name])[:3]
     )
-    return f"{total:,} of {voxels} respond to at least one of {len(counts)} conditions: {most} ({called.attrs['rule']})."
+    return (
+        f"{total:,} of {voxels} respond to at least one of {len(counts)} conditions: {most} "
+        f"({called.attrs['rule']})."
+    )
 
 
 def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
@@ -79,11 +82,11 @@ def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
 def voxel_methods(result: Any) -> str:
     settings = json.loads(result.attrs["settings"])
     drift = f", after drift below {settings['high_pass']:g} Hz was removed" if settings["high_pass"] else ""
+    (low, high), (d, e) = settings["delay_range"], settings["ising"]
     return (
-        f"long-memory noise in the {settings['wavelet']} wavelet domain{drift}, a Poisson haemodynamic response with a "
-        "delay of {:g} to {:g} s in each voxel, and spike-and-slab effects under an Ising prior (d = {:g}, e = {:g}).".format(
-            *settings["delay_range"], *settings["ising"]
-        )
+        f"long-memory noise in the {settings['wavelet']} wavelet domain{drift}, a Poisson haemodynamic response "
+        f"with a delay of {low:g} to {high:g} s in each voxel, and spike-and-slab effects under an Ising prior "
+        f"(d = {d:g}, e = {e:g})."
     )
 
 
@@ -149,5 +152,8 @@ def _time_course(result: Any, summary: xr.Dataset) -> Section:
         if grid is None
         else tuple(np.argwhere(grid.mask)[voxels[best]].tolist())
     )
-    text = f"Voxel {place}, one of the best fitted: a delay of {delays[best]:.1f} s explains {max(explained[best], 0):.0%} of its variance."
+    text = (
+        f"Voxel {place}, one of the best fitted: a delay of {delays[best]:.1f} s explains "
+        f"{max(explained[best], 0):.0%} of its variance."
+    )
     return Section("A fitted time course", text, figure)

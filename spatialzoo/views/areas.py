@@ -12,7 +12,10 @@ from spatialzoo.graph import Graph
 
 
 def draw_areas(ax: Any, graph: Graph, values: np.ndarray, marked: np.ndarray, **colours: Any) -> Any:
-    """A map with the ``marked`` edges' borders in black or, with no polygons, a network. Returns the coloured artist."""
+    """A map with the ``marked`` edges' borders in black or, with no polygons, a network.
+
+    Returns the coloured artist.
+    """
     ax.set_axis_off()
     if graph.shapes is None:
         return _network(ax, graph, values, marked, colours)
@@ -43,7 +46,10 @@ def height_over_width(graph: Graph) -> float:
 
 
 def _stretch(graph: Graph) -> float:
-    """Degrees of longitude shorten away from the equator. With no stated system, small coordinates are taken for degrees."""
+    """Degrees of longitude shorten away from the equator.
+
+    With no stated system, small coordinates are taken for degrees.
+    """
     assert graph.shapes is not None
     west, south, east, north = shapely.total_bounds(graph.shapes.geometry)
     plausible = (

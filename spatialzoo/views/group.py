@@ -48,7 +48,8 @@ def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
     )
     text = (
         f"{int(called.any('voxel').sum())} of {count(summary.sizes['subject'], 'subject')} respond to {condition!r}, "
-        f"the median one in {float(called.sum('voxel').median()):,.0f} of {count(summary.sizes['voxel'], unit)} ({called.attrs['rule']})."
+        f"the median one in {float(called.sum('voxel').median()):,.0f} of "
+        f"{count(summary.sizes['voxel'], unit)} ({called.attrs['rule']})."
     )
     return text + f" Their maps fall into {summary.sizes['cluster']} clusters." * (
         summary.sizes["cluster"] > 1
@@ -76,7 +77,10 @@ def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Sec
             summary,
             [Layer(f"Cluster {n} (n = {sizes[n]})", shares, "probability") for n, shares in maps],
         )
-        text = "The share of each cluster's subjects who are active. The clusters describe the maps; they are not a test."
+        text = (
+            "The share of each cluster's subjects who are active. The clusters describe the maps; they "
+            "are not a test."
+        )
         found.append(Section("Clusters of subjects", text, figure))
     return [
         *found,

@@ -52,7 +52,10 @@ def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
     leads = _sets(summary)["lead"]
     if leads.empty:
         return f"{text} None of the {summary.sizes['snp']:,} SNPs forms a credible set."
-    return f"{text} The {summary.sizes['snp']:,} SNPs give {count(len(leads), 'credible set')}, led by {examples(leads)}."
+    return (
+        f"{text} The {summary.sizes['snp']:,} SNPs give {count(len(leads), 'credible set')}, led by "
+        f"{examples(leads)}."
+    )
 
 
 def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
@@ -63,12 +66,16 @@ def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
         else "a given basis"
     )
     text = (
-        f"{count(summary.sizes['subject'], 'image')} were modelled by the Bayesian level-set method of Jin, Kang and Yu "
+        f"{count(summary.sizes['subject'], 'image')} were modelled by the Bayesian level-set method "
+        "of Jin, Kang and Yu "
         f"(2023), with {basis}{', and a background level for each subject' * settings['background']}. The region is "
         f"the voxels with {called.attrs['rule']}."
     )
     if "eta_mean" in summary:
-        text += f" Intensities were regressed on {summary.sizes['snp']:,} SNPs under a {settings['prior'].replace('_', '-and-')} prior."
+        text += (
+            f" Intensities were regressed on {summary.sizes['snp']:,} SNPs under a "
+            f"{settings['prior'].replace('_', '-and-')} prior."
+        )
     return text + " Credible sets have 95% coverage and pairwise correlations of at least 0.5." * (
         "credible_set" in summary
     )
@@ -78,10 +85,16 @@ def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Sec
     found = []
     if "inner" in summary:
         inner, outer = (int(summary[name].sum()) for name in ("inner", "outer"))
-        text = f"With 95% probability, the region holds all {inner:,} voxels of the inner set and lies within the {outer:,} of the outer."
+        text = (
+            f"With 95% probability, the region holds all {inner:,} voxels of the inner set and lies "
+            f"within the {outer:,} of the outer."
+        )
         found.append(Section("How sure is the contour?", text))
     if "credible_set" in summary:
-        text = "Each credible set, in colour, holds a selected SNP with 95% probability. Linkage hides which of its members it is."
+        text = (
+            "Each credible set, in colour, holds a selected SNP with 95% probability. Linkage hides "
+            "which of its members it is."
+        )
         found.append(
             Section(
                 "SNPs",
@@ -157,7 +170,10 @@ def _manhattan(summary: xr.Dataset) -> Figure:
     ax.scatter(x, y, s=9, color="0.6", linewidths=0)
     for number in range(1, table["credible_set"].max() + 1 if selects else 0):
         members = table["credible_set"] == number
-        style = {"color": colormaps["tab10"]((number - 1) % 10), "marker": "osD^v"[(number - 1) % 5]}
+        style: dict[str, Any] = {
+            "color": colormaps["tab10"]((number - 1) % 10),
+            "marker": "osD^v"[(number - 1) % 5],
+        }
         ax.scatter(x[members], y[members], s=26, label=f"set {number}", **style)
     if ax.get_legend_handles_labels()[0]:
         figure.legend(loc="outside right upper", frameon=False)

@@ -7,6 +7,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from nibabel.affines import apply_affine, voxel_sizes
 from scipy import ndimage
 
 from spatialzoo.graph.lattice import Grid
@@ -117,9 +118,7 @@ def cluster_table(grid: Grid, called: Any, effect: Any, probability: Any) -> pd.
         ndimage.maximum_position(np.abs(effects), labels, numbers) if numbers.size else [], int
     ).reshape(-1, effects.ndim)
     if grid.affine is not None and effects.ndim == 3:
-        places = pd.DataFrame(
-            nib.affines.apply_affine(grid.affine, peaks).round(1), columns=["x_mm", "y_mm", "z_mm"]
-        )
+        places = pd.DataFrame(apply_affine(grid.affine, peaks).round(1), columns=["x_mm", "y_mm", "z_mm"])
     else:
         places = pd.DataFrame(peaks, columns=["i", "j", "k"][: effects.ndim])
     table = places.assign(
@@ -145,9 +144,9 @@ class _View:
         whole = self.volume(np.ones(grid.mask.sum())) == 1
         self.crop = ndimage.find_objects(whole.astype(int))[0]
         self.mask = whole[self.crop]
-        sizes = np.ones(3) if self.affine is None else nib.affines.voxel_sizes(self.affine)
+        sizes = np.ones(3) if self.affine is None else voxel_sizes(self.affine)
         self.aspect = float(sizes[1] / sizes[0])
-        self.origin = "upper" if grid.affine is None and grid.mask.ndim == 2 else "lower"
+        self.origin: Any = "upper" if grid.affine is None and grid.mask.ndim == 2 else "lower"
 
     def volume(self, values: Any) -> np.ndarray:
         full = self.grid.fill(values)
@@ -159,7 +158,7 @@ class _View:
         corner = [(part.start + part.stop - 1) / 2 for part in self.crop[:2]] + [self.crop[2].start + level]
         if self.affine is None:
             return f"k = {corner[2]}"
-        return f"z = {nib.affines.apply_affine(self.affine, corner)[2]:.0f} mm"
+        return f"z = {apply_affine(self.affine, corner)[2]:.0f} mm"
 
 
 def _chosen_levels(score: np.ndarray) -> list[int]:

@@ -82,9 +82,7 @@ def speeds(model: Any, runs: dict[str, dict[str, Any]], variables: list[str] | N
     """Each sampler's ESS per CPU second on the same quantities, and how many times that ``fast`` reaches."""
     rows = {}
     for sampler, options in runs.items():
-        result = sample(
-            model, sampler, **{"random_seed": 1, "progressbar": False, "keep_fields": True} | options
-        )
+        result = sample(model, sampler, random_seed=1, progressbar=False, keep_fields=True, **options)
         draws: xr.Dataset = monitored_draws(result)
         rows[sampler] = speed(
             convergence_table(draws[variables or list(draws)], listed(result, "moved")), result

@@ -80,7 +80,9 @@ def read_run(name: str, folder: Path) -> tuple[Any, pd.DataFrame]:
 
 
 def real_data(setting: Setting) -> Outcome:
-    """Default settings on real runs, all conditions together: the share of voxels with nilearn z > 5 that are called."""
+    """Default settings on real runs, all conditions together: the share of voxels with nilearn z > 5 that are
+    called.
+    """
     rows = []
     for name, (folder, _) in RUNS.items():
         bold, events = read_run(name, setting.folder(folder))
@@ -123,7 +125,7 @@ def sham(setting: Setting) -> Outcome:
 def _sham_share(bold: Any, seed: int, report: Any) -> float:
     events = simulate_events("event", len(bold.runs[0]) * bold.tr, np.random.default_rng(seed))
     model = sz.models.fmri_activation(bold.runs, events, bold.graph, bold.tr)
-    return float(sz.discoveries(sz.sample(model, random_seed=seed, **_SHORT | {"chains": 1})).mean())
+    return float(sz.discoveries(sz.sample(model, random_seed=seed, **dict(_SHORT, chains=1))).mean())
 
 
 def speed(setting: Setting) -> Outcome:

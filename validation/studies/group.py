@@ -66,7 +66,13 @@ def table_one(setting: Setting) -> Outcome:
 def score_replicate(seed: int, report: Any = None) -> pd.DataFrame:
     data = sz.models.simulate_group(random_seed=seed)
     options: dict[str, Any] = {"cores": 1, "random_seed": seed, "progressbar": False}
-    short = options | {"draws": 120, "tune": 30, "chains": 1, "sweeps": 1, "keep_fields": False}
+    short: dict[str, Any] = options | {
+        "draws": 120,
+        "tune": 30,
+        "chains": 1,
+        "sweeps": 1,
+        "keep_fields": False,
+    }
     model, design = (
         sz.models.group_activation(data.bold, data.events, data.graph, data.tr),
         (data.events, data.graph, data.tr),
@@ -74,7 +80,7 @@ def score_replicate(seed: int, report: Any = None) -> pd.DataFrame:
     coupled = sz.models.group_activation(data.bold, *design, ising=(-3.0, 1.0))
     alone = [sz.sample(sz.models.fmri_activation(bold, *design), **short) for bold in data.bold]
     scores = {
-        "fast": sz.summarize(sz.sample(model, **short | {"draws": 200}))["p_active"].values,
+        "fast": sz.summarize(sz.sample(model, **dict(short, draws=200)))["p_active"].values,
         "fast, ising=(-3, 1)": sz.summarize(sz.sample(coupled, **short))["p_active"].values,
         "vb (approximate)": sz.summarize(sz.sample(model, "vb", draws=100, **options))["p_active"].values,
         "single-subject": np.array([chain_means(result)["p_active"].values[0] for result in alone]),
@@ -144,7 +150,10 @@ def speed(setting: Setting) -> Outcome:
 
 
 def memory(setting: Setting) -> Outcome:
-    """Peak memory for 30 subjects by 20,000 voxels by 256 scans, made one at a time. It does not grow with the draws."""
+    """Peak memory for 30 subjects by 20,000 voxels by 256 scans, made one at a time.
+
+    It does not grow with the draws.
+    """
     row = in_fresh_process(_fit_large)
     return Outcome(pd.DataFrame([row]), {"under 4 GB": row["peak_gb"] < 4})
 

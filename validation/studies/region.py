@@ -5,9 +5,9 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import nibabel as nib
 import numpy as np
 import pandas as pd
+from nibabel.affines import apply_affine
 from scipy import stats
 
 import spatialzoo as sz
@@ -38,7 +38,9 @@ def reference(setting: Setting) -> Outcome:
 
 
 def shapes(setting: Setting) -> Outcome:
-    """Dice overlap with the truth for 30 subjects, beside voxelwise t statistics at FDR 0.05 and at their best threshold."""
+    """Dice overlap with the truth for 30 subjects, beside voxelwise t statistics at FDR 0.05 and at their
+    best threshold.
+    """
     cases = [
         (grid, region, snr)
         for grid in ((150, 150), (20, 20, 20))
@@ -133,9 +135,7 @@ def score_genetics(genomes: Path, brains: Path, planted: int, seed: int, report:
         rng.standard_normal((len(calls), len(residuals))), residuals, 1
     ) / np.sqrt(len(residuals))
     summary = sz.summarize(
-        sz.sample(
-            sz.models.level_set(images, calls), random_seed=seed, **_SHORT | {"draws": 400, "tune": 100}
-        )
+        sz.sample(sz.models.level_set(images, calls), random_seed=seed, **dict(_SHORT, draws=400, tune=100))
     )
     fit, labels = pysusie.susie(calls, images[:, data.region].mean(axis=1)), summary["credible_set"].values
     found = {
@@ -179,7 +179,7 @@ def at_wager_peak(folder: Path, values: np.ndarray) -> float:
     grid = grid_of(sz.io.read_image(folder / "mask.nii.gz"))
     return float(
         grid.fill(values)[
-            tuple(nib.affines.apply_affine(np.linalg.inv(grid.affine), _WAGER_PEAK).round().astype(int))
+            tuple(apply_affine(np.linalg.inv(np.array(grid.affine)), _WAGER_PEAK).round().astype(int))
         ]
     )
 
@@ -199,7 +199,9 @@ def _fit_wager(folder: Path) -> dict[str, Any]:
 
 
 def speed(setting: Setting) -> Outcome:
-    """ESS per CPU second on a 20x20x20 ball in 30 subjects with 20 SNPs, over the coefficients and all else monitored."""
+    """ESS per CPU second on a 20x20x20 ball in 30 subjects with 20 SNPs, over the coefficients and all else
+    monitored.
+    """
     data = sz.models.simulate_region((20, 20, 20), genotypes=20, random_seed=0)
     runs: dict[str, dict[str, Any]] = {
         "fast": {"draws": 500},
