@@ -28,6 +28,7 @@ class Images:
     epsilon: float
     noise_prior: tuple[float, float]
     background_variance: float
+    edge_penalty: float
 
     @cached_property
     def sums(self) -> tuple[np.ndarray, np.ndarray]:
@@ -54,14 +55,12 @@ class Images:
     ) -> tuple[float, np.ndarray, np.ndarray]:
         """beta's log conditional, its gradient, and the supplement's Fisher metric."""
         surface, eigenvalues = self.basis.surface(beta), self.basis.eigenvalues
-        residual, slope = target - heaviside(surface, epsilon), heaviside_slope(surface, epsilon)
-        rows = self.basis.matrix * slope[:, None]
-        logp = -(precision * residual @ residual + beta @ (beta / eigenvalues)) / 2
-        return (
-            logp,
-            precision * residual @ rows - beta / eigenvalues,
-            precision * (rows.T @ rows) + np.diag(1 / eigenvalues),
-        )
+        step, slope = heaviside(surface, epsilon), heaviside_slope(surface, epsilon)
+        residual, rows = target - step, self.basis.matrix * slope[:, None]
+        cost = residual @ residual + self.edge_penalty * step @ (1 - step)
+        gradient = precision * (residual + self.edge_penalty * (step - 0.5)) @ rows - beta / eigenvalues
+        metric = precision * (rows.T @ rows) + np.diag(1 / eigenvalues)
+        return -(precision * cost + beta @ (beta / eigenvalues)) / 2, gradient, metric
 
     def _intensities(
         self, values: Values, step: np.ndarray, prior_mean: np.ndarray
@@ -74,6 +73,7 @@ class Images:
             step.sum(axis=-1, keepdims=True),
             np.sum(step**2, axis=-1, keepdims=True),
         )
+        power += self.edge_penalty * (mass - power)
         spread = self.background_variance / (values["sigma2"] + step.shape[-1] * self.background_variance)
         precision = (power - spread * mass**2) / values["sigma2"] + 1 / values["tau2_mu"]
         score = (along - spread * mass * self.sums[0]) / values["sigma2"] + prior_mean / values["tau2_mu"]
@@ -220,7 +220,7 @@ class RegionHamiltonian(RegionRMMALA):
                 return -np.inf, position
             ratio = images.basis.surface(position[:-2] / epsilon)
             angle, force = np.arctan(ratio), -prior * position
-            squares, along, total = misfit(ratio, angle, target, height, has_floor * floor)
+            squares, along, total = misfit(ratio, angle, target, height, has_floor * floor, images.edge_penalty)
             logp = (
                 (force @ position - precision * squares) / 2
                 + linear * height
@@ -252,7 +252,8 @@ class RegionHamiltonian(RegionRMMALA):
     ) -> None:
         surface = self.images.basis.surface(position[:-2])
         slope, step = position[-2] * heaviside_slope(surface, epsilon), heaviside(surface, epsilon)
-        metric = np.diag(prior)
+        # The edge penalty's curvature, relative to the Fisher information, grows away from the contour.
+        metric, bend = np.diag(prior), self.images.edge_penalty * np.pi * np.abs(surface) / epsilon
         for start in range(0, surface.size, 4096):
             part = slice(start, start + 4096)
             rows = np.column_stack(
@@ -262,7 +263,9 @@ class RegionHamiltonian(RegionRMMALA):
                     np.full(step[part].size, has_floor),
                 ]
             )
+            bent = rows[:, :-2] * np.sqrt(bend[part, None])
             metric += precision * (rows.T @ rows)
+            metric[:-2, :-2] += precision * (bent.T @ bent)
         weight = 1.0 if self.progress < _ANNEALING + 0.1 else 0.15
         self.memory["metric"] = weight * metric + (1 - weight) * self.memory.get("metric", metric)
         self.memory["root"] = np.linalg.inv(np.linalg.cholesky(self.memory["metric"])).T.copy()

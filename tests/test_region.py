@@ -90,8 +90,9 @@ def test_logp_is_the_joint_density():
     ) == pytest.approx(total)
 
 
-def test_gradient_and_metric_match_automatic_derivatives():
-    model = small_model()
+@pytest.mark.parametrize("edge_penalty", [0.0, 0.4])
+def test_gradient_and_metric_match_automatic_derivatives(edge_penalty):
+    model = small_model(edge_penalty=edge_penalty)
     images, values = problem_of(model).images, problem_of(model).start(np.random.default_rng(0))
     _, gradient, metric = images.geometry(
         *images.weighted(values["mu"], values["background"], values["sigma2"]), images.epsilon, values["beta"]
@@ -109,6 +110,8 @@ def test_gradient_and_metric_match_automatic_derivatives():
         mode="FAST_COMPILE",
     )
     np.testing.assert_allclose(gradient, derivatives(point)[0], rtol=1e-8)
+    if edge_penalty:
+        return
     mean = values["background"][:, None] + np.outer(
         values["mu"], heaviside(images.basis.surface(values["beta"]), images.epsilon)
     )
@@ -266,6 +269,18 @@ def test_files_to_report(tmp_path, monkeypatch, capsys):
     assert pd.read_csv("out/summary.tsv", sep="\t")["share_inside"].notna().tolist() == [True, True, False]
     half = nib.load("out/region-1/p_region.nii.gz").get_fdata()[..., 0] > 0.5
     assert dice(half[:8], data.region[:8]) > 0.9 and not half[8:].any()
+
+
+def test_a_smooth_bump_needs_the_edge_penalty(run):
+    """With a free background and no penalty, the posterior has no contour: H acts as a smooth function."""
+    places = np.indices((30, 30)).transpose(1, 2, 0) / 29
+    bump = np.exp(-np.sum((places - 0.4) ** 2, axis=2) / 0.08) + 0.3 * np.sin(7 * places[..., 0]) * np.cos(5 * places[..., 1])
+    images = 8 * bump + np.random.default_rng(0).normal(size=(30, 30, 30))
+    shares = [
+        run(sz.models.level_set(images, edge_penalty=penalty), draws=50, tune=400, chains=1)["posterior"]["region_size"].mean() / 900
+        for penalty in (0.0, None)
+    ]
+    assert shares[0] < 0.02 and 0.1 < shares[1] < 0.5
 
 
 def test_real_contrasts(data, run):

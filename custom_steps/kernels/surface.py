@@ -17,18 +17,16 @@ def heaviside_slope(surface: ndarray, epsilon: float) -> ndarray:
 
 
 @vectorised
-def misfit(
-    ratio: ndarray, angle: ndarray, target: ndarray, height: float, floor: float
-) -> tuple[float, float, float]:
-    """Compare ``floor + height * H`` with the target, given the surface over epsilon and its arctangent.
+def misfit(ratio: ndarray, angle: ndarray, target: ndarray, height: float, floor: float, penalty: float) -> tuple[float, float, float]:
+    """The cost of ``floor + height * H`` against the target, given the surface over epsilon and its arctangent.
 
-    Returns the sums of squared residuals, of residuals times H, and of residuals. ``angle`` is
-    overwritten with each residual times ``pi * epsilon * H'``.
+    The cost is the squared residuals plus ``penalty * height^2 * H (1 - H)``. Also returned are minus half
+    its derivatives in height and floor; ``angle`` is overwritten with those in ``ratio``, over ``height / pi``.
     """
-    squares = along = total = 0.0
+    cost = along = total = 0.0
     for voxel in range(ratio.size):
         step = 0.5 + angle[voxel] / math.pi
-        residual = target[voxel] - floor - height * step
-        squares, along, total = squares + residual * residual, along + residual * step, total + residual
-        angle[voxel] = residual / (1.0 + ratio[voxel] * ratio[voxel])
-    return squares, along, total
+        residual, soft = target[voxel] - floor - height * step, penalty * height * step * (1.0 - step)
+        cost, along, total = cost + residual * residual + height * soft, along + residual * step - soft, total + residual
+        angle[voxel] = (residual + penalty * height * (step - 0.5)) / (1.0 + ratio[voxel] * ratio[voxel])
+    return cost, along, total

@@ -33,6 +33,7 @@ def level_set(
     effect_prior: tuple[float, float] | None = None,
     intercept: bool = True,
     background: bool = True,
+    edge_penalty: float | None = None,
     standardize: bool = True,
 ) -> pm.Model:
     """Find a region that stands out in every subject's image, and the SNPs that go with how much it does.
@@ -59,18 +60,18 @@ def level_set(
         or (2, 0.5 / SNPs) for the normal prior.
     intercept, background
         Add a mean intensity, and a level for each subject outside the region. The paper has neither.
+    edge_penalty
+        Weight, from 0 to 1, of Chan and Vese's penalty on voxels that are partly inside. Without it, a free
+        background lets smooth images be fitted by a surface that never crosses zero. It is 0.25 with a
+        background, and otherwise 0, which is the paper's model.
     standardize
         Apply the priors to intensities and genotypes of SD 1. Summaries are in the data's units either way.
     """
     pictures = checked_images(images, mask, subjects, basis, eigenvalues, degree, kernel)
     people = checked_people(pictures, genotypes, covariates, variants, intercept, standardize)
-    problem = Region(
-        pictures,
-        people,
-        Priors(epsilon, prior, spike, noise_prior, intensity_prior, effect_prior),
-        background,
-        standardize,
-    )
+    penalty = 0.25 * bool(background) if edge_penalty is None else edge_penalty
+    priors = Priors(epsilon, prior, spike, noise_prior, intensity_prior, effect_prior, penalty)
+    problem = Region(pictures, people, priors, background, standardize)
     first, second = problem.images, problem.regression
     with pm.Model(coords=problem.coords) as model:
         mean = pt.zeros(len(people.ids))
@@ -92,9 +93,8 @@ def level_set(
         )
 
         beta = pm.Normal("beta", 0.0, np.sqrt(first.basis.eigenvalues), dims="function")
-        signal = mu[:, None] * (
-            0.5 + pt.arctan(pt.as_tensor(first.basis.matrix) @ beta / first.epsilon) / np.pi
-        )
+        inside = 0.5 + pt.arctan(pt.as_tensor(first.basis.matrix) @ beta / first.epsilon) / np.pi
+        signal = mu[:, None] * inside
         if background:
             signal += pm.Normal("background", 0.0, first.background_variance**0.5, dims="subject")[:, None]
         sigma2, grid = pm.InverseGamma("sigma2", *first.noise_prior, dims="subject"), ("subject", "voxel")
@@ -105,4 +105,6 @@ def level_set(
             observed=pm.Data("images_data", first.values, dims=grid, borrow=True),
             dims=grid,
         )
+        if penalty:
+            pm.Potential("edge", -penalty * pt.sum(mu**2 / sigma2) * pt.sum(inside * (1 - inside)) / 2)
     return seal(model, problem)

@@ -30,11 +30,14 @@ class Priors(NamedTuple):
     noise_prior: Any
     intensity_prior: Any
     effect_prior: Any
+    edge_penalty: Any
 
     def checked(self, n_snps: int) -> "Priors":
         usual = (2.0, 0.5 / max(n_snps, 1)) if self.prior == "normal" else (3.0, 0.2)
         if checks.positive(self.spike, "spike") >= 1:
             raise InputError(f"spike must lie below 1, not at {self.spike}.")
+        if checks.positive(self.edge_penalty, "edge_penalty", or_zero=True) > 1:
+            raise InputError(f"edge_penalty must lie in [0, 1], not at {self.edge_penalty}.")
         return Priors(
             checks.positive(self.epsilon, "epsilon"),
             checks.one_of(self.prior, "prior", ("spike_slab", "normal")),
@@ -42,6 +45,7 @@ class Priors(NamedTuple):
             checks.positive_pair(self.noise_prior, "noise_prior"),
             checks.positive_pair(self.intensity_prior, "intensity_prior"),
             checks.positive_pair(usual if self.effect_prior is None else self.effect_prior, "effect_prior"),
+            float(self.edge_penalty),
         )
 
 
@@ -69,8 +73,7 @@ class Region(Problem):
             10 * (1 + np.abs(x).max() / self.scale) for x in (floor - self.centre, mu)
         )
         self.images = Images(
-            values, pictures.basis, priors.epsilon, priors.noise_prior, background_sd**2 * bool(background)
-        )
+            values, pictures.basis, priors.epsilon, priors.noise_prior, background_sd**2 * bool(background), priors.edge_penalty)
         variances = np.array([intercept_sd**2 if term == "intercept" else 100.0 for term in people.terms])
         self.regression = Regression(
             people.fixed,
@@ -97,7 +100,7 @@ class Region(Problem):
             | {"p_region": ("voxel",), "coefficients": ("function",), "selected": ("place",)}
         )
         scalars = (
-            "region_share",
+            "region_size",
             "log_sharpness",
             "mean_intensity",
             "mean_log_sigma2",
@@ -142,7 +145,7 @@ class Region(Problem):
             "coefficients": sign * values["beta"],
             "intensity": sign * self.scale * values["mu"],
             "mean_intensity": sign * self.scale * values["mu"].mean(),
-            "region_share": inside.mean(),
+            "region_size": inside.sum(),
             "log_sharpness": np.log(values["beta"] @ (values["beta"] / self.images.basis.eigenvalues)) / 2,
             "mean_log_sigma2": np.log(values["sigma2"]).mean(),
         }

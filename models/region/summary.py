@@ -37,7 +37,9 @@ def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
 def concerns(result: Any, summary: xr.Dataset) -> list[str]:
     """Reasons for caution that more draws would not remove."""
     found, share, settings = [], float(summary["p_region"].mean()), json.loads(result.attrs["settings"])
-    if share > 0.45:
+    if not 0.5 < share * summary.sizes["voxel"] < summary.sizes["voxel"] - 0.5:
+        found.append("The surface never crosses zero, so there is no contour to report. Raise edge_penalty.")
+    elif share > 0.45:
         reading = (
             "the smaller side is called the region"
             if settings["background"]

@@ -71,6 +71,8 @@ def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
         f"(2023), with {basis}{', and a background level for each subject' * settings['background']}. The region is "
         f"the voxels with {called.attrs['rule']}."
     )
+    if settings["edge_penalty"]:
+        text += f" Soft edges were penalised as by Chan and Vese, with weight {settings['edge_penalty']:g}."
     if "eta_mean" in summary:
         text += (
             f" Intensities were regressed on {summary.sizes['snp']:,} SNPs under a "
