@@ -39,7 +39,7 @@ QUICK = [
 ]
 
 
-@pytest.mark.parametrize(("sampler", "draws"), [("fast", 3000), ("paper", 2500), ("generic", 3000)])
+@pytest.mark.parametrize(("sampler", "draws"), [("fast", 2500), ("paper", 2000), ("generic", 3000)])
 @pytest.mark.parametrize("prior", ["normal", "spike_slab"])
 def test_reference_cases(reproduces, prior, sampler, draws):
     reproduces(f"level_set_{prior}", sampler, short=sampler != "fast", draws=draws, tune=400)

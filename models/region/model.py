@@ -62,14 +62,14 @@ def level_set(
         Add a mean intensity, and a level for each subject outside the region. The paper has neither.
     edge_penalty
         Weight, from 0 to 1, of Chan and Vese's penalty on voxels that are partly inside. Without it, a free
-        background lets smooth images be fitted by a surface that never crosses zero. It is 0.25 with a
+        background lets smooth images be fitted by a surface that never crosses zero. It is 0.1 with a
         background, and otherwise 0, which is the paper's model.
     standardize
         Apply the priors to intensities and genotypes of SD 1. Summaries are in the data's units either way.
     """
     pictures = checked_images(images, mask, subjects, basis, eigenvalues, degree, kernel)
     people = checked_people(pictures, genotypes, covariates, variants, intercept, standardize)
-    penalty = 0.25 * bool(background) if edge_penalty is None else edge_penalty
+    penalty = 0.1 * bool(background) if edge_penalty is None else edge_penalty
     priors = Priors(epsilon, prior, spike, noise_prior, intensity_prior, effect_prior, penalty)
     problem = Region(pictures, people, priors, background, standardize)
     first, second = problem.images, problem.regression
