@@ -1,5 +1,6 @@
 """Run the long studies and benchmarks behind the documented figures."""
 
+import inspect
 import logging
 import os
 from argparse import ArgumentParser, Namespace
@@ -42,7 +43,7 @@ def run(arguments: Namespace) -> int:
     for command, study in studies:
         if arguments.study and study.__name__ not in arguments.study:
             continue
-        print(f"\n## {command}: {study.__name__}\n{study.__doc__}", flush=True)
+        print(f"\n## {command}: {study.__name__}\n{inspect.getdoc(study)}", flush=True)
         try:
             outcome = study(Setting(arguments.data))
         except MissingDataError as reason:

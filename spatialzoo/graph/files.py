@@ -198,11 +198,11 @@ def _edge_list(text: str, ids: Iterable[Any] | None) -> _Links:
         rows = rows[1:]
     if not rows:
         raise InputError("the edge list has no edges.")
-    links = _Links(complete=False)
+    links, weighted = _Links(complete=False), any(any(cells[2:]) for _, cells in rows)
     for number, cells in rows:
         if len(cells) not in (2, 3) or not all(cells[:2]):
             raise InputError(f"line {number}: an edge list has two IDs and an optional weight on each line.")
-        weight = _weight(cells[2].replace(",", "."), number) if cells[2:] and cells[2] else 1.0
+        weight = _weight("".join(cells[2:]).replace(",", "."), number) if weighted else 1.0
         if links.weights.setdefault((cells[0], cells[1]), weight) != weight and weight == weight:
             raise InputError(
                 f"line {number}: the edge {cells[0]}-{cells[1]} is repeated with another weight."

@@ -184,6 +184,8 @@ def read_confounds(
     """
     notes = [] if notes is None else notes
     lines = [line for line in read_text(path, []).split("\n") if line.strip()]
+    if not lines:
+        raise InputError(f"{path} is empty.")
     try:
         matrix = np.array(
             [[float(cell) for cell in re.split(r"[\s,]+", line.strip())] for line in lines], ndmin=2
