@@ -220,7 +220,9 @@ class RegionHamiltonian(RegionRMMALA):
                 return -np.inf, position
             ratio = images.basis.surface(position[:-2] / epsilon)
             angle, force = np.arctan(ratio), -prior * position
-            squares, along, total = misfit(ratio, angle, target, height, has_floor * floor, images.edge_penalty)
+            squares, along, total = misfit(
+                ratio, angle, target, height, has_floor * floor, images.edge_penalty
+            )
             logp = (
                 (force @ position - precision * squares) / 2
                 + linear * height

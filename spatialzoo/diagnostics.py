@@ -16,8 +16,8 @@ from spatialzoo.summaries import summarize
 MOST_R_HAT = 1.05
 LEAST_ESS = 100
 LEAST_WEIGHT_ESS = 20
-#: Chains may differ on a probability by this much, at all but this share of places.
-MOST_SPREAD, SPREAD_ALLOWANCE = 0.10, 0.001
+#: Two chains may differ on a probability by this much. Among very many places, chance alone takes a few further.
+MOST_SPREAD, GROSS_SPREAD = 0.10, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,15 +90,22 @@ def diagnose(idata: Any) -> Diagnosis:
         for name in (name for name in means if name.startswith("p_") and means[name].size):
             gaps = (means[name].max("chain") - means[name].min("chain")).values
             spread[name] = float(gaps.max())
-            if (wide := int(np.sum(~(gaps <= MOST_SPREAD)))) > SPREAD_ALLOWANCE * gaps.size:
-                problems.append(
-                    f"The chains disagree on {name} by more than {MOST_SPREAD:.2f} at {count(wide, 'place')} of "
-                    f"{gaps.size:,}, and by {gaps.max():.2f} at worst. Run more draws."
-                )
+            problems += _spread_problems(name, gaps)
         concerns += registry.part(result.attrs["model"], "models").concerns(result, summarize(result))
     if problems and result.attrs.get("sampler") in ("paper", "generic") and zoo:
         problems.append("The 'fast' sampler has the same posterior and usually mixes far better.")
     return Diagnosis(problems, concerns, table.assign(advisory=aside), spread)
+
+
+def _spread_problems(name: str, gaps: np.ndarray) -> list[str]:
+    """Beyond the first 1,000 places, one in 100 may pass the first limit, and one in 1,000 the second."""
+    for limit, share in ((GROSS_SPREAD, 0.001), (MOST_SPREAD, 0.01)):
+        if (wide := int(np.sum(~(gaps <= limit)))) > share * max(gaps.size - 1000, 0):
+            return [
+                f"The chains disagree on {name} by more than {limit:.2f} at {count(wide, 'place')} of "
+                f"{gaps.size:,}, and by {gaps.max():.2f} at worst. Run more draws."
+            ]
+    return []
 
 
 def _diagnose_approximation(result: xr.DataTree) -> Diagnosis:

@@ -274,10 +274,15 @@ def test_files_to_report(tmp_path, monkeypatch, capsys):
 def test_a_smooth_bump_needs_the_edge_penalty(run):
     """With a free background and no penalty, the posterior has no contour: H acts as a smooth function."""
     places = np.indices((30, 30)).transpose(1, 2, 0) / 29
-    bump = np.exp(-np.sum((places - 0.4) ** 2, axis=2) / 0.08) + 0.3 * np.sin(7 * places[..., 0]) * np.cos(5 * places[..., 1])
+    bump = np.exp(-np.sum((places - 0.4) ** 2, axis=2) / 0.08) + 0.3 * np.sin(7 * places[..., 0]) * np.cos(
+        5 * places[..., 1]
+    )
     images = 8 * bump + np.random.default_rng(0).normal(size=(30, 30, 30))
     shares = [
-        run(sz.models.level_set(images, edge_penalty=penalty), draws=50, tune=400, chains=1)["posterior"]["region_size"].mean() / 900
+        run(sz.models.level_set(images, edge_penalty=penalty), draws=50, tune=400, chains=1)["posterior"][
+            "region_size"
+        ].mean()
+        / 900
         for penalty in (0.0, None)
     ]
     assert shares[0] < 0.02 and 0.1 < shares[1] < 0.5

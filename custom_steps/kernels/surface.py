@@ -17,7 +17,9 @@ def heaviside_slope(surface: ndarray, epsilon: float) -> ndarray:
 
 
 @vectorised
-def misfit(ratio: ndarray, angle: ndarray, target: ndarray, height: float, floor: float, penalty: float) -> tuple[float, float, float]:
+def misfit(
+    ratio: ndarray, angle: ndarray, target: ndarray, height: float, floor: float, penalty: float
+) -> tuple[float, float, float]:
     """The cost of ``floor + height * H`` against the target, given the surface over epsilon and its arctangent.
 
     The cost is the squared residuals plus ``penalty * height^2 * H (1 - H)``. Also returned are minus half
@@ -27,6 +29,10 @@ def misfit(ratio: ndarray, angle: ndarray, target: ndarray, height: float, floor
     for voxel in range(ratio.size):
         step = 0.5 + angle[voxel] / math.pi
         residual, soft = target[voxel] - floor - height * step, penalty * height * step * (1.0 - step)
-        cost, along, total = cost + residual * residual + height * soft, along + residual * step - soft, total + residual
+        cost, along, total = (
+            cost + residual * residual + height * soft,
+            along + residual * step - soft,
+            total + residual,
+        )
         angle[voxel] = (residual + penalty * height * (step - 0.5)) / (1.0 + ratio[voxel] * ratio[voxel])
     return cost, along, total

@@ -73,7 +73,13 @@ class Region(Problem):
             10 * (1 + np.abs(x).max() / self.scale) for x in (floor - self.centre, mu)
         )
         self.images = Images(
-            values, pictures.basis, priors.epsilon, priors.noise_prior, background_sd**2 * bool(background), priors.edge_penalty)
+            values,
+            pictures.basis,
+            priors.epsilon,
+            priors.noise_prior,
+            background_sd**2 * bool(background),
+            priors.edge_penalty,
+        )
         variances = np.array([intercept_sd**2 if term == "intercept" else 100.0 for term in people.terms])
         self.regression = Regression(
             people.fixed,

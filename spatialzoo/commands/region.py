@@ -59,7 +59,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     model.add_argument("--degree", type=int, metavar="N", help="of the basis (default: from the grid)")
     model.add_argument("--epsilon", type=float, metavar="X", help="softness of the edge (default: 0.1)")
-    model.add_argument("--edge-penalty", type=float, metavar="X", help="default: 0.1 with a background, else 0")
+    model.add_argument(
+        "--edge-penalty", type=float, metavar="X", help="default: 0.1 with a background, else 0"
+    )
     model.add_argument("--spike", type=float, metavar="X", help="default: 1e-6")
     for name in _PAIRS:
         model.add_argument(f"--{name.replace('_', '-')}", type=float, nargs=2, metavar=("A", "B"))
@@ -87,7 +89,9 @@ def run(arguments: Namespace) -> None:
         else None
     )
     inputs = subjects.joined(images, genotypes, covariates, arguments.intersect, arguments.min_maf, notes)
-    inputs |= fitting.given(arguments, "prior", "degree", "epsilon", "edge_penalty", "spike", *_PAIRS, *_SWITCHES)
+    inputs |= fitting.given(
+        arguments, "prior", "degree", "epsilon", "edge_penalty", "spike", *_PAIRS, *_SWITCHES
+    )
     like = next(iter(images.values()))
     mask = (
         sz.io.read_mask(arguments.mask, like, resample=arguments.resample_mask, notes=notes)

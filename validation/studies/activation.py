@@ -153,8 +153,16 @@ def whole_brain(setting: Setting) -> Outcome:
 
 
 def _fit_whole_brain() -> dict[str, Any]:
-    small = sz.models.simulate_activation((3, 3), 32)  # compiled outside the timing, as nilearn is imported outside it
-    sz.sample(sz.models.fmri_activation(small.bold, small.events, small.graph, 2.0), draws=1, tune=0, cores=1, progressbar=False)
+    small = sz.models.simulate_activation(
+        (3, 3), 32
+    )  # compiled outside the timing, as nilearn is imported outside it
+    sz.sample(
+        sz.models.fmri_activation(small.bold, small.events, small.graph, 2.0),
+        draws=1,
+        tune=0,
+        cores=1,
+        progressbar=False,
+    )
     data = sz.models.simulate_activation((50, 40, 25), random_seed=0)
     began = time.perf_counter()
     glm.z_scores(data.bold, data.events, data.graph, data.tr, ["task"])
