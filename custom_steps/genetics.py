@@ -83,7 +83,7 @@ class Regression:
                 self.spike * values["tau2"] @ self._norms > 0.05 * residual.size * values["tau2_mu"]
             ):  # the spikes add up
                 self._draw_all_effects(values, rng)
-            selected = self._refill_vacancies(values, rng)
+            selected = (self._refill_vacancies(values, rng) + self._exchange_linked(values, rng)) / 2
         self._draw_variances(values, rng)
         return selected
 
@@ -171,6 +171,44 @@ class Regression:
             )
             spikes[chosen] += excess
         return tally
+
+    def _exchange_linked(self, values: Values, rng: Generator) -> np.ndarray:
+        """Offer a selected SNP's effect and variance to a SNP in linkage with it, in exchange for that one's.
+
+        Vacancies alone are slow when an effect is large, because only its own SNP's tau2 has grown to suit it.
+        """
+        gamma, eta, tau2, tally = values["gamma"], values["eta"], values["tau2"], np.zeros(len(self.snps))
+        residual = values["mu"] - self.fixed_part(values) - self.genetic_part(values)
+        for _ in range(rounds := min(_VACANCIES, 1 + gamma.size // 4)):
+            if gamma.any() and gamma.size > 1:
+                first = int(np.flatnonzero(gamma)[rng.integers(gamma.sum())])
+                forward = self._partners(first)
+                second = int(np.searchsorted(forward, rng.random() * forward[-1]))
+                sign = np.copysign(1.0, self._column(first)[second])
+                moved = residual + (eta[first] - sign * eta[second]) * (
+                    self.snps[first] - sign * self.snps[second]
+                )
+                gain = (residual @ residual - moved @ moved) / (2 * values["tau2_mu"])
+                if (
+                    not gamma[second]
+                    and gain + np.log(forward[-1] / self._partners(second)[-1]) > -rng.standard_exponential()
+                ):
+                    pair, residual = [first, second], moved
+                    gamma[pair], eta[pair], tau2[pair] = (
+                        gamma[pair[::-1]],
+                        sign * eta[pair[::-1]],
+                        tau2[pair[::-1]],
+                    )
+            tally += gamma / rounds
+        return tally
+
+    def _partners(self, snp: int) -> np.ndarray:
+        """Cumulative weights of the other SNPs, which fall steeply with their correlation and are symmetric."""
+        weights = (
+            np.square(np.square(np.square(self._column(snp) ** 2 / (self._norms * self._norms[snp])))) + 1e-12
+        )
+        weights[snp] = 0.0
+        return np.cumsum(weights)
 
     def _column(self, snp: int) -> np.ndarray:
         """One SNP's products with all the others."""

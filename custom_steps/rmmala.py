@@ -77,7 +77,7 @@ class RMMALA(GraphStep):
             )
         if own != self.vars:
             pullback = pt.linalg.block_diag(
-                *(_derivative(x, value) for x, value in zip(natural, self.vars, strict=True))
+                *(_derivative(model, *both) for both in zip(natural, self.vars, strict=True))
             )
             metric = pullback.T @ metric @ pullback
         gradient = pt.concatenate([part.ravel() for part in grad(logp, self.vars)])
@@ -120,8 +120,8 @@ class RMMALA(GraphStep):
         return {"accept": total, "step_size": step}
 
 
-def _derivative(natural: Any, value: Any) -> Any:
+def _derivative(model: Any, natural: Any, value: Any) -> Any:
     """Of a variable's flattened elements, with respect to its flattened unconstrained ones."""
-    if natural is value:
-        return pt.eye(value.size)
+    if getattr(model.rvs_to_transforms[model.values_to_rvs[value]], "ndim_supp", 0) == 0:  # elementwise
+        return pt.diag(grad(natural.sum(), value).ravel())
     return jacobian(natural.ravel(), value, vectorize=True).reshape((natural.size, value.size))

@@ -24,11 +24,32 @@ def labels_of(data: Any) -> pd.Index | None:
 def joined(graph: Graph, data: Any, name: str, notes: list[str]) -> Graph:
     """The graph in the order of ``data``: by ID if both have IDs, else by position."""
     ids = labels_of(data)
-    if ids is not None and graph.labelled:
+    if ids is not None and (graph.labelled or (graph.shapes is not None and _reordered_rows(ids))):
         return graph.join(ids)
+    if graph.degree.any():
+        _refuse_reordered_rows(ids, name)
     if graph.labelled:
         notes.append(f"{name} has no IDs, so its rows are taken to be in the graph's order.")
+    elif ids is not None and graph.degree.any():
+        notes.append(f"The graph has no IDs, so it is taken to be in the order of {name}.")
     return graph if ids is None or len(ids) != graph.n_sites else graph.relabel(ids)
+
+
+def _reordered_rows(ids: pd.Index) -> bool:
+    """Whether these are default row numbers after a sort or shuffle."""
+    return (
+        ids.dtype.kind == "i"
+        and not ids.is_monotonic_increasing
+        and np.array_equal(np.sort(ids), np.arange(len(ids)))
+    )
+
+
+def _refuse_reordered_rows(ids: pd.Index | None, name: str) -> None:
+    if ids is not None and _reordered_rows(ids):
+        raise InputError(
+            f"{name} has row numbers out of order, and the graph has no IDs, so it is unclear which order the graph "
+            "is in. Give the graph IDs with Graph(weights, ids), or pass plain arrays in its order."
+        )
 
 
 def joined_to_columns(graph: Graph, run: Any) -> Graph:
@@ -51,6 +72,8 @@ def numbers(data: Any, name: str) -> np.ndarray:
 def site_values(data: Any, graph: Graph, name: str, notes: list[str], *, missing: bool = False) -> np.ndarray:
     """One finite number for each site, from a vector, labelled data, or an array or image on the graph's grid."""
     ids = labels_of(data)
+    if not graph.labelled:
+        _refuse_reordered_rows(ids, name)
     if hasattr(data, "affine"):
         data = on_grid(data, graph, name)
     values = numbers(data, name)

@@ -1,5 +1,6 @@
-"""The package's exceptions, and the wording that names offenders in them."""
+"""The package's exceptions and notes, and the wording that names offenders in them."""
 
+import logging
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,6 +11,14 @@ class InputError(ValueError):
 
 class ModelChangedError(ValueError):
     """A closed-form sampler was asked to sample a model that is no longer the one it was written for."""
+
+
+class LoggedNotes(list[str]):
+    """Stands in for a list of notes that the caller did not give, so that they are still seen."""
+
+    def append(self, note: str) -> None:
+        logging.getLogger("spatialzoo").warning(note)
+        super().append(note)
 
 
 def examples(items: Iterable[Any], limit: int = 5) -> str:

@@ -58,3 +58,8 @@ def as_number(label: str) -> str:
     """An ID as a spreadsheet would leave it, if it looks like a whole number."""
     whole = re.fullmatch(r"0*(\d+)(\.0*)?", label)
     return whole.group(1) if whole else label
+
+
+def as_subject(label: str) -> str:
+    """A subject's ID without ``sub-`` or leading zeros."""
+    return as_number(label.removeprefix("sub-"))

@@ -55,8 +55,9 @@ def test_a_mask_is_computed_from_a_dark_background(tmp_path):
 
 
 def test_confound_files(tmp_path):
-    (tmp_path / "motion.txt").write_text(" 0.1  2e-3\n-0.2  1\n")
-    assert sz.io.read_confounds(tmp_path / "motion.txt").values.tolist() == [[0.1, 0.002], [-0.2, 1]]
+    for text in (" 0.1  2e-3\n-0.2  1\n", "0,1\t0,002\n-0,2\t1\n", "0.1, 0.002\n-0.2, 1\n"):
+        (tmp_path / "motion.txt").write_text(text)
+        assert sz.io.read_confounds(tmp_path / "motion.txt").values.tolist() == [[0.1, 0.002], [-0.2, 1]]
     names = [f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"]
     (tmp_path / "c.tsv").write_text(
         "\t".join([*names, "fd"]) + "\n" + "1\t" * 6 + "n/a\n" + "2\t" * 6 + "3\n"

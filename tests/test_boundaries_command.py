@@ -6,6 +6,7 @@ import shapely
 
 import spatialzoo as sz
 from spatialzoo.cli import main
+from spatialzoo.models.identity import problem_of
 
 IDS = ["01", "02", "03", "04"]
 QUICK = ["--draws", "80", "--tune", "40", "--cores", "1", "--random-seed", "1", "--no-progressbar"]
@@ -23,6 +24,17 @@ def test_polygon_files(tmp_path, squares, name):
     squares.to_file(tmp_path / name)
     queen, rook = (sz.Graph.from_polygons(tmp_path / name, "CODE", rook=rook) for rook in (False, True))
     assert (list(queen.ids), queen.n_edges, rook.n_edges) == (IDS, 6, 4)
+
+
+def test_sorted_rows_are_never_matched_by_position(squares):
+    rows = pd.DataFrame({"y": [5, 3, 9, 1], "e": 4.0}).sort_values("y")
+    graph = sz.Graph.from_polygons(squares, rook=True)
+    data = problem_of(sz.models.areal_boundaries(rows["y"], rows["e"], graph)).data
+    np.testing.assert_array_equal(data.graph.ids.to_numpy()[data.edges], graph.edges)
+    assert data.graph.adjacency[data.edges[:, 0], data.edges[:, 1]].all()
+    with pytest.raises(sz.InputError, match="row numbers out of order"):
+        sz.models.areal_boundaries(rows["y"], rows["e"], graph.adjacency)
+    assert list(sz.Graph(pd.DataFrame(graph.adjacency.toarray(), columns=IDS)).ids) == IDS
 
 
 def test_invalid_polygons_are_repaired(squares):

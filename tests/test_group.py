@@ -128,6 +128,21 @@ def test_vb_never_lowers_its_objective_and_is_marked(simulated, run, tmp_path):
         sz.validation.compare(samplers={"a": opened, "b": opened})
 
 
+def test_one_table_of_everyones_events_is_split_by_subject():
+    bold, own = (
+        dict(zip(("sub-01", "sub-02"), np.random.default_rng(0).normal(size=(2, 32, 3)), strict=True)),
+        [EVENTS, EVENTS.assign(onset=[9, 1, 20])],
+    )
+    together = pd.concat(table.assign(participant_id=number + 1) for number, table in enumerate(own))
+    split, listed = (
+        problem_of(sz.models.group_activation(bold, events, CHAIN, 1.0, condition="a")).cohort
+        for events in (together, own)
+    )
+    np.testing.assert_array_equal(split.xy, listed.xy)
+    with pytest.raises(sz.InputError, match="several values of participant_id"):
+        sz.models.fmri_activation(bold["sub-01"], together, CHAIN, 1.0)
+
+
 def test_one_subject_is_held_at_a_time():
     loaded = []
 

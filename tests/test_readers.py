@@ -60,6 +60,17 @@ def test_written_text_cannot_run_in_a_spreadsheet(tmp_path):
     assert (tmp_path / "t.tsv").read_text() == "'=id\tz\n'=cmd()\t-1\nok\t2\n"
 
 
+def test_whole_numbers_keep_every_digit(tmp_path):
+    write_table(pd.DataFrame({"position": [123456789.0, np.nan], "p": [0.5, 1.0]}), tmp_path / "t.tsv")
+    assert (tmp_path / "t.tsv").read_text() == "position\tp\n123456789\t0.5\nn/a\t1\n"
+
+
+def test_notes_are_logged_if_no_list_takes_them(tmp_path, caplog):
+    (tmp_path / "t.csv").write_text("A title\n" + CLEAN)
+    sz.io.read_table(tmp_path / "t.csv", id="id")
+    assert "Skipped 1 line" in caplog.text
+
+
 def test_image_shapes_and_truncation(tmp_path):
     values = np.random.default_rng(0).normal(size=(9, 9, 9, 1))
     nib.save(nib.Nifti1Image(values, np.eye(4)), tmp_path / "a.nii.gz")

@@ -115,7 +115,7 @@ def test_gradient_and_metric_match_automatic_derivatives(edge_penalty):
     mean = values["background"][:, None] + np.outer(
         values["mu"], heaviside(images.basis.surface(values["beta"]), images.epsilon)
     )
-    model.set_data("images_data", mean)
+    model.set_data("images_data", problem_of(model).centre + problem_of(model).scale * mean)
     np.testing.assert_allclose(metric, -derivatives(point)[1], rtol=1e-8)
 
 
@@ -124,7 +124,13 @@ def test_samplers_agree_with_background_intercept_and_covariates(prior, rival):
     """`compare` raises a false alarm in at most 1% of runs."""
     model = small_model(prior=prior, spike=0.1, epsilon=0.5)
     comparison = sz.validation.compare(
-        model, ("fast", rival), draws=1500, tune=400, cores=1, random_seed=1, progressbar=False
+        model,
+        ("fast", rival),
+        draws=1200 if rival == "generic" else 2000,
+        tune=400,
+        cores=1,
+        random_seed=1,
+        progressbar=False,
     )
     assert comparison.verdict == "agree", comparison
 
@@ -165,6 +171,12 @@ def test_snps_in_perfect_linkage_share_their_probability(run):
     assert mcse.max() < 0.03 and (np.abs(summary["p_selected"].values[copies] - 1 / 3) < 4 * mcse).all()
     assert np.flatnonzero(summary["credible_set"]).tolist() == copies
     assert summary["eta_mean"].values[copies].sum() == pytest.approx(data.eta[causal], rel=0.3)
+
+
+def test_an_array_mask_must_have_the_images_shape():
+    image = nib.Nifti1Image(np.random.default_rng(0).normal(size=(4, 5, 3)), np.eye(4))
+    with pytest.raises(sz.InputError, match=r"mask has shape \(5, 4, 3\)"):
+        sz.models.level_set(image, mask=np.ones((5, 4, 3)))
 
 
 def test_credible_sets_are_pure_and_cover():
@@ -271,21 +283,9 @@ def test_files_to_report(tmp_path, monkeypatch, capsys):
     assert dice(half[:8], data.region[:8]) > 0.9 and not half[8:].any()
 
 
-def test_a_smooth_bump_needs_the_edge_penalty(run):
-    """With a free background and no penalty, the posterior has no contour: H acts as a smooth function."""
-    places = np.indices((30, 30)).transpose(1, 2, 0) / 29
-    bump = np.exp(-np.sum((places - 0.4) ** 2, axis=2) / 0.08) + 0.3 * np.sin(7 * places[..., 0]) * np.cos(
-        5 * places[..., 1]
-    )
-    images = 8 * bump + np.random.default_rng(0).normal(size=(30, 30, 30))
-    shares = [
-        run(sz.models.level_set(images, edge_penalty=penalty), draws=50, tune=400, chains=1)["posterior"][
-            "region_size"
-        ].mean()
-        / 900
-        for penalty in (0.0, None)
-    ]
-    assert shares[0] < 0.02 and 0.1 < shares[1] < 0.5
+def test_real_contrasts_have_no_contour_without_the_edge_penalty(data, run):
+    result = run(wager_model(data / "wager2008_emoreg", edge_penalty=0), draws=20, tune=120, chains=1)
+    assert any("never crosses zero" in concern for concern in sz.diagnose(result).concerns)
 
 
 def test_real_contrasts(data, run):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import pytest
 
@@ -45,11 +46,19 @@ def test_logistic_regression_needs_the_log_determinant(run, monkeypatch):
 def test_a_block_with_transforms(run):
     """Means within 4 MCSE of the known ones (false-alarm rate under 0.001), with the MCSE capped."""
     with pm.Model() as model:
-        rate, shares = pm.Gamma("rate", 6, 2), pm.Dirichlet("shares", [4.0, 6.0, 10.0])
-        step = RMMALA([rate, shares], pt.concatenate([[6 / rate**2], 20 / shares]))
-    table = sz.diagnose(run(model, [step], tune=200)).table
+        rate, share = pm.Gamma("rate", 6, 2), pm.Beta("share", 4, 6)
+        step = RMMALA([rate, share], pt.stack([6 / rate**2, 10 / (share * (1 - share))]))
+    table = sz.diagnose(run(model, [step], draws=600, tune=200)).table
     assert (table["mcse"] < 0.05 * table["sd"]).all()
-    assert (np.abs(table["mean"] - [3, 0.2, 0.3, 0.5]) < 4 * table["mcse"]).all()
+    assert (np.abs(table["mean"] - [3, 0.4]) < 4 * table["mcse"]).all()
+
+
+def test_the_metric_is_carried_through_a_simplex():
+    with pytensor.config.change_flags(mode="FAST_COMPILE"), pm.Model() as model:
+        step = RMMALA(pm.Dirichlet("shares", [4.0, 6.0, 10.0]), [1.0, 2.0, 3.0])
+    derivative = np.array([[1, 0], [0, 1], [-1, -1]]) / 3  # of softmax(x, -sum(x)) at zero
+    metric = step._geometry(model.initial_point() | {"shares_simplex__": np.zeros(2)})[2]
+    np.testing.assert_allclose(metric, derivative.T * [1, 2, 3] @ derivative)
 
 
 def test_misuse_is_refused(run):

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import spatialzoo as sz
+from spatialzoo.results import as_result
 from spatialzoo.sampling.recording import Record
 
 Y = np.array([4.1, 3.5, 0.3, -0.8, 0.1, 1.0])
@@ -44,6 +45,8 @@ def test_steps_work_in_plain_pm_sample(model, sampler, cores):
     probability = sz.summarize(idata)["p_active"]
     assert probability.sel(site="a") > 0.9 > probability.sel(site="e")
     assert "R-hat" in str(sz.diagnose(idata))
+    idata["prior"] = idata["posterior"].to_dataset()
+    assert "prior" in as_result(idata).children
 
 
 def test_plain_pm_sample_starts_dispersed_but_keeps_initvals(model):
@@ -88,7 +91,13 @@ def test_a_change_after_the_steps_were_made_is_refused(model):
 
 
 def test_generic_follows_changes(model, run):
-    result = run(pm.do(add_potential(model), {"eta": 4.0}), "generic", draws=100, tune=100, chains=2)
+    result = run(
+        pm.observe(pm.do(add_potential(model), {"eta": 4.0}), {"p": 0.5}),
+        "generic",
+        draws=100,
+        tune=100,
+        chains=2,
+    )
     assert abs(sz.summarize(result)["effect_mean"].sel(site="a")) < 0.5
     assert "eta" not in result["posterior"]
     assert "'pull' was added" in result.attrs["notes"]
@@ -140,6 +149,7 @@ def test_a_saved_result_is_enough(model, run, tmp_path):
         ({"sampler": "gibbs"}, "one of 'fast'"),
         ({"draws": 0}, "draws must be"),
         ({"sweeps": 0}, "sweeps must be"),
+        ({"target_accept": 0.9}, "no option 'target_accept'"),
     ],
 )
 def test_bad_settings(model, options, message):

@@ -28,6 +28,7 @@ def _weights(definition: Any, conditions: Sequence[str]) -> np.ndarray:
     if isinstance(definition, str):
         definition = _terms(definition, conditions)
     if isinstance(definition, Mapping):
+        definition = {str(name): weight for name, weight in definition.items()}
         if unknown := [name for name in definition if name not in conditions]:
             raise InputError(
                 f"A contrast names {examples(unknown)}; the conditions are {examples(conditions, 20)}."
@@ -70,5 +71,6 @@ def _terms(text: str, conditions: Sequence[str]) -> np.ndarray:
         return value(ast.parse(source.strip(), mode="eval").body)
     except SyntaxError:
         raise InputError(
-            f"Cannot read the contrast {text!r} as a weighted sum of {examples(conditions, 20)}."
+            f"Cannot read the contrast {text!r} as a weighted sum of {examples(conditions, 20)}. "
+            "Where a condition is named by a number, write weights as decimals (2.0), or give a mapping."
         ) from None

@@ -10,6 +10,7 @@ from spatialzoo.errors import InputError, count, examples
 from spatialzoo.models import checks
 
 UNNAMED = "task"
+SUBJECT_COLUMNS = ("participant_id", "subject")
 
 
 def checked_events(events: Any, length: float, where: str, notes: list[str]) -> pd.DataFrame:
@@ -24,6 +25,12 @@ def checked_events(events: Any, length: float, where: str, notes: list[str]) -> 
         raise InputError(
             f"{where}events has no column {missing[0]!r}; its columns are {examples(table.columns)}."
         )
+    for name in (*SUBJECT_COLUMNS, "run"):
+        if name in table and table[name].nunique() > 1:
+            raise InputError(
+                f"{where}The events mix several values of {name} ({examples(table[name].unique())}); "
+                "give a table for each."
+            )
     kinds = table["trial_type"] if "trial_type" in table else pd.Series(UNNAMED, table.index)
     clean = pd.DataFrame(
         {n: checks.numbers(table[n], n) if n in table else 1.0 for n in ("onset", "duration", "modulation")}

@@ -56,7 +56,7 @@ def checked_data(counts: Any, given: Any, family: str, sizes: dict[str, Any], co
         original = graph
     position = (
         match_ids(original.ids, graph.ids, ("the graph", "the data"), [])
-        if original.labelled
+        if original.labelled or (graph.ids.dtype.kind == "i" and set(graph.ids) == set(original.ids))
         else np.arange(len(graph))
     )
 

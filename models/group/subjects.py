@@ -10,8 +10,9 @@ import pandas as pd
 from spatialzoo.custom_steps.kernels.voxels import Voxels
 from spatialzoo.errors import InputError, examples
 from spatialzoo.graph import Graph, as_graph
-from spatialzoo.ids import as_text, match_ids, require_unique
+from spatialzoo.ids import as_subject, as_text, match_ids, require_unique
 from spatialzoo.models import checks
+from spatialzoo.models.activation.design import SUBJECT_COLUMNS
 from spatialzoo.models.activation.series import Series, Timing, as_runs, checked_timing, for_each, prepare
 
 #: Up to this many wavelet coefficients in all, the model also holds them, as observed variables.
@@ -47,7 +48,7 @@ def prepare_subjects(
         runs, who = source() if callable(source) else source, f"Subject {name}: "
         graph = graph if number else checks.joined_to_columns(graph, as_runs(runs)[0])
         timing = checked_timing(own["tr"][number], own["start_time"][number], **options)
-        events, chosen = _pooled(own["events"][number], condition)
+        events, chosen = _pooled(_own_rows(own["events"][number], name), condition)
         series = prepare(runs, events, own["confounds"][number], graph, timing, chosen, notes, who)
         if len(series.conditions) > 1 or (number and series.conditions != [mapped]):
             raise InputError(
@@ -107,6 +108,21 @@ def _per_subject(value: Any, ids: pd.Index, name: str) -> list[Any]:
     if np.ndim(value) and len(value) != len(ids):
         raise InputError(f"There are {len(ids)} subjects but {len(value)} values of {name}.")
     return list(value) if np.ndim(value) else [value] * len(ids)
+
+
+def _own_rows(events: Any, subject: Any) -> Any:
+    """A subject's rows of any table that holds several subjects' events."""
+    if isinstance(events, list | tuple):
+        return [_own_rows(table, subject) for table in events]
+    for column in SUBJECT_COLUMNS if isinstance(events, pd.DataFrame) else ():
+        if column in events and events[column].nunique() > 1:
+            own = events[as_text(events[column]).map(as_subject) == as_subject(str(subject))]
+            if own.empty:
+                raise InputError(
+                    f"The events have no {column} {subject!r}; they have {examples(events[column].unique())}."
+                )
+            return own
+    return events
 
 
 def _pooled(events: Any, condition: Any) -> tuple[Any, list[str] | None]:

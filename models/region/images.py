@@ -87,6 +87,8 @@ def _as_rows(images: Any, grid: Grid | None, own_basis: bool) -> tuple[np.ndarra
                 raise InputError(
                     "The images and the mask are not all on one grid; resample them to a common one."
                 )
+        if grid is not None and np.atleast_3d(grid.mask).shape != listed[0].shape[:3]:
+            raise InputError(f"The mask has shape {grid.mask.shape}, but the images {listed[0].shape[:3]}.")
         grid = Grid(np.ones(listed[0].shape[:3], bool) if grid is None else grid.mask, np.array(affine))
         volumes = (np.asarray(image.dataobj).reshape(*grid.mask.shape, -1)[grid.mask].T for image in listed)
         return np.ascontiguousarray(np.vstack(list(volumes)), float), grid
@@ -109,13 +111,15 @@ def _as_rows(images: Any, grid: Grid | None, own_basis: bool) -> tuple[np.ndarra
 
 
 def _default_basis(grid: Grid, degree: Any, kernel: Any) -> tuple[Basis, dict[str, Any]]:
-    """The highest usual degree that leaves 8 voxels to a function, and a kernel about as rough as it can express."""
+    """The highest usual degree that leaves 8 voxels to a function, or 2, the least that closes a contour; and
+    a kernel about as rough as it can express.
+    """
     n_voxels, axes = int(grid.mask.sum()), int(np.count_nonzero(np.ptp(np.argwhere(grid.mask), axis=0)))
     if n_voxels < 4:
         raise InputError(f"A region needs at least 4 voxels to lie among; the mask has {n_voxels}.")
     if degree is None:
         degree = max(
-            n for n in range(1, _DEGREES[axes] + 1) if n == 1 or 8 * math.comb(n + axes, axes) <= n_voxels
+            n for n in range(2, _DEGREES[axes] + 1) if n == 2 or 8 * math.comb(n + axes, axes) <= n_voxels
         )
     if (size := math.comb(checks.whole(degree, "degree") + axes, axes)) > _MOST_FUNCTIONS:
         raise InputError(f"degree={degree} gives {size:,} basis functions; the limit is {_MOST_FUNCTIONS:,}.")

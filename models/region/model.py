@@ -98,11 +98,12 @@ def level_set(
         if background:
             signal += pm.Normal("background", 0.0, first.background_variance**0.5, dims="subject")[:, None]
         sigma2, grid = pm.InverseGamma("sigma2", *first.noise_prior, dims="subject"), ("subject", "voxel")
+        data = pm.Data("images_data", pictures.values, dims=grid, borrow=True)
         pm.Normal(
             "images",
-            signal,
-            pt.sqrt(sigma2)[:, None],
-            observed=pm.Data("images_data", first.values, dims=grid, borrow=True),
+            problem.centre + problem.scale * signal,
+            problem.scale * pt.sqrt(sigma2)[:, None],
+            observed=data,
             dims=grid,
         )
         if penalty:

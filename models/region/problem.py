@@ -66,8 +66,7 @@ class Region(Problem):
             if standardize
             else 1.0
         )
-        values -= self.centre
-        values /= self.scale
+        values = (values - self.centre) / self.scale
         # Wide next to anything in the data, so that these two priors say nothing.
         background_sd, intercept_sd = (
             10 * (1 + np.abs(x).max() / self.scale) for x in (floor - self.centre, mu)

@@ -25,7 +25,12 @@ def moran_check(idata: Any, *, random_seed: int | None = 0) -> xr.Dataset:
     draws = idata["posterior" if kept else "thinned"].dataset
     draws = draws.isel(draw=slice(None, None, max(1, draws.sizes["draw"] // 250)))
     effects = (draws["effect"] if kept else draws["gamma"] * draws["mu"]).values.reshape(-1, graph.n_sites)
-    fixed = json.loads(idata.attrs["settings"])["noise_variance"]
+    held = [
+        idata[group]["sigma2"].values.ravel()
+        for group in ("constant_data", "observed_data")
+        if "sigma2" in idata.children.get(group, ())
+    ]
+    fixed = held[0] if held else json.loads(idata.attrs["settings"])["noise_variance"]
     variances = np.broadcast_to(draws["sigma2"].values.ravel() if "sigma2" in draws else fixed, len(effects))
     rng = np.random.default_rng(random_seed)
     replicated = np.array(

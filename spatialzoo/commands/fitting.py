@@ -82,7 +82,7 @@ def fit(model: Any, arguments: Namespace, notes: list[str], write: Writer, compa
     """
     from spatialzoo.models.identity import problem_of
 
-    problem_of(model).notes[:0] = notes
+    problem_of(model).notes[:] = dict.fromkeys(notes + problem_of(model).notes)
     options = given(
         arguments, "draws", "tune", "chains", "cores", "sweeps", "random_seed", "keep_fields", "progressbar"
     )

@@ -39,6 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     regions.add_argument(
         "--subject-column", metavar="COLUMN", help="names each row's subject, if one table holds them all"
     )
+    regions.add_argument("--symmetrize", action="store_true", help="accept one-way links")
     fitting.add_sampling_arguments(parser, samplers=("vb",))
 
 
@@ -50,7 +51,7 @@ def run(arguments: Namespace) -> None:
     model = sz.models.group_activation(
         **inputs, **fmri.settings(arguments, "condition", "concentration", "atoms")
     )
-    fitting.fit(model, arguments, list(dict.fromkeys(notes)), partial(_write, like))
+    fitting.fit(model, arguments, notes, partial(_write, like))
 
 
 def demo(arguments: Namespace) -> bool:
@@ -88,6 +89,9 @@ def _designs(files: dict[str, list[Any]], arguments: Namespace, notes: list[str]
     def confounds(path: Path | None) -> Any:
         return path and sz.io.read_confounds(path, arguments.confound_columns, notes)
 
+    if without := [run.bold.name for runs in files.values() for run in runs if run.confounds is None]:
+        if len(without) < sum(map(len, files.values())) or arguments.bold[0].is_dir():
+            notes.append(f"No confounds file was found for {examples(without)}.")
     return {
         "events": {
             name: [sz.io.read_events(run.events, notes) for run in runs] for name, runs in files.items()
@@ -130,7 +134,11 @@ def _regions(arguments: Namespace, notes: list[str]) -> dict[str, Any]:
 
     if arguments.graph is None or arguments.tr is None:
         raise InputError("Regional time series need --graph and --tr.")
-    graph, column, source = sz.Graph.read(arguments.graph), arguments.subject_column, arguments.bold[0]
+    graph, column, source = (
+        sz.Graph.read(arguments.graph, symmetrize=arguments.symmetrize),
+        arguments.subject_column,
+        arguments.bold[0],
+    )
     regions, inputs = list(graph.ids), {"graph": graph} | fitting.given(arguments, "tr", "start_time")
     table = sz.io.read_table(source, numeric=regions, notes=notes)
     if others := [name for name in table.columns if name not in (*regions, column)]:

@@ -61,6 +61,8 @@ def run(arguments: Namespace) -> None:
     if arguments.input.name.lower().endswith((".nii", ".nii.gz", ".img", ".hdr")):
         _refuse(arguments, "a table", "id", "statistic", "graph", "gene_sets", "positions", "groups")
         image = sz.io.read_image(arguments.input)
+        if arguments.kind == "p" and arguments.mask is None and not image.get_fdata().all():
+            raise InputError("In a map of p-values, zero may be background or very significant; pass --mask.")
         values, inside = statistics.voxels(image, arguments.mask, arguments.resample_mask, notes)
         graph = sz.Graph.from_mask(inside, **fitting.given(arguments, "connectivity"))
     else:

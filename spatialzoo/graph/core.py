@@ -268,6 +268,8 @@ def _unwrap(weights: Any, notes: list[str]) -> tuple[sparse.csr_array, list[Any]
     elif isinstance(weights, pd.DataFrame) and not isinstance(weights.index, pd.RangeIndex):
         order = match_ids(weights.index, weights.columns, ("the rows", "the columns"), notes)
         weights, ids = weights.to_numpy()[:, order], list(weights.index)
+    elif isinstance(weights, pd.DataFrame) and not isinstance(weights.columns, pd.RangeIndex):
+        ids = list(weights.columns)
     try:
         matrix = weights if sparse.issparse(weights) else np.asarray(weights, dtype=float)
     except (TypeError, ValueError) as error:

@@ -12,7 +12,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 
-from spatialzoo.errors import InputError, count, examples
+from spatialzoo.errors import InputError, LoggedNotes, count, examples
 from spatialzoo.graph import Graph
 from spatialzoo.io.images import read_image, read_mask, same_grid
 from spatialzoo.io.tables import find_column, read_table
@@ -46,7 +46,8 @@ def read_bold(
 
     The TR is the argument, else the BIDS sidecar's, else a plausible one in the header.
     """
-    notes = [] if notes is None else notes
+    notes = LoggedNotes() if notes is None else notes
+    earlier = len(notes)
     files = [Path(path) for path in paths] if isinstance(paths, list | tuple) else [Path(str(paths))]
     runs, timings, template, inside = [], [], None, np.empty(0, bool)
     for path in files:
@@ -66,6 +67,7 @@ def read_bold(
         raise InputError(f"The runs differ in (TR, start time): {examples(timings)}. Fit them separately.")
     usable = np.all([usable_voxels(run) for run in runs], axis=0)
     graph = graph_of_usable(inside, usable, template, notes)
+    graph.notes = tuple(notes[earlier:])  # so that they reach the model's report
     return Bold(runs if usable.all() else [run[:, usable] for run in runs], graph, *timings[0], template)
 
 
@@ -167,12 +169,18 @@ def read_events(path: FilePath, notes: list[str] | None = None, extra: Sequence[
     """A BIDS events file. ``extra`` names further columns that it must have, kept as text."""
     columns = [
         name.strip().lower().replace(" ", "_")
-        for name in read_table(path, numeric=["onset", "duration"]).columns
+        for name in read_table(path, numeric=["onset", "duration"], notes=[]).columns
     ]
     numeric = ["onset", "duration", *(["modulation"] if "modulation" in columns else [])]
     table = read_table(path, numeric=numeric, notes=notes)
-    text = [*extra, *(["trial_type"] if "trial_type" in columns else [])]
+    text = [*extra, *(name for name in ("trial_type", "participant_id", "subject", "run") if name in columns)]
     return table[numeric].assign(**{name: table[find_column(table, name, path)] for name in text})
+
+
+def _bare_numbers(line: str) -> list[float]:
+    """Commas separate the numbers, unless something else does; they are then decimal marks."""
+    cells = re.split(r"[\s;]+", line) if re.search(r";|\d\s+[-+\d]", line) else line.split(",")
+    return [float(cell.replace(",", ".")) for cell in cells]
 
 
 def read_confounds(
@@ -182,16 +190,14 @@ def read_confounds(
 
     By default, an fMRIPrep file gives its six motion parameters and any other file all its columns.
     """
-    notes = [] if notes is None else notes
+    notes = LoggedNotes() if notes is None else notes
     lines = [line for line in read_text(path, []).split("\n") if line.strip()]
     if not lines:
         raise InputError(f"{path} is empty.")
     try:
-        matrix = np.array(
-            [[float(cell) for cell in re.split(r"[\s,]+", line.strip())] for line in lines], ndmin=2
-        )
+        matrix = np.array([_bare_numbers(line.strip()) for line in lines], ndmin=2)
     except ValueError:
-        names = list(read_table(path).columns)
+        names = list(read_table(path, notes=[]).columns)
     else:
         if columns:
             raise InputError(f"{path} has no header, so its columns cannot be chosen by name.")

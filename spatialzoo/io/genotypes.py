@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spatialzoo.errors import InputError, count, examples
+from spatialzoo.errors import InputError, LoggedNotes, count, examples
 from spatialzoo.ids import as_text, require_unique
 from spatialzoo.io.tables import read_table
 from spatialzoo.text import FilePath
@@ -36,7 +36,7 @@ def read_genotypes(path: FilePath, *, id: str | None = None, notes: list[str] | 
     """Read a PLINK ``.bed`` (counting allele 1, by IID), a VCF (counting ALT) or a table whose IDs are in
     column ``id``.
     """
-    notes, path = [] if notes is None else notes, Path(path)
+    notes, path = LoggedNotes() if notes is None else notes, Path(path)
     if path.suffix.lower() in (".bed", ".bim", ".fam") or Path(f"{path}.bed").exists():
         subjects, calls, variants = _plink(
             path.with_suffix(".bed") if path.exists() else Path(f"{path}.bed"), notes
@@ -157,7 +157,7 @@ def _vcf(path: Path, notes: list[str]) -> tuple[pd.Index, np.ndarray, pd.DataFra
 
 
 def _table(path: Path, id: str | None, notes: list[str]) -> Genotypes:
-    columns = list(read_table(path).columns)
+    columns = list(read_table(path, notes=[]).columns)
     require_unique(as_text(columns), f"the columns of {path}")
     plink = "IID" in columns  # as written by plink --recode A
     id = "IID" if plink else next((name for name in columns if id and name.lower() == id.lower()), columns[0])

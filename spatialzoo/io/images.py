@@ -9,7 +9,7 @@ from nibabel.filebasedimages import ImageFileError
 from nibabel.processing import resample_from_to
 from nibabel.spatialimages import HeaderDataError
 
-from spatialzoo.errors import InputError
+from spatialzoo.errors import InputError, LoggedNotes
 from spatialzoo.graph.lattice import grid_of
 from spatialzoo.text import FilePath
 
@@ -79,8 +79,9 @@ def _on_grid(
             f"The {name} is on another grid than the data: shapes {image.shape} and {like.shape[:3]}, affines "
             f"differing by up to {np.abs(image.affine - like.affine).max():.3g}. Pass --resample-mask to resample it."
         )
-    if notes is not None:
-        notes.append(f"The {name} was resampled to the data's grid by nearest neighbour.")
+    (LoggedNotes() if notes is None else notes).append(
+        f"The {name} was resampled to the data's grid by nearest neighbour."
+    )
     return np.asarray(
         resample_from_to(
             nib.Nifti1Image(labels, image.affine), (like.shape[:3], like.affine), order=0

@@ -17,6 +17,12 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
     for name in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[name]):
             safe[name] = safe[name].map(_inert)
+        elif (
+            safe[name].dtype.kind == "f"
+            and ((whole := safe[name].dropna()) % 1 == 0).all()
+            and (whole.abs() < 2**53).all()
+        ):
+            safe[name] = safe[name].astype("Int64")  # positions and counts keep every digit
     with replacing(path) as scratch:
         safe.to_csv(scratch, sep="\t", index=False, float_format="%.6g", na_rep="n/a")
 

@@ -1,6 +1,5 @@
 """One image for each subject, joined by ID to genotypes and covariates."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialzoo.errors import InputError, count, examples
-from spatialzoo.ids import as_number, as_text, require_unique
+from spatialzoo.ids import as_subject, as_text, require_unique
 from spatialzoo.io.cohort import subject_names
 from spatialzoo.io.genotypes import Genotypes
 from spatialzoo.io.images import read_image, same_grid
@@ -29,7 +28,9 @@ def read_images(paths: list[Path], subjects: Path | None, id: str | None, notes:
                 f"On another grid than {paths[0]}: {examples(apart)}. Images must be in a common space."
             )
     if subjects is not None:
-        names = list(read_table(subjects, id=id or read_table(subjects).columns[0], notes=notes).index)
+        names = list(
+            read_table(subjects, id=id or read_table(subjects, notes=[]).columns[0], notes=notes).index
+        )
         if len(names) != len(images):
             raise InputError(
                 f"{subjects} lists {count(len(names), 'subject')} under its header, but there are {len(images)} images."
@@ -47,7 +48,7 @@ def read_covariates(
     path: Path, id: str | None, columns: Sequence[str] | None, notes: list[str]
 ) -> pd.DataFrame:
     """Columns that mostly hold numbers must hold only numbers; the others are categories."""
-    text = read_table(path)
+    text = read_table(path, notes=[])
     id = find_column(text, id, path) if id else "IID" if "IID" in text else text.columns[0]
     chosen = (
         [find_column(text, name, path) for name in columns]
@@ -110,13 +111,10 @@ def joined(
 
 
 def _renamed(ids: pd.Index, names: list[str], owner: str, notes: list[str]) -> pd.Index:
-    def loose(label: str) -> str:
-        return as_number(re.sub(r"^sub-", "", label))
-
-    spelling = {loose(name): name for name in names}
-    if len(spelling) < len(names) or ids.map(loose).has_duplicates:
+    spelling = {as_subject(name): name for name in names}
+    if len(spelling) < len(names) or ids.map(as_subject).has_duplicates:
         return ids
-    renamed = ids.map(lambda label: spelling.get(loose(label), label))
+    renamed = ids.map(lambda label: spelling.get(as_subject(label), label))
     if changed := int(np.sum(renamed != ids)):
         notes.append(
             f"{count(changed, 'ID')} in {owner} matched the images only without 'sub-' or leading zeros."

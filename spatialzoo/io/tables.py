@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spatialzoo.errors import InputError, count, examples
+from spatialzoo.errors import InputError, LoggedNotes, count, examples
 from spatialzoo.ids import require_unique
 from spatialzoo.text import FilePath, read_text
 
@@ -29,7 +29,7 @@ def read_table(
     Column names match whatever their case and spacing, and come back as you spelled them. Whatever
     was skipped or assumed is appended to ``notes``.
     """
-    notes = [] if notes is None else notes
+    notes = LoggedNotes() if notes is None else notes
     numeric = list(dict.fromkeys(numeric))
     wanted = numeric if id is None else [id, *numeric]
     excel = Path(path).suffix.lower() in (".xlsx", ".xlsm")

@@ -40,7 +40,7 @@ def adopt(idata: Any) -> xr.DataTree | None:
                 {name: np.array(array[chain, draw]) for name, array in arrays.items()}
             )
             records[-1].add(values, tracked, {name: stat[chain, draw] for name, stat in scalars.items()})
-        records[-1].moved = dict.fromkeys(values, False)
+        records[-1].moved = dict.fromkeys(values, marked is not None)  # our steps disperse their starts
     seconds = float(posterior.attrs.get("sampling_time", np.nan))
     run = {
         "sampler": "pm.sample",
@@ -49,4 +49,6 @@ def adopt(idata: Any) -> xr.DataTree | None:
     }
     result = assemble(model, record.problem, records, run | {"sampling_time": seconds})
     result.attrs["cpu_time"] = seconds
+    for name in set(idata.children) - set(result.children):
+        result[name] = idata[name].to_dataset()
     return result

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from pymc.backends.arviz import find_observations
 
 from spatialzoo.custom_steps.transforms import Codec, Values
 from spatialzoo.models.identity import seal_of
@@ -24,6 +25,7 @@ class Reader:
             variable.name: variable.eval() if variable.owner else _held(variable)
             for variable in model.data_vars
         }
+        self.data |= {} if closed_form else find_observations(model)
         record = seal_of(model)
         known = record.deterministics if closed_form and record is not None else ()
         outputs = [variable for variable in model.deterministics if variable.name not in known]

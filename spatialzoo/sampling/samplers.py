@@ -36,7 +36,15 @@ def steps(model: pm.Model, sampler: str = "fast", **options: Any) -> list[Any]:
             "use sampler='generic', or pass a list of steps."
         )
     require_unchanged(model)
-    step = record.problem.custom_step(model, sampler, **options)
+    try:
+        step = record.problem.custom_step(model, sampler, **options)
+    except TypeError as error:
+        if "unexpected keyword" not in str(error):
+            raise
+        unknown = str(error).split("argument")[-1]
+        raise InputError(
+            f"The {sampler!r} sampler of this model has no option{unknown}; see spatialzoo.steps."
+        ) from None
     step.guard = ModelGuard(model, record)
     MODELS_IN_USE[record.model_id] = model
     return [step]

@@ -18,6 +18,8 @@ from spatialzoo.results import listed, monitored_draws
 from spatialzoo.sampling import sample
 from spatialzoo.validation import exact
 from spatialzoo.validation.comparison import speed
+from spatialzoo.validation.joint import invariance
+from spatialzoo.validation.tiny import TINY
 
 
 class MissingDataError(Exception):
@@ -76,6 +78,26 @@ def exact_cases(cases: list[str], draws: dict[str, int]) -> Outcome:
         "other means within 3%": bool(table["mean_error"].max() <= 0.03),
     }
     return Outcome(table, targets)
+
+
+def joint_tests(cases: list[str]) -> Outcome:
+    """``invariance`` for the custom samplers, on the tiny problem of each case."""
+    rows = []
+    for case, sampler in itertools.product(cases, ("fast", "paper")):
+        found = invariance(TINY[case]({}), TINY[case], sampler, replicates=300, sweeps=3)
+        rows.append(
+            {
+                "case": case,
+                "sampler": sampler,
+                "replicates": found.replicates,
+                "p_value": found.p_value,
+                "passed": found.passed,
+            }
+        )
+    return Outcome(
+        pd.DataFrame(rows),
+        {"every sampler keeps an exact draw exact, and moves": all(row["passed"] for row in rows)},
+    )
 
 
 def speeds(model: Any, runs: dict[str, dict[str, Any]], variables: list[str] | None = None) -> pd.DataFrame:

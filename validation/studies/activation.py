@@ -13,7 +13,7 @@ from spatialzoo.models.activation.simulate import simulate_events
 from spatialzoo.sampling.workers import available_cores, run_jobs
 from spatialzoo.validation import glm
 from spatialzoo.validation.scores import adjusted_rand, auc, rates
-from spatialzoo.validation.studies import Outcome, Setting, exact_cases, in_fresh_process, speeds
+from spatialzoo.validation.studies import Outcome, Setting, exact_cases, in_fresh_process, joint_tests, speeds
 
 SCENARIOS: dict[str, dict[str, Any]] = {
     "block": {"design": "block", "effect": 0.8},
@@ -199,4 +199,9 @@ def scaling(setting: Setting) -> Outcome:
     return Outcome(pd.DataFrame(rows), targets)
 
 
-STUDIES = (reference, simulation, real_data, sham, speed, whole_brain, scaling)
+def joint(setting: Setting) -> Outcome:
+    """Steps from an exact posterior draw keep its distribution, at a false-alarm rate of 0.01 for each row."""
+    return joint_tests(["fmri_activation"])
+
+
+STUDIES = (reference, joint, simulation, real_data, sham, speed, whole_brain, scaling)

@@ -15,7 +15,7 @@ from spatialzoo.sampling.workers import available_cores, run_jobs
 from spatialzoo.summaries import call
 from spatialzoo.validation import bym2
 from spatialzoo.validation.scores import auc, rates
-from spatialzoo.validation.studies import Outcome, Setting, exact_cases, in_fresh_process, speeds
+from spatialzoo.validation.studies import Outcome, Setting, exact_cases, in_fresh_process, joint_tests, speeds
 
 #: Name -> folder, graph file and ID column.
 MAPS = {
@@ -158,4 +158,9 @@ def _score_replicate(mean_expected: float, drift: float, seed: int, report: Any)
     )
 
 
-STUDIES = (reference, real_data, speed, simulation)
+def joint(setting: Setting) -> Outcome:
+    """Steps from an exact posterior draw keep its distribution, at a false-alarm rate of 0.01 for each row."""
+    return joint_tests(["areal_ardp", "areal_arsb", "areal_dp"])
+
+
+STUDIES = (reference, joint, real_data, speed, simulation)

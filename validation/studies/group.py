@@ -13,7 +13,7 @@ from spatialzoo.results import chain_means
 from spatialzoo.sampling.workers import available_cores, run_jobs
 from spatialzoo.validation import exact, glm
 from spatialzoo.validation.scores import adjusted_rand, auc, rates
-from spatialzoo.validation.studies import Outcome, Setting, exact_cases, in_fresh_process
+from spatialzoo.validation.studies import Outcome, Setting, exact_cases, in_fresh_process, joint_tests
 
 #: The averages of the supplement's Table I, for its variational algorithm.
 _TABLE_I = {
@@ -228,4 +228,9 @@ def real_data(setting: Setting) -> Outcome:
     return Outcome(pd.Series(figures, name="value").rename_axis("figure").reset_index(), targets)
 
 
-STUDIES = (reference, table_one, speed, memory, real_data)
+def joint(setting: Setting) -> Outcome:
+    """Steps from an exact posterior draw keep its distribution, at a false-alarm rate of 0.01 for each row."""
+    return joint_tests(["group_activation"])
+
+
+STUDIES = (reference, joint, table_one, speed, memory, real_data)

@@ -22,6 +22,7 @@ from spatialzoo.validation.studies import (
     Setting,
     exact_cases,
     in_fresh_process,
+    joint_tests,
     speeds,
 )
 
@@ -170,9 +171,9 @@ def real_data(setting: Setting) -> Outcome:
     return Outcome(pd.DataFrame([row]), targets)
 
 
-def wager_model(folder: Path) -> Any:
+def wager_model(folder: Path, **settings: Any) -> Any:
     images = [sz.io.read_image(path) for path in sorted(folder.glob("sub-*_con.nii.gz"))]
-    return sz.models.level_set(images, mask=sz.io.read_image(folder / "mask.nii.gz"))
+    return sz.models.level_set(images, mask=sz.io.read_image(folder / "mask.nii.gz"), **settings)
 
 
 def at_wager_peak(folder: Path, values: np.ndarray) -> float:
@@ -215,4 +216,9 @@ def speed(setting: Setting) -> Outcome:
     return Outcome(table, {"fast is at least 30 times generic": bool(table["fast_over_this"].iloc[-1] >= 30)})
 
 
-STUDIES = (reference, shapes, genetics, real_data, speed)
+def joint(setting: Setting) -> Outcome:
+    """Steps from an exact posterior draw keep its distribution, at a false-alarm rate of 0.01 for each row."""
+    return joint_tests(["level_set_normal", "level_set_spike_slab"])
+
+
+STUDIES = (reference, joint, shapes, genetics, real_data, speed)

@@ -11,7 +11,7 @@ from scipy import ndimage, stats
 
 import spatialzoo as sz
 from spatialzoo.sampling.workers import available_cores, run_jobs
-from spatialzoo.validation.studies import Outcome, Setting, exact_cases, in_fresh_process, speeds
+from spatialzoo.validation.studies import Outcome, Setting, exact_cases, in_fresh_process, joint_tests, speeds
 
 #: Name -> the simulator's arguments. The first is the case that the defaults were chosen on.
 _SCENARIOS: dict[str, dict[str, Any]] = {
@@ -139,4 +139,9 @@ def _fit_real(name: str, folder: Path) -> dict[str, Any]:
     }
 
 
-STUDIES = (reference, calibration, speed, real_data)
+def joint(setting: Setting) -> Outcome:
+    """Steps from an exact posterior draw keep its distribution, at a false-alarm rate of 0.01 for each row."""
+    return joint_tests(["generalized_car"])
+
+
+STUDIES = (reference, joint, calibration, speed, real_data)
