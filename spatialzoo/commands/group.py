@@ -89,9 +89,9 @@ def _designs(files: dict[str, list[Any]], arguments: Namespace, notes: list[str]
     def confounds(path: Path | None) -> Any:
         return path and sz.io.read_confounds(path, arguments.confound_columns, notes)
 
-    if without := [run.bold.name for runs in files.values() for run in runs if run.confounds is None]:
-        if len(without) < sum(map(len, files.values())) or arguments.bold[0].is_dir():
-            notes.append(f"No confounds file was found for {examples(without)}.")
+    without = [run.bold.name for runs in files.values() for run in runs if run.confounds is None]
+    if without and arguments.bold[0].is_dir():
+        notes.append(f"No confounds file was found for {examples(without)}.")
     return {
         "events": {
             name: [sz.io.read_events(run.events, notes) for run in runs] for name, runs in files.items()
