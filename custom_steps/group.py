@@ -26,7 +26,7 @@ class GroupMetropolis(SweepStep):
         slab_variance: float,
         sweeps: int | None = None,
     ) -> None:
-        usual = int(np.clip(2000 // cohort.yy[..., 0].size, 1, 20))
+        usual = int(np.clip(40_000 // cohort.yy[..., 0].size, 1, 20))
         super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
         self.cohort, self.concentration, self.slab_variance = cohort, concentration, slab_variance
 

@@ -123,7 +123,7 @@ class Activation(Problem):
         )
 
     def usual_length(self) -> tuple[int, int]:
-        return 250, 1000 if len(self.graph) <= 20_000 else 600
+        return (250, 1000) if len(self.graph) <= 20_000 else (200, 500)
 
     def start(self, rng: np.random.Generator) -> Values:
         """A random share of voxels on, and from two to eight noise clusters, cut by rough variance."""

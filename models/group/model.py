@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pymc as pm
 
+from spatialzoo.graph import as_graph
 from spatialzoo.models.activation import likelihood
 from spatialzoo.models.activation.priors import checked_priors
 from spatialzoo.models.distributions.dirichlet_labels import dirichlet_labels
@@ -28,7 +30,7 @@ def group_activation(
     high_pass: float | str | None = "auto",
     wavelet: str = "db4",
     standardize: bool = True,
-    ising: tuple[float, float] = (-2.5, 0.3),
+    ising: tuple[float, float] | None = None,
     slab_variance: float = 1.0,
     delay_range: tuple[float, float] = (0.0, 8.0),
     psi_prior: tuple[float, float] = (3.0, 2.0),
@@ -52,6 +54,8 @@ def group_activation(
         The trial type to map, or several to pool. The others become nuisance regressors.
     subjects
         IDs, if ``bold`` is not a mapping.
+    ising
+        By default ``d`` is -3, and ``e`` is 4 over the median number of neighbours, but at most 1.
     concentration, atoms
         Within subjects and across them, and the truncation.
     """
@@ -61,7 +65,11 @@ def group_activation(
         "delay_range": delay_range,
         "standardize": standardize,
     }
-    priors = checked_priors(ising, slab_variance, psi_prior, alpha_prior)
+    graph = as_graph(graph)
+    coupling = min(1.0, 4 / max(float(np.median(graph.degree)), 1e-9))
+    priors = checked_priors(
+        (-3.0, coupling) if ising is None else ising, slab_variance, psi_prior, alpha_prior
+    )
     each = {"events": events, "confounds": confounds, "tr": tr, "start_time": start_time}
     problem = Group(
         prepare_subjects(bold, subjects, each, graph, condition, timing), priors, concentration, atoms

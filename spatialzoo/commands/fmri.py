@@ -8,7 +8,7 @@ from spatialzoo.commands import fitting
 from spatialzoo.errors import InputError
 
 _PAIRS = {
-    "ising": ("D", "E", "-2.5 0.3"),
+    "ising": ("D", "E", "-2.5 0.3 for one subject, and stronger coupling for a group"),
     "delay_range": ("LOW", "HIGH", "0 8"),
     "psi_prior": ("SHAPE", "SCALE", "3 2"),
     "alpha_prior": ("A", "B", "1 1"),

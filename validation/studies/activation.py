@@ -182,15 +182,19 @@ def _fit_whole_brain() -> dict[str, Any]:
 
 
 def scaling(setting: Setting) -> Outcome:
-    """CPU time of a sweep as voxels and scans grow."""
+    """CPU time of a sweep after tuning, as voxels and scans grow."""
     rows = []
     for shape, scans in (((20, 25, 10), 256), ((50, 40, 25), 256), ((20, 25, 10), 64), ((20, 25, 10), 1024)):
         data = sz.models.simulate_activation(shape, scans, effect=16 / np.sqrt(scans), random_seed=0)
         model = sz.models.fmri_activation(data.bold, data.events, data.graph, data.tr)
-        result = sz.sample(model, draws=20, tune=20, chains=1, sweeps=5, random_seed=1, progressbar=False)
-        rows.append(
-            {"voxels": len(data.graph), "scans": scans, "ms_per_sweep": 1000 * result.attrs["cpu_time"] / 200}
-        )
+        (step,) = sz.steps(model, sweeps=2)
+        step.setup_chain(np.random.default_rng(1), 70, 0)
+        point, times = model.initial_point(), []
+        for number in range(100):
+            step.tune, began = number < 70, time.process_time()
+            point = step.step(point)[0]
+            times.append(time.process_time() - began)
+        rows.append({"voxels": len(data.graph), "scans": scans, "ms_per_sweep": 500 * np.median(times[70:])})
     cost = [row["ms_per_sweep"] for row in rows]
     targets = {
         "10 times the voxels cost at most 12 times": cost[1] <= 12 * cost[0],

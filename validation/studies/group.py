@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import spatialzoo as sz
+from spatialzoo.models.activation.simulate import simulate_events
 from spatialzoo.results import chain_means
 from spatialzoo.sampling.workers import available_cores, run_jobs
 from spatialzoo.validation import exact, glm
@@ -77,11 +78,13 @@ def score_replicate(seed: int, report: Any = None) -> pd.DataFrame:
         sz.models.group_activation(data.bold, data.events, data.graph, data.tr),
         (data.events, data.graph, data.tr),
     )
-    coupled = sz.models.group_activation(data.bold, *design, ising=(-3.0, 1.0))
+    loose = sz.models.group_activation(data.bold, *design, ising=(-2.5, 0.3))
     alone = [sz.sample(sz.models.fmri_activation(bold, *design), **short) for bold in data.bold]
     scores = {
-        "fast": sz.summarize(sz.sample(model, **dict(short, draws=200)))["p_active"].values,
-        "fast, ising=(-3, 1)": sz.summarize(sz.sample(coupled, **short))["p_active"].values,
+        "fast": sz.summarize(sz.sample(model, **dict(short, draws=300, tune=50)))["p_active"].values,
+        "fast, ising=(-2.5, 0.3)": sz.summarize(sz.sample(loose, **dict(short, draws=200)))[
+            "p_active"
+        ].values,
         "vb (approximate)": sz.summarize(sz.sample(model, "vb", draws=100, **options))["p_active"].values,
         "single-subject": np.array([chain_means(result)["p_active"].values[0] for result in alone]),
         "GLM": np.array([glm.z_scores(bold, *design, ["task"])[0] for bold in data.bold]),
@@ -233,4 +236,24 @@ def joint(setting: Setting) -> Outcome:
     return joint_tests(["group_activation"])
 
 
-STUDIES = (reference, joint, table_one, speed, memory, real_data)
+def sham(setting: Setting) -> Outcome:
+    """The share of voxels called when Haxby's runs are fitted with made-up event-related designs, 8 times."""
+    folder = setting.folder("haxby_slice")
+    bold = sz.io.read_bold(sorted(folder.glob("run-*_bold.nii.gz")), folder / "mask.nii.gz", notes=[])
+    shares = run_jobs(partial(_sham_share, bold), 8, cores=available_cores())
+    table = pd.DataFrame([{"mean_called": np.mean(shares), "most_called": np.max(shares)}])
+    return Outcome(table, {"under 1% on average": bool(np.mean(shares) < 0.01)})
+
+
+def _sham_share(bold: Any, seed: int, report: Any) -> float:
+    rng = np.random.default_rng(seed)
+    events = [simulate_events("event", len(run) * bold.tr, rng) for run in bold.runs]
+    model = sz.models.group_activation(bold.runs, events, bold.graph, bold.tr)
+    return float(
+        sz.discoveries(
+            sz.sample(model, draws=100, tune=60, chains=1, random_seed=seed, progressbar=False)
+        ).mean()
+    )
+
+
+STUDIES = (reference, joint, table_one, speed, memory, real_data, sham)
