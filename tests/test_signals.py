@@ -169,6 +169,14 @@ def test_bad_input_is_named(arguments, message):
         sz.models.generalized_car(**{"statistic": Y, "graph": CHAIN} | arguments)
 
 
+def test_many_islands_beside_large_sets_are_reported(run):
+    graph = sz.Graph.from_gene_sets({"one": map(str, range(30))}, map(str, range(50)))
+    result = run(
+        sz.models.generalized_car(np.random.default_rng(0).normal(size=50), graph), draws=30, tune=30
+    )
+    assert any("Try d=29" in concern for concern in sz.diagnose(result).concerns)
+
+
 def test_p_values_are_not_taken_for_z_scores(run):
     result = run(sz.models.generalized_car(np.linspace(0.01, 0.99, 50)), draws=30, tune=30)
     assert any("p-values" in concern for concern in sz.diagnose(result).concerns)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from spatialzoo.graph import storage
+
 #: The probability on which discoveries are called.
 CALLED_ON = "p_exceeds"
 
@@ -32,6 +34,15 @@ def concerns(result: Any, summary: xr.Dataset) -> list[str]:
     if settings["noise_variance"] is None and share > 0.5:
         found.append(
             "With the null variance estimated, smooth noise is taken for signal: fix noise_variance at 1."
+        )
+    degree = storage.unpack(result["context"].dataset).degree
+    if (
+        0.1 < np.mean(degree == 0) < 1
+        and (usual := float(np.median(degree[degree > 0]))) > 20 * settings["d"]
+    ):
+        found.append(
+            f"Islands, {np.mean(degree == 0):.0%} of the sites, get {1 + usual / settings['d']:,.0f} times the prior variance of a "
+            f"typical linked site. That distorts both, and can split the chains. Try d={usual:.0f}."
         )
     if "logit_rho" in result["posterior"]:
         error = result["context"]["log_determinant_error"]
