@@ -2,7 +2,9 @@
 variables.
 """
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -15,7 +17,7 @@ from spatialzoo.models.activation.wavelets import wavelet_rows
 _GRAPH = Graph([[0, 1, 2, 0, 0], [1, 0, 1, 0, 0], [2, 1, 0, 1, 0], [0, 0, 1, 0, 0], [0, 0, 0, 0, 0]])
 _COVARIATE = np.array([0.3, -0.2, 0.5, 0.1, -0.6])
 _SCANS = 16
-_FMRI = {
+_FMRI: dict[str, Any] = {
     "events": {"onset": [1.0, 12.0], "duration": [4.0, 5.0]},
     "tr": 1.5,
     "standardize": False,
@@ -31,7 +33,7 @@ def _signals(drawn: Values) -> pm.Model:
 
 
 def _boundaries(prior: str, drawn: Values) -> pm.Model:
-    priors = {
+    priors: dict[str, Any] = {
         "atoms": 4,
         "concentration": 1.5,
         "rho": 0.9,
@@ -70,15 +72,21 @@ def _region(prior: str, drawn: Values) -> pm.Model:
         np.vander(np.linspace(-1, 1, 6), 2),
         drawn.get("images", np.arange(24.0).reshape(4, 6) % 5),
     )
-    priors = dict.fromkeys(("noise_prior", "intensity_prior", "effect_prior"), (4, 3))
-    settings = {"epsilon": 0.3, "spike": 0.02, "standardize": False, "intercept": False, "background": False}
+    priors: dict[str, Any] = dict.fromkeys(("noise_prior", "intensity_prior", "effect_prior"), (4, 3))
+    settings: dict[str, Any] = {
+        "epsilon": 0.3,
+        "spike": 0.02,
+        "standardize": False,
+        "intercept": False,
+        "background": False,
+    }
     return models.level_set(
         images, genotypes, basis, [1.5, 0.5], covariates=_COVARIATE[:4] / 5, prior=prior, **priors, **settings
     )
 
 
 #: Called with no draw, each gives the model to draw from.
-TINY = {
+TINY: dict[str, Callable[[Values], pm.Model]] = {
     "generalized_car": _signals,
     **{f"areal_{prior}": partial(_boundaries, prior) for prior in ("ardp", "arsb", "dp")},
     "fmri_activation": _activation,

@@ -41,7 +41,8 @@ def concerns(result: Any, summary: xr.Dataset) -> list[str]:
         and (usual := float(np.median(degree[degree > 0]))) > 20 * settings["d"]
     ):
         found.append(
-            f"Islands, {np.mean(degree == 0):.0%} of the sites, get {1 + usual / settings['d']:,.0f} times the prior variance of a "
+            f"Islands, {np.mean(degree == 0):.0%} of the sites, get {1 + usual / settings['d']:,.0f} "
+            "times the prior variance of a "
             f"typical linked site. That distorts both, and can split the chains. Try d={usual:.0f}."
         )
     if "logit_rho" in result["posterior"]:

@@ -125,7 +125,8 @@ def sham(setting: Setting) -> Outcome:
 def _sham_share(bold: Any, seed: int, report: Any) -> float:
     events = simulate_events("event", len(bold.runs[0]) * bold.tr, np.random.default_rng(seed))
     model = sz.models.fmri_activation(bold.runs, events, bold.graph, bold.tr)
-    return float(sz.discoveries(sz.sample(model, random_seed=seed, **dict(_SHORT, chains=1))).mean())
+    single: dict[str, Any] = _SHORT | {"chains": 1}
+    return float(sz.discoveries(sz.sample(model, random_seed=seed, **single)).mean())
 
 
 def speed(setting: Setting) -> Outcome:

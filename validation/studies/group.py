@@ -67,26 +67,23 @@ def table_one(setting: Setting) -> Outcome:
 def score_replicate(seed: int, report: Any = None) -> pd.DataFrame:
     data = sz.models.simulate_group(random_seed=seed)
     options: dict[str, Any] = {"cores": 1, "random_seed": seed, "progressbar": False}
-    short: dict[str, Any] = options | {
-        "draws": 120,
-        "tune": 30,
-        "chains": 1,
-        "sweeps": 1,
-        "keep_fields": False,
-    }
+
+    def sampled(model: Any, draws: int, tune: int) -> np.ndarray:
+        result = sz.sample(model, draws=draws, tune=tune, chains=1, sweeps=1, keep_fields=False, **options)
+        return chain_means(result)["p_active"].values[0]
+
     model, design = (
         sz.models.group_activation(data.bold, data.events, data.graph, data.tr),
         (data.events, data.graph, data.tr),
     )
     loose = sz.models.group_activation(data.bold, *design, ising=(-2.5, 0.3))
-    alone = [sz.sample(sz.models.fmri_activation(bold, *design), **short) for bold in data.bold]
     scores = {
-        "fast": sz.summarize(sz.sample(model, **dict(short, draws=300, tune=50)))["p_active"].values,
-        "fast, ising=(-2.5, 0.3)": sz.summarize(sz.sample(loose, **dict(short, draws=200)))[
-            "p_active"
-        ].values,
+        "fast": sampled(model, 300, 50),
+        "fast, ising=(-2.5, 0.3)": sampled(loose, 200, 30),
         "vb (approximate)": sz.summarize(sz.sample(model, "vb", draws=100, **options))["p_active"].values,
-        "single-subject": np.array([chain_means(result)["p_active"].values[0] for result in alone]),
+        "single-subject": np.array(
+            [sampled(sz.models.fmri_activation(bold, *design), 120, 30) for bold in data.bold]
+        ),
         "GLM": np.array([glm.z_scores(bold, *design, ["task"])[0] for bold in data.bold]),
     }
     rows = []

@@ -118,7 +118,7 @@ def genetics(setting: Setting) -> Outcome:
 
 @cache
 def _real_parts(genomes: Path, brains: Path) -> tuple[np.ndarray, np.ndarray]:
-    calls = sz.io.read_genotypes(genomes / "chr20.bed").calls.to_numpy(float)
+    calls = sz.io.read_genotypes(genomes / "chr20.bed", notes=[]).calls.to_numpy(float)
     patch = sz.io.read_image(brains / "gm.nii.gz", ndim=4).get_fdata()[10:34, 15:39, 20].transpose(2, 0, 1)
     residuals = patch - patch.mean(axis=0)
     return calls[:, np.abs(calls.mean(axis=0) / 2 - 0.5) < 0.45], residuals / residuals.std()
@@ -135,9 +135,8 @@ def score_genetics(genomes: Path, brains: Path, planted: int, seed: int, report:
     images = data.images + np.tensordot(
         rng.standard_normal((len(calls), len(residuals))), residuals, 1
     ) / np.sqrt(len(residuals))
-    summary = sz.summarize(
-        sz.sample(sz.models.level_set(images, calls), random_seed=seed, **dict(_SHORT, draws=400, tune=100))
-    )
+    longer: dict[str, Any] = _SHORT | {"draws": 400, "tune": 100}
+    summary = sz.summarize(sz.sample(sz.models.level_set(images, calls), random_seed=seed, **longer))
     fit, labels = pysusie.susie(calls, images[:, data.region].mean(axis=1)), summary["credible_set"].values
     found = {
         "level_set": (
