@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint install
+.PHONY: demo test lint notebooks install
 
 demo: $(READY)
 	$(BIN)/spatialzoo demo --out demo-output --force
@@ -17,6 +17,10 @@ lint: $(READY)
 	rm -rf build/typecheck && mkdir -p build/typecheck/spatialzoo
 	ln -s "$(CURDIR)"/spatialzoo/* "$(CURDIR)"/models "$(CURDIR)"/custom_steps "$(CURDIR)"/validation build/typecheck/spatialzoo/
 	cd build/typecheck && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p spatialzoo
+
+# Rewrites the notebooks' outputs. With QUICK=1 they run at a few draws, and are left as they are.
+notebooks: $(READY)
+	PATH="$(CURDIR)/$(BIN):$$PATH" python notebooks/run.py $(if $(QUICK),--quick)
 
 install: $(READY)
 

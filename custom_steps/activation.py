@@ -29,16 +29,20 @@ class ActivationMetropolis(SweepStep):
         self.voxels, self.priors, self.noise_prior = voxels, priors, noise_prior
         self._squares, self._work = np.empty_like(voxels.yy), work_for(voxels)
 
-    def update(self, values: Values, point: Values) -> dict[str, Any]:
+    def unpack(self, values: Values) -> kernels.State:
+        """The kernels' view of the values, sharing their arrays but for the effects."""
         gamma = np.atleast_2d(values["gamma"])
         seating = clusters.seating_of(values["cluster"], values["psi_atom"].size)
         atoms = clusters.atoms_of(
             values["psi_atom"], values["alpha_atom"], self.voxels.counts, self.noise_prior
         )
-        state = kernels.State(
+        return kernels.State(
             gamma, gamma * values["slab"], values["lambda"], self._squares, seating, atoms, self._work
         )
-        tally = np.zeros(gamma.shape)
+
+    def update(self, values: Values, point: Values) -> dict[str, Any]:
+        state = self.unpack(values)
+        gamma, tally = state.gamma, np.zeros(state.gamma.shape)
         accept, visits = self.sweep(state, tally)
         unused = np.sqrt(self.priors.slab_variance) * self.rng.standard_normal(gamma.shape)
         values["slab"] = np.where(gamma, state.beta, unused).reshape(values["slab"].shape)

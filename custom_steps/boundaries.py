@@ -126,8 +126,8 @@ class BoundariesTempered(BoundariesGibbs):
         # On larger maps no replica gets down the ladder in a usual run, so the time is better spent on one.
         usual = max(round(0.7 * np.sqrt(outcome.y.size)), 2) if outcome.y.size <= 500 else 1
         self.rungs = usual if rungs is None else rungs
-        if not isinstance(self.rungs, int) or self.rungs < 1:
-            raise InputError(f"rungs must be a positive whole number, not {rungs!r}.")
+        if not isinstance(self.rungs, int) or not 1 <= self.rungs <= 1000:
+            raise InputError(f"rungs must be a whole number from 1 to 1,000, not {rungs!r}.")
         super().__init__(model, outcome, prior, edges, sweeps)
 
     def usual_sweeps(self) -> int:

@@ -31,6 +31,16 @@ class GroupMetropolis(SweepStep):
         self.cohort, self.concentration, self.slab_variance = cohort, concentration, slab_variance
 
     def update(self, values: Values, point: Values) -> dict[str, Any]:
+        state, franchise = self.unpack(values)
+        tally = np.zeros(state.gamma.shape)
+        accept, visits = self.sweep(state, franchise, tally)
+        hdp.label_inactive(franchise, state.gamma, state.label, self.rng)
+        values["V"] = (franchise.weights / np.cumsum(franchise.weights[::-1])[::-1])[:-1]
+        self.averages = {"p_active": tally / visits}
+        return {"accept": accept}
+
+    def unpack(self, values: Values) -> tuple[kernels.State, hdp.Franchise]:
+        """The kernels' view of the values, sharing their arrays."""
         state = kernels.State(*(values[name] for name in ("gamma", "label", "lambda", "psi", "alpha")))
         left = np.cumprod(np.append(1.0, 1 - values["V"]))
         members = np.array(
@@ -39,7 +49,7 @@ class GroupMetropolis(SweepStep):
                 for on, label in zip(state.gamma, state.label, strict=True)
             ]
         )
-        franchise = hdp.Franchise(
+        return state, hdp.Franchise(
             values["phi"],
             left * np.append(values["V"], 1.0),
             members,
@@ -49,12 +59,6 @@ class GroupMetropolis(SweepStep):
             self.slab_variance,
             np.empty(left.size),
         )
-        tally = np.zeros(state.gamma.shape)
-        accept, visits = self.sweep(state, franchise, tally)
-        hdp.label_inactive(franchise, state.gamma, state.label, self.rng)
-        values["V"] = (franchise.weights / np.cumsum(franchise.weights[::-1])[::-1])[:-1]
-        self.averages = {"p_active": tally / visits}
-        return {"accept": accept}
 
     def sweep(self, state: kernels.State, franchise: hdp.Franchise, tally: np.ndarray) -> tuple[float, int]:
         """Returns an acceptance rate, and how often each indicator was added to ``tally``."""

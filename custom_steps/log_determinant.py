@@ -154,7 +154,7 @@ def _probed(graph: Graph, scale: np.ndarray) -> _Part:
     colour = chebyshev.spread_colours(neighbours, _PROBE_COLOURS)
     moments = np.zeros((2, 2 * steps))
     work = steps * _PROBE_COLOURS * (graph.links.nnz + 2 * graph.sets.nnz + n_sites)
-    repeats = int(np.clip(_PROBING_WORK // work, 1, 32))
+    repeats = int(np.clip(_PROBING_WORK // work, 1, 128))
     for replicate in [*moments] * repeats:
         signs = rng.choice([-1.0, 1.0], n_sites)
         for lanes in np.arange(_PROBE_COLOURS).reshape(-1, chebyshev.LANES):

@@ -62,9 +62,7 @@ class Images:
         metric = precision * (rows.T @ rows) + np.diag(1 / eigenvalues)
         return -(precision * cost + beta @ (beta / eigenvalues)) / 2, gradient, metric
 
-    def _intensities(
-        self, values: Values, step: np.ndarray, prior_mean: np.ndarray
-    ) -> tuple[np.ndarray, ...]:
+    def intensities(self, values: Values, step: np.ndarray, prior_mean: np.ndarray) -> tuple[np.ndarray, ...]:
         """For H, or rows of candidate Hs: each mu's conditional precision and score with the background
         integrated out.
         """
@@ -85,7 +83,7 @@ class Images:
         """Choose among beta and draws from its prior, with mu and the background integrated out and left stale."""
         fresh = np.sqrt(self.basis.eigenvalues) * rng.standard_normal((_CANDIDATES, values["beta"].size))
         candidates = np.vstack([values["beta"], fresh])
-        precision, score = self._intensities(
+        precision, score = self.intensities(
             values, heaviside(candidates @ self.basis.matrix.T, epsilon), prior_mean
         )[:2]
         evidence = np.sum(score**2 / precision - np.log(precision), axis=1) / 2
@@ -95,7 +93,7 @@ class Images:
         self, values: Values, step: np.ndarray, prior_mean: np.ndarray, rng: np.random.Generator
     ) -> None:
         """Each subject's mu with the background integrated out, then the background, then sigma2."""
-        precision, score, along, mass, power, spread = self._intensities(values, step, prior_mean)
+        precision, score, along, mass, power, spread = self.intensities(values, step, prior_mean)
         (total, squares), size, noise = self.sums, step.size, rng.standard_normal((2, along.size))
         mu = score / precision + noise[0] / np.sqrt(precision)
         floor = spread * (total - mu * mass) + np.sqrt(spread * values["sigma2"]) * noise[1]

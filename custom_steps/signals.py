@@ -34,8 +34,8 @@ class SignalsGibbs(SweepStep):
         noise_variance: float | None,
         sweeps: int | None = None,
     ) -> None:
-        # Storing a draw costs as much as sweeping a few thousand sites.
-        usual = int(np.clip(4000 // statistic.size, 3, 100))
+        # Storing a draw costs as much as sweeping several thousand sites.
+        usual = max(min(12_000 // statistic.size, 12), min(1000 // statistic.size, 100), 3)
         super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
         self.statistic, self.precision, self.priors, self.noise_variance = (
             statistic,
@@ -81,7 +81,7 @@ class SignalsInterweaved(SignalsGibbs):
     """
 
     name = "signals_interweaved"
-    reflection = 0.6
+    reflection = 0.9
     #: Products with W that one non-centred rho proposal may cost.
     most_terms = 250
 

@@ -9,6 +9,12 @@ import xarray as xr
 
 from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.custom_steps.transforms import Values
+from spatialzoo.graph import Graph
+
+
+def probe(graph: Graph) -> np.ndarray:
+    """Stands for a graph among a problem's ``inputs``."""
+    return graph.neighbour_sum(np.cos(np.arange(graph.n_sites)))
 
 
 class Problem(ABC):
@@ -32,6 +38,10 @@ class Problem(ABC):
     def usual_length(self) -> tuple[int, int]:
         """The default ``tune`` and ``draws``."""
         return 1000, 1000
+
+    @abstractmethod
+    def inputs(self) -> Values:
+        """Arrays that, with ``settings``, fix the posterior. Checkpoints rely on their names and meaning."""
 
     @abstractmethod
     def start(self, rng: np.random.Generator) -> Values:

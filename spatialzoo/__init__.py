@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from spatialzoo.plotting import plot
     from spatialzoo.reporting import report
     from spatialzoo.results import load, save
-    from spatialzoo.sampling import sample, steps
+    from spatialzoo.sampling import sample, sample_each, steps
     from spatialzoo.summaries import discoveries, summarize
 
 _HOMES = {
@@ -29,6 +29,7 @@ _HOMES = {
     "plot": "plotting",
     "report": "reporting",
     "sample": "sampling",
+    "sample_each": "sampling",
     "save": "results",
     "steps": "sampling",
     "summarize": "summaries",
@@ -47,6 +48,7 @@ __all__ = [
     "plot",
     "report",
     "sample",
+    "sample_each",
     "save",
     "steps",
     "summarize",

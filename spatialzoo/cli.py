@@ -4,7 +4,9 @@ import argparse
 import logging
 import sys
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
+from typing import Any
 
 from spatialzoo import __version__, registry
 from spatialzoo.errors import InputError
@@ -17,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"spatialzoo {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name in (*registry.MODELS.values(), "demo", "report", "validate"):
+    for name in (*registry.MODELS.values(), "demo", "report", "validate", "benchmark"):
         module = import_module(f"spatialzoo.commands.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
@@ -31,13 +33,34 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
-        return int(arguments.run(arguments) or 0)
+        with _client(getattr(arguments, "scheduler", None)) as arguments.client:
+            return int(arguments.run(arguments) or 0)
     except (InputError, OSError) as error:
-        print(f"spatialzoo: error: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print("spatialzoo: interrupted", file=sys.stderr)
-        return 130
+        return _fail(f"error: {error}", error, 2)
+    except MemoryError as error:
+        return _fail(f"error: out of memory. {error}", error, 2)
+    except (KeyboardInterrupt, SystemError) as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):  # how Ctrl-C comes out of a compiled kernel
+            cause = cause.__cause__
+        if not isinstance(cause, KeyboardInterrupt):
+            raise
+        return _fail("interrupted", error, 130)
     finally:
         log.removeHandler(handler)
         log.propagate = True
+
+
+def _client(address: str | None) -> AbstractContextManager[Any]:
+    if address is None:
+        return nullcontext()
+    from spatialzoo.sampling.cluster import connect
+
+    return connect(address)
+
+
+def _fail(message: str, error: BaseException, status: int) -> int:
+    print("spatialzoo:", " ".join(message.splitlines()), file=sys.stderr)
+    for note in getattr(error, "__notes__", [])[:1]:
+        print(note, file=sys.stderr)
+    return status

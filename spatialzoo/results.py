@@ -7,6 +7,7 @@ import xarray as xr
 
 from spatialzoo.atomic import replacing
 from spatialzoo.errors import InputError
+from spatialzoo.summarised import guarded
 from spatialzoo.text import FilePath
 
 FORMAT_VERSION = 1
@@ -36,7 +37,7 @@ def load(path: FilePath) -> xr.DataTree:
         raise InputError(f"Cannot read {path} as a netCDF result; is it missing or truncated?") from error
     if "spatialzoo_format" not in result.attrs:
         raise InputError(f"{path} is not a spatialzoo result.")
-    return as_result(result)
+    return guarded(as_result(result))
 
 
 def as_result(idata: Any) -> xr.DataTree:

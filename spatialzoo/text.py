@@ -10,6 +10,7 @@ from spatialzoo.errors import InputError
 
 type FilePath = str | PathLike[str]
 
+_MOST_BYTES = 2**30
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,9 +23,7 @@ _MARKS = (
 def read_text(path: FilePath, notes: list[str]) -> str:
     """Read a file, gzipped or not, with Unix line ends. An assumed encoding is added to ``notes``."""
     try:
-        raw = Path(path).read_bytes()
-        if raw.startswith(b"\x1f\x8b"):
-            raw = gzip.decompress(raw)
+        raw = _bytes(path)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from error
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _unmarked(raw)
@@ -39,7 +38,20 @@ def read_text(path: FilePath, notes: list[str]) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def _unmarked(raw: bytes) -> str:
+def _bytes(path: FilePath) -> bytearray:
+    raw = bytearray()
+    with open(path, "rb") as file:
+        source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+        while block := source.read(1 << 24):
+            raw += block
+            if len(raw) > _MOST_BYTES:
+                raise InputError(
+                    f"{path} holds over {_MOST_BYTES / 2**30:g} GiB of text, the limit. Is it the right file?"
+                )
+    return raw
+
+
+def _unmarked(raw: bytearray) -> str:
     head = raw[:400]
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > len(head) // 4:

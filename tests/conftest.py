@@ -1,10 +1,12 @@
 import os
+import shutil
 from pathlib import Path
 
 import matplotlib
 import numpy as np
 import pytest
-from scipy import stats
+import xarray as xr
+from files import write_all
 
 import spatialzoo as sz
 from spatialzoo.validation import exact
@@ -22,6 +24,19 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def clean_files(tmp_path_factory):
+    write_all(folder := tmp_path_factory.mktemp("files"))
+    return folder
+
+
+@pytest.fixture
+def files(clean_files, tmp_path, monkeypatch):
+    """A working folder with inputs for every command."""
+    monkeypatch.chdir(shutil.copytree(clean_files, tmp_path / "files"))
+    return tmp_path / "files"
+
+
+@pytest.fixture(scope="session")
 def run():
     """`sz.sample`, quiet and on one core, since the tests themselves run in parallel."""
 
@@ -29,6 +44,16 @@ def run():
         return sz.sample(model, sampler, **{"random_seed": 1, "progressbar": False, "cores": 1} | options)
 
     return sample
+
+
+@pytest.fixture(scope="session")
+def same_draws():
+    def check(first, second):
+        assert set(first.children) == set(second.children)
+        for group in set(first.children) - {"sample_stats"}:  # which holds NUTS's timings
+            xr.testing.assert_equal(first[group].dataset, second[group].dataset)
+
+    return check
 
 
 @pytest.fixture(scope="session")
@@ -45,13 +70,12 @@ def reproduces(run):
         model, expected = exact.load_case(case)
         result = run(model, sampler, **options)
         table = exact.errors(result, expected)
-        scale = np.maximum(table["exact"].abs(), 1.0)
+        scale = table["scale"]
         probability = table["field"].str.startswith("p_")
-        limit = stats.t.isf(0.001 / 2 / len(table), df=result["running"].sizes["chain"] * 3 - 1)
         assert (table["mcse"] <= (3 if short else 1) * np.where(probability, 0.006, 0.012 * scale)).all(), (
             table
         )
-        assert (table["error"].abs() <= limit * table["mcse"] + 0.005 * scale).all(), table
+        assert exact.explained(table, 0.001).all(), table
         assert short or (table["error"].abs()[probability] <= 0.02).all(), table
         return table
 

@@ -105,7 +105,7 @@ def test_kernels_use_the_declared_likelihood(monkeypatch, as_sums, delay_range):
 def test_samplers_agree_with_several_conditions_and_runs():
     """`compare` raises a false alarm in at most 1% of runs."""
     comparison = sz.validation.compare(
-        awkward_model(), ("fast", "paper", "generic"), draws=1500, tune=300, **QUIET
+        awkward_model(), ("fast", "paper", "generic"), draws=1900, tune=300, **QUIET
     )
     assert comparison.verdict == "agree", comparison
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import stats
 
 from spatialzoo import models
 from spatialzoo.results import chain_means
@@ -36,7 +37,20 @@ def errors(result: xr.DataTree, expected: dict[str, Any]) -> pd.DataFrame:
         mcse = np.sqrt(np.average((batches - estimate) ** 2, axis=0, weights=weights) / (len(batches) - 1))
         rows.append(
             pd.DataFrame(
-                {"field": name, "exact": np.ravel(exact), "error": estimate - np.ravel(exact), "mcse": mcse}
+                {
+                    "field": name,
+                    "exact": np.ravel(exact),
+                    "error": estimate - np.ravel(exact),
+                    "mcse": mcse,
+                    "scale": np.maximum(np.abs(np.ravel(exact)), 1.0),
+                    "df": 3 * result["running"].sizes["chain"] - 1,
+                }
             )
         )
     return pd.concat(rows, ignore_index=True)
+
+
+def explained(table: pd.DataFrame, false_alarm: float) -> pd.Series:
+    """Whether each of the ``errors`` is within its MCSE times a Bonferroni t quantile, plus the reference's own 0.005."""
+    limit = stats.t.isf(false_alarm / 2 / len(table), table["df"])
+    return table["error"].abs() <= limit * table["mcse"] + 0.005 * table["scale"]

@@ -1,7 +1,5 @@
-"""Checks on data drawn from the model's own prior, where the parameters that made them are an exact posterior draw."""
+"""``invariance``: a joint-distribution test."""
 
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,14 +9,10 @@ import pandas as pd
 import pymc as pm
 from scipy import stats
 
-from spatialzoo.custom_steps.transforms import Codec, Values
-from spatialzoo.models.identity import seal_of
-from spatialzoo.sampling import steps
-from spatialzoo.sampling.chain import reproducible
-from spatialzoo.sampling.recording import Reader
-from spatialzoo.sampling.workers import available_cores, run_jobs
-
-type Rebuild = Callable[[Values], Any]
+from spatialzoo.errors import examples
+from spatialzoo.models import checks
+from spatialzoo.sampling.workers import Report, Workers
+from spatialzoo.validation.replicates import Rebuild, Replicates, Sampler
 
 #: The share of replicates in which a quantity must change, if it is continuous, for the chain to count as moving.
 _LEAST_MOVING = 0.2
@@ -37,33 +31,47 @@ class Invariance:
         """The smallest, times the number of tests."""
         return min(1.0, float(self.table["p_value"].min()) * len(self.table))
 
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        worst, frozen = self.table.iloc[0], self.table.loc[self.table["frozen"], "quantity"].unique()
+        return (
+            f"{'Passed' if self.passed else 'Failed'} on {self.replicates:,} replicates. The strongest sign of a change is in "
+            f"the {worst['test']} of {worst['quantity']} (p = {self.p_value:.2g}, allowing for {len(self.table)} tests)."
+            + f" The chain does not move {examples(frozen)}."
+            * bool(len(frozen))
+        )
+
 
 def invariance(
     model: pm.Model,
-    rebuild: Rebuild,
-    sampler: str,
+    sampler: Sampler = "fast",
     *,
-    replicates: int = 200,
+    rebuild: Rebuild | None = None,
+    replicates: int = 300,
+    tune: int = 20,
+    draws: int = 3,
     false_alarm: float = 0.01,
     random_seed: int = 0,
     cores: int | None = None,
+    client: Any = None,
     **options: Any,
 ) -> Invariance:
-    """Test that a few steps from an exact posterior draw leave its distribution unchanged, and do move it.
+    """Test that a few ``draws`` from an exact posterior draw leave its distribution unchanged, and do move it.
 
-    ``model`` needs proper priors, and ``rebuild`` makes it again from a draw of its observed variables.
-    Doubtful results are tested again on four times the replicates, at most twice (Gandy and Scott 2020).
+    ``model`` needs proper priors, and its observations in ``pm.Data``. ``sampler`` is a name, a list of steps, or a
+    function from a model to its steps. ``"fast"`` and ``"paper"`` also need ``rebuild``, which makes the model again
+    from a dictionary of simulated observations. Doubtful results are tested again on four times the replicates,
+    at most twice (Gandy and Scott 2020), and a right sampler fails with probability at most ``false_alarm``.
     """
-    limit, done = false_alarm / 3, 0
+    job = partial(_before_and_after, source := Replicates(model, sampler, rebuild, options), tune, draws)
+    limit, done = checks.positive(false_alarm, "false_alarm") / 3, 0
     doubt = limit ** (1 / 3)
-    for size in (replicates, 4 * replicates, 4 * replicates):
-        draws = _prior_draws(model, size, np.random.default_rng([random_seed, done]))
-        job = partial(_before_and_after, draws, rebuild, sampler, options, [random_seed, done])
-        before, after = (
-            pd.DataFrame(side)
-            for side in zip(*run_jobs(job, size, cores=cores or available_cores()), strict=True)
-        )
-        outcome, done = Invariance(False, done + size, _tests(before, after)), done + size
+    for size in (checks.whole(replicates, "replicates", 20), 4 * replicates, 4 * replicates):
+        pairs = Workers(cores, client=client).map(job, source.draw(size, [random_seed, done]))
+        done += size
+        outcome = Invariance(False, done, _tests(*map(pd.DataFrame, zip(*pairs, strict=True))))
         if outcome.p_value <= limit or outcome.table["frozen"].any():
             return outcome
         if outcome.p_value > doubt + limit:
@@ -72,55 +80,14 @@ def invariance(
     return Invariance(True, done, outcome.table)
 
 
-def _prior_draws(model: pm.Model, size: int, rng: np.random.Generator) -> list[Values]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Numba will use object mode")
-        drawn = pm.draw(model.basic_RVs, size, random_seed=rng, mode="FAST_COMPILE")
-    return [
-        {rv.name: values[number] for rv, values in zip(model.basic_RVs, drawn, strict=True)}
-        for number in range(size)
-    ]
-
-
 def _before_and_after(
-    draws: list[Values],
-    rebuild: Rebuild,
-    sampler: str,
-    options: dict[str, Any],
-    seed: list[int],
-    number: int,
-    report: Any,
+    source: Replicates, tune: int, draws: int, item: Any, report: Report
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """The steps are first tuned from a start of their own, so that what they learn is independent of the exact draw."""
-    model, rng, tune = rebuild(draws[number]), np.random.default_rng([*seed, number]), 20
-    record = seal_of(model)
-    assert record is not None
-    (step,), codec, reader = (
-        steps(model, sampler, **options),
-        Codec(model, model.free_RVs),
-        Reader(model, record.problem, True),
-    )
-    step.guard = None
-
-    def quantities(point: Values) -> dict[str, float]:
-        values = reader.extend(reader.values(point))[0]
-        return {
-            f"{name}[{i}]": float(x)
-            for name in record.problem.monitored
-            if name in values
-            for i, x in enumerate(np.ravel(values[name]))
-        }
-
-    with reproducible():
-        step.setup_chain(rng, tune, 3)
-        point = codec.encode(record.problem.start(rng))
-        for _ in range(tune):
-            point = step.step(point)[0]
-        step.stop_tuning()
-        exact = point = codec.encode(draws[number])
-        for _ in range(3):
-            point = step.step(point)[0]
-    return quantities(exact), quantities(point)
+    with source.tuned(item, tune) as replicate:
+        point = replicate.exact
+        for _ in range(draws):
+            point = replicate.step(point)
+        return replicate.quantities(replicate.exact), replicate.quantities(point)
 
 
 def _tests(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:

@@ -182,7 +182,7 @@ def fast_sweeps(
 
 
 @helper
-def _slab_conditional(
+def slab_conditional(
     work: Work, state: State, voxels: Voxels, voxel: int, condition: int, tau: float
 ) -> tuple[float, float]:
     """The mean and precision of one effect if it is on, given the others (the supplement's equations 3 and 4)."""
@@ -215,7 +215,7 @@ def add_delete_swap(state: State, voxels: Voxels, condition: int, priors: Priors
         add, delete, log_ratio = ising.propose(n_on, gamma.size, rng)
         for place, sign in ((delete, -1), (add, 1)):
             if place >= 0:
-                mean, precision = _slab_conditional(
+                mean, precision = slab_conditional(
                     work, state, voxels, roster[place], condition, tau[roster[place]]
                 )
                 log_odds = ising.log_prior_odds(priors.graph, gamma, roster[place], priors.ising)
@@ -232,7 +232,7 @@ def add_delete_swap(state: State, voxels: Voxels, condition: int, priors: Priors
     for voxel in range(gamma.size):
         beta[voxel] = 0.0
         if gamma[voxel]:
-            mean, precision = _slab_conditional(work, state, voxels, voxel, condition, tau[voxel])
+            mean, precision = slab_conditional(work, state, voxels, voxel, condition, tau[voxel])
             beta[voxel] = mean + rng.standard_normal() / math.sqrt(precision)
     return accepted
 

@@ -214,7 +214,7 @@ def draw_atoms(seating: Seating, atoms: Atoms, squares: ndarray, rng: Generator)
 
 
 @helper
-def _log_base(psi: float, alpha: float, prior: NoisePrior) -> float:
+def log_base(psi: float, alpha: float, prior: NoisePrior) -> float:
     """The base measure's density of ``(log psi, alpha)``."""
     if not (0.0 < alpha < 1.0 and psi > 0.0):
         return -math.inf
@@ -245,8 +245,8 @@ def walk_atoms(seating: Seating, atoms: Atoms, squares: ndarray, rng: Generator)
             gain = members * (log_normaliser(atoms.counts, psi, alpha) - atoms.constant[slot])
             gain -= (dot(pooled[slot], weights) - dot(pooled[slot], atoms.weights[slot])) / 2
             gain += (
-                _log_base(psi, alpha, atoms.prior)
-                - _log_base(old, atoms.alpha[slot], atoms.prior)
+                log_base(psi, alpha, atoms.prior)
+                - log_base(old, atoms.alpha[slot], atoms.prior)
                 - math.log(psi / old)
             )
             if accepts(gain, rng):
@@ -309,7 +309,7 @@ def split_or_merge(
     for_split -= _log_gap_density(psi_gap - tilt * alpha_gap, alpha_gap, size_sd, slope_sd)
     for part, offset in enumerate((1 - share, -share, 0.0)):  # the two parts, then the whole
         set_atom(trial, part, math.exp(log_psi + offset * psi_gap), alpha + offset * alpha_gap)
-        for_split += (-1 if part == 2 else 1) * _log_base(trial.psi[part], trial.alpha[part], atoms.prior)
+        for_split += (-1 if part == 2 else 1) * log_base(trial.psi[part], trial.alpha[part], atoms.prior)
     if not math.isfinite(for_split):
         return False
     trial.constant[0] += math.log(share)

@@ -121,7 +121,7 @@ def _exchange(franchise: Franchise, renamed: ndarray, subject: int, first: int, 
 
 
 @helper
-def _log_serving(franchise: Franchise, subject: int, group: int, atom: int) -> float:
+def log_serving(franchise: Franchise, subject: int, group: int, atom: int) -> float:
     """The log density of a subject's voxels now on ``group``, were they on ``atom``."""
     if franchise.members[subject, group] == 0:
         return 0.0
@@ -137,10 +137,10 @@ def change_dishes(franchise: Franchise, renamed: ndarray, rng: Generator) -> Non
     for subject in range(len(renamed)):
         for _ in range(odds.size):
             first, second = categorical(odds, rng), categorical(odds, rng)
-            gain = _log_serving(franchise, subject, first, second) + _log_serving(
+            gain = log_serving(franchise, subject, first, second) + log_serving(
                 franchise, subject, second, first
             )
-            gain -= _log_serving(franchise, subject, first, first) + _log_serving(
+            gain -= log_serving(franchise, subject, first, first) + log_serving(
                 franchise, subject, second, second
             )
             if accepts(gain, rng):

@@ -259,6 +259,36 @@ def stretch_field(mu: ndarray, scalars: ndarray, sums: Sums, rng: Generator) -> 
 
 
 @kernel
+def _log_null_stretch(log_stretch: float, given: tuple[float, float, float, float]) -> float:
+    log_eta, n_active, among, across = given
+    shrink = math.exp(-log_stretch)
+    return log_logistic(log_eta + 2 * log_stretch) - n_active * log_stretch - shrink * (shrink * among / 2 + across)
+
+
+@kernel
+def stretch_nulls(
+    gamma: ndarray, mu: ndarray, graph: Neighbours, diagonal: ndarray, scalars: ndarray, cross: float, rho: float, rng: Generator
+) -> float:
+    """Scale eta and the mu of the null sites, which the data do not see. Returns the new ``mu' W mu``."""
+    effects = gamma * mu
+    totals, active_totals = set_totals(graph, mu), set_totals(graph, effects)
+    n_active = own = among = with_all = 0.0
+    for site in range(mu.size):
+        if gamma[site]:
+            x = mu[site]
+            n_active, own = n_active + 1, own + diagonal[site] * x * x
+            among += x * (neighbour_sum(graph, effects, site) + set_sum(graph, active_totals, x, site))
+            with_all += x * (neighbour_sum(graph, mu, site) + set_sum(graph, totals, x, site))
+    across, variance = with_all - among, scalars[ETA] * scalars[SIGMA2]
+    given = (math.log(scalars[ETA]), n_active, (own - rho * among) / variance, -rho * across / variance)
+    stretch = math.exp(slice_draw(_log_null_stretch, 0.0, 3.0 / math.sqrt(1.0 + n_active), given, rng))
+    scalars[ETA] *= stretch**2
+    for site in range(mu.size):
+        mu[site] = effects[site] + stretch * (mu[site] - effects[site])
+    return among + stretch * (2 * across + stretch * (cross - among - 2 * across))
+
+
+@kernel
 def paper_sweeps(
     y: ndarray,
     gamma: ndarray,
@@ -303,6 +333,9 @@ def fast_sweeps(
         draw_conjugates(scalars, sums, rho, priors, rng)
         draw_eta_and_rho(scalars, sums, dependence, 1.0, rng)
         cross *= stretch_field(mu, scalars, sums, rng) ** 2
+        if 3 * sums.n_active < y.size:  # with more, it costs more than it gains
+            rho = rho_at(scalars[POSITION], dependence)
+            cross = stretch_nulls(gamma, mu, graph, diagonal, scalars, cross, rho, rng)
 
 
 @kernel

@@ -20,7 +20,7 @@ from spatialzoo.models.activation.contrasts import contrast_weights
 from spatialzoo.models.activation.priors import VoxelPriors, rough_noise
 from spatialzoo.models.activation.series import Timing, as_runs, prepare
 from spatialzoo.models.distributions.chinese_restaurant import SlotGibbs
-from spatialzoo.models.problem import Problem
+from spatialzoo.models.problem import Problem, probe
 
 _EXAMPLES = 12
 
@@ -52,7 +52,9 @@ class Activation(Problem):
         )
         self.concentration = checks.positive(concentration, "concentration")
         self.slots = (
-            min(len(self.graph), 64) if max_clusters is None else checks.whole(max_clusters, "max_clusters")
+            min(len(self.graph), 64)
+            if max_clusters is None
+            else checks.whole(max_clusters, "max_clusters", most=10**6)
         )
         self.series = series = prepare(bold, events, confounds, self.graph, timing, conditions, notes)
         self.contrasts = contrast_weights(contrasts, series.conditions)
@@ -124,6 +126,15 @@ class Activation(Problem):
 
     def usual_length(self) -> tuple[int, int]:
         return (250, 1000) if len(self.graph) <= 20_000 else (200, 500)
+
+    def inputs(self) -> Values:
+        voxels = self.voxels
+        return {
+            "bold": voxels.yy * self.scale**2,
+            "events": voxels.xx,
+            "bold by events": voxels.xy,
+            "graph": probe(self.graph),
+        }
 
     def start(self, rng: np.random.Generator) -> Values:
         """A random share of voxels on, and from two to eight noise clusters, cut by rough variance."""

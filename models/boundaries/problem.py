@@ -17,7 +17,7 @@ from spatialzoo.graph import storage
 from spatialzoo.models import checks
 from spatialzoo.models.boundaries.data import ArealData
 from spatialzoo.models.boundaries.summary import risk_of
-from spatialzoo.models.problem import Problem
+from spatialzoo.models.problem import Problem, probe
 
 
 class Boundaries(Problem):
@@ -93,6 +93,16 @@ class Boundaries(Problem):
 
     def usual_length(self) -> tuple[int, int]:
         return 300 if len(self.data.graph) <= 500 else 1000, 1000
+
+    def inputs(self) -> Values:
+        data = self.data
+        return {
+            "counts": data.y,
+            "sizes": data.size,
+            "covariates": data.design,
+            "graph": probe(data.graph),
+            "edges": data.edges,
+        }
 
     def start(self, rng: np.random.Generator) -> Values:
         covariates = self.data.design[:, 1:]

@@ -80,11 +80,15 @@ def _random(slots: int, template: np.ndarray, concentration: np.ndarray, rng: An
 
 
 class SlotGibbs(pm.CategoricalGibbsMetropolis):
-    """PyMC's own categorical Gibbs step, whose constructor alone insists on a ``pm.Categorical``."""
+    """PyMC's own categorical Gibbs step, whose constructor alone insists on a ``pm.Categorical``.
 
-    def __init__(self, vars: list[Any], *, slots: int, model: Any, proportional: bool = False) -> None:
+    Its proposals are uniform, ``tries`` for each label. PyMC 6.5's "proportional" ones are biased: their ratio
+    uses the proposed category's probability after renormalising.
+    """
+
+    def __init__(self, vars: list[Any], *, slots: int, model: Any, tries: int = 1) -> None:
         values = [model.rvs_to_values[rv] for rv in vars]
         size = sum(model.initial_point()[value.name].size for value in values)
-        self.dimcats, self.shuffle_dims = [(item, slots) for item in range(size)], True
-        self.astep = self.astep_prop if proportional else self.astep_unif
+        self.dimcats, self.shuffle_dims = [(item, slots) for item in range(size)] * tries, True
+        self.astep = self.astep_unif
         ArrayStep.__init__(self, values, [model.compile_logp()])

@@ -59,7 +59,7 @@ def label_prior(
     return LabelPrior(
         checks.one_of(kind, "prior", PRIORS),
         graph,
-        checks.whole(atoms, "atoms", 2),
+        checks.whole(atoms, "atoms", 2, most=2000),
         concentration,
         float(rho),
         pair,
@@ -71,7 +71,7 @@ def declare_labels(name: str, prior: LabelPrior, prefix: str, area: str | None, 
     n_areas, n_sticks = prior.graph.n_sites, prior.atoms - 1
     declared = {"V": pm.Beta(f"{prefix}V", 1.0, prior.concentration, shape=n_sticks, dims=stick)}
     if prior.kind == "ardp":
-        declared["gamma"] = gamma = _proper_car(f"{prefix}gamma", prior, 1.0, dims=area)
+        declared["gamma"] = gamma = proper_car(f"{prefix}gamma", prior, 1.0, dims=area)
         labels = pm.Deterministic(name, _stick_finder(prior)(gamma, declared["V"]), dims=area)
     else:
         stops = declared["V"]
@@ -80,7 +80,7 @@ def declare_labels(name: str, prior: LabelPrior, prefix: str, area: str | None, 
                 f"{prefix}field_precision", *prior.field_precision_prior
             )
             dims = (stick, area) if stick and area else None
-            declared["z"] = _proper_car(f"{prefix}z", prior, precision, size=n_sticks, dims=dims)
+            declared["z"] = proper_car(f"{prefix}z", prior, precision, size=n_sticks, dims=dims)
             stops = stops * pm.math.sigmoid(declared["z"].T)
         declared["u"] = labels = pm.Categorical(name, stick_weights(stops), shape=n_areas, dims=area)
     prior.names = {role: variable.name for role, variable in declared.items()}
@@ -108,7 +108,7 @@ def stick_weights(stops: Any) -> Any:
     return pt.concatenate([stops, one], axis=-1) * pt.concatenate([one, left], axis=-1)
 
 
-def _proper_car(name: str, prior: LabelPrior, precision: Any, **kwargs: Any) -> Any:
+def proper_car(name: str, prior: LabelPrior, precision: Any, **kwargs: Any) -> Any:
     """``Normal(0, (precision * Q)^-1)``."""
     return pm.CustomDist(
         name,

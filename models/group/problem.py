@@ -21,7 +21,7 @@ from spatialzoo.models import checks
 from spatialzoo.models.activation.priors import VoxelPriors, rough_noise
 from spatialzoo.models.distributions.chinese_restaurant import SlotGibbs
 from spatialzoo.models.group.subjects import Subjects
-from spatialzoo.models.problem import Approximated, Problem
+from spatialzoo.models.problem import Approximated, Problem, probe
 
 _EACH = ("p_active", "beta_mean", "beta_square", "lambda_mean", "lambda_active", "psi_mean", "alpha_mean")
 
@@ -34,7 +34,7 @@ class Group(Problem, Approximated):
         self.data, self.priors, self.notes = data, priors, data.notes
         self.concentration, self.atoms = (
             checks.positive_pair(concentration, "concentration"),
-            checks.whole(atoms, "atoms", 2),
+            checks.whole(atoms, "atoms", 2, most=2000),
         )
         self.cohort = kernels.Cohort(
             *data.sums, flatten(data.graph.adjacency), priors.ising, priors.noise, work_for(data.sums)
@@ -62,6 +62,16 @@ class Group(Problem, Approximated):
     def usual_length(self) -> tuple[int, int]:
         return 250, 1000 if self.cohort.yy[..., 0].size <= 20_000 else 600
 
+    def inputs(self) -> Values:
+        sums = self.data.sums
+        return {
+            "bold": sums.yy,
+            "events": sums.xx,
+            "bold by events": sums.xy,
+            "units": self.data.scale,
+            "graph": probe(self.data.graph),
+        }
+
     def start(self, rng: np.random.Generator) -> Values:
         shape, sums = self.cohort.yy.shape[:2], self.data.sums
         psi, alpha = np.swapaxes(
@@ -86,7 +96,7 @@ class Group(Problem, Approximated):
         free = {rv.name: rv for rv in model.free_RVs}
         steps = [pm.BinaryGibbsMetropolis([free["gamma"]], model=model)] if "gamma" in free else []
         return steps + (
-            [SlotGibbs([free["label"]], slots=self.atoms, model=model, proportional=True)]
+            [SlotGibbs([free["label"]], slots=self.atoms, model=model, tries=1 + self.atoms // 4)]
             if "label" in free
             else []
         )

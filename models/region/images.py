@@ -14,6 +14,7 @@ from spatialzoo.errors import InputError, count, examples
 from spatialzoo.graph import Graph
 from spatialzoo.graph.lattice import Grid, grid_of
 from spatialzoo.ids import as_text, require_unique
+from spatialzoo.limits import require_memory
 from spatialzoo.models import checks
 
 #: By the number of axes: the default degree on a large enough grid.
@@ -123,6 +124,11 @@ def _default_basis(grid: Grid, degree: Any, kernel: Any) -> tuple[Basis, dict[st
         )
     if (size := math.comb(checks.whole(degree, "degree") + axes, axes)) > _MOST_FUNCTIONS:
         raise InputError(f"degree={degree} gives {size:,} basis functions; the limit is {_MOST_FUNCTIONS:,}.")
+    require_memory(
+        16.0 * size * n_voxels,
+        f"A basis of {size:,} functions on {n_voxels:,} voxels",
+        "Lower degree, or use a mask.",
+    )
     kernel = (0.25, 0.6 * degree) if kernel is None else checks.positive_pair(kernel, "kernel")
     spacing = np.ones(3) if grid.affine is None else np.linalg.norm(grid.affine[:3, :3], axis=0)
     return HermiteBasis(grid.mask, spacing, degree, kernel), {"degree": int(degree), "kernel": kernel}

@@ -118,6 +118,16 @@ class Region(Problem):
     def usual_length(self) -> tuple[int, int]:
         return 500, 1000
 
+    def inputs(self) -> Values:
+        basis, people = self.images.basis, self.people
+        return {
+            "images": self.images.values,
+            "units": np.array([self.centre, self.scale]),
+            "basis": basis.surface(np.sqrt(basis.eigenvalues)),
+            "genotypes": people.snps,
+            "covariates": people.fixed,
+        }
+
     def start(self, rng: np.random.Generator) -> Values:
         images, n_snps, beta = self.images, len(self.people.snps), self.rough.dispersed(rng)
         step = heaviside(images.basis.surface(beta), images.epsilon)

@@ -16,7 +16,7 @@ from spatialzoo.custom_steps.transforms import Values
 from spatialzoo.errors import InputError
 from spatialzoo.graph import Graph, as_graph, storage
 from spatialzoo.models import checks
-from spatialzoo.models.problem import Problem
+from spatialzoo.models.problem import Problem, probe
 
 _TRACKED = ("p_active", "p_exceeds", "effect_mean", "effect_square")
 
@@ -66,6 +66,12 @@ class Signals(Problem):
             "gamma",
             "effect",
         )
+
+    def usual_length(self) -> tuple[int, int]:
+        return 300 if self.statistic.size <= 1500 else 1000, 1000
+
+    def inputs(self) -> Values:
+        return {"statistic": self.statistic, "graph": probe(self.graph)}
 
     def start(self, rng: np.random.Generator) -> Values:
         y, table = self.statistic, self.precision.table

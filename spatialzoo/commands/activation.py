@@ -68,7 +68,7 @@ def run(arguments: Namespace) -> None:
         **settings,
     )
     bold.runs.clear()
-    fitting.fit(model, arguments, notes, partial(_write, prefix_of(arguments.bold), bold.template))
+    fitting.fit(model, arguments, notes, partial(write, prefix_of(arguments.bold), bold.template))
 
 
 def demo(arguments: Namespace) -> bool:
@@ -76,11 +76,11 @@ def demo(arguments: Namespace) -> bool:
     data = sz.models.simulate_activation(random_seed=0)
     print(f"\nFitting a simulated 30 by 30 slice with {data.active.sum()} active voxels")
     model = sz.models.fmri_activation(data.bold, data.events, data.graph, data.tr)
-    fitting.fit(model, arguments, ["The data are simulated."], partial(_write, "", None))
+    fitting.fit(model, arguments, ["The data are simulated."], partial(write, "", None))
     return True
 
 
-def _write(prefix: str, like: Any, result: Any, summary: Any, called: Any, folder: Path) -> None:
+def write(prefix: str, like: Any, result: Any, summary: Any, called: Any, folder: Path) -> None:
     from spatialzoo.graph.storage import unpack_grid
     from spatialzoo.io.derivatives import labels, write_statmaps
     from spatialzoo.io.output import write_map, write_table

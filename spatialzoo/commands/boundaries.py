@@ -77,14 +77,13 @@ def run(arguments: Namespace) -> None:
 
 def demo(arguments: Namespace) -> bool:
     """Fit the North Carolina sudden infant deaths that libpysal ships."""
-    from importlib.resources import files
+    from spatialzoo.validation.studies.boundaries import north_carolina
 
-    import geopandas
-
-    counties = geopandas.read_file(files("libpysal") / "examples" / "sids2" / "sids2.shp").set_index("NAME")
-    expected = counties["BIR74"] * counties["SID74"].sum() / counties["BIR74"].sum()
+    counties = north_carolina()
     print(f"\nFitting sudden infant deaths in North Carolina's {len(counties)} counties, 1974-78")
-    model = sz.models.areal_boundaries(counties["SID74"], expected, sz.Graph.from_polygons(counties))
+    model = sz.models.areal_boundaries(
+        counties["SID74"], counties["expected"], sz.Graph.from_polygons(counties)
+    )
     notes = [
         "The data are those of Cressie (1993), as shipped by libpysal. Expected deaths are births "
         "times the state's rate."

@@ -1,6 +1,5 @@
 """Fit real data that come with the installed libraries, and write reports."""
 
-import copy
 from argparse import ArgumentParser, Namespace
 
 from spatialzoo import registry
@@ -24,8 +23,6 @@ def run(arguments: Namespace) -> int:
     chosen = {}
     for model, command in registry.MODELS.items():
         if arguments.model in ("all", command) or (arguments.model is None and command in _WITH_REAL_DATA):
-            chosen[model] = copy.copy(arguments)
-            chosen[model].out = arguments.out / command
-            fitting.check_output(chosen[model])
+            chosen[model] = fitting.within(arguments, command)
     passed = [registry.part(model, "commands").demo(own) for model, own in chosen.items()]
     return 0 if all(passed) else 1

@@ -1,9 +1,12 @@
 """What the fitting commands share: sampling flags, the output folder, and the closing lines."""
 
+import copy
 import os
 import shlex
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +47,24 @@ def add_sampling_arguments(
     sampling.add_argument(
         "--no-progressbar", dest="progressbar", action="store_false", help="show no progress bar"
     )
+    long = parser.add_argument_group("long runs")
+    long.add_argument(
+        "--resume", action="store_true", help="go on with the run in --out, to more --draws if given"
+    )
+    long.add_argument("--until-converged", action="store_true", help="double the draws until the chains pass")
+    long.add_argument(
+        "--time-budget",
+        type=float,
+        metavar="SECONDS",
+        help="stop sampling after about this long (default with --until-converged: 3600)",
+    )
+    long.add_argument("--checkpoint-every", type=float, metavar="SECONDS", help="default: 10")
+    long.add_argument("--no-checkpoint", dest="checkpoint", action="store_false", help="write no checkpoint")
+    add_scheduler_argument(long)
+
+
+def add_scheduler_argument(parser: Any) -> None:
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run the jobs on this Dask cluster")
 
 
 def add_rule_arguments(parser: Any) -> None:
@@ -60,8 +81,11 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
 
 
-def check_output(arguments: Namespace) -> None:
-    """Refuse, before any work, what would otherwise fail or destroy something after it."""
+def check_output(arguments: Namespace, parts: bool = False) -> None:
+    """Refuse, before any work, what would otherwise fail or destroy something after it.
+
+    With ``parts``, the fits go into folders inside ``--out``.
+    """
     from spatialzoo.summaries import check_rule
 
     check_rule(arguments.fdr, arguments.threshold)
@@ -72,22 +96,111 @@ def check_output(arguments: Namespace) -> None:
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"Cannot write into {out}: {existing} is not a writable folder.")
     earlier = [name for name in ("posterior.nc", "report.html", "summary.tsv") if (out / name).exists()]
-    if earlier and not arguments.force:
-        raise InputError(f"{out / earlier[0]} exists. Choose another --out, or pass --force to replace it.")
+    started = any(out.glob("*/" * parts + "checkpoint/run.json"))
+    if arguments.resume and _checkpoint(arguments) is None:
+        raise InputError("--resume needs checkpoints, which --no-checkpoint and --sampler vb do not have.")
+    if arguments.force or (arguments.resume and started):
+        return
+    if earlier:
+        extend = ", --resume with more --draws to extend it," * started
+        raise InputError(
+            f"{out / earlier[0]} exists. Choose another --out{extend or ','} or pass --force to replace it."
+        )
+    if started:
+        raise InputError(
+            f"{out} holds an unfinished run. Pass --resume to go on with it, or --force to start again."
+        )
+
+
+def within(arguments: Namespace, name: str) -> Namespace:
+    """The same flags, for a fit into a folder inside ``--out``, which is checked."""
+    own = copy.copy(arguments)
+    own.out = arguments.out / name
+    check_output(own)
+    return own
 
 
 def fit(model: Any, arguments: Namespace, notes: list[str], write: Writer, comparison: Any = None) -> Any:
     """Sample, save, have ``write(result, summary, called, folder)`` add the model's own files, report, and
     return the result.
     """
+    with _resumable(arguments):
+        result = sz.sample(
+            _noted(model, notes), arguments.sampler, checkpoint=_checkpoint(arguments), **_options(arguments)
+        )
+        _finish(result, arguments, write, comparison)
+    return result
+
+
+def fit_each(
+    parts: Mapping[str, tuple[Callable[[], Any], list[str]]],
+    arguments: Namespace,
+    write: Callable[[str], Writer],
+) -> Iterator[tuple[str, Any]]:
+    """As ``fit``, into a folder for each name, from a function that builds its model and from its notes."""
+    own = {name: within(arguments, name) for name in parts}
+    for name, (build, _) in parts.items():  # so that bad input is found before any sampling
+        try:
+            build()
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
+    models = {name: partial(_built, *part) for name, part in parts.items()}
+    folders = {name: _checkpoint(own[name]) for name in parts}
+    with _resumable(arguments):
+        for name, result in sz.sample_each(
+            models, arguments.sampler, checkpoints=folders, **_options(arguments)
+        ):
+            print(f"\n{name}")
+            _finish(result, own[name], write(name))
+            yield name, result
+
+
+def _noted(model: Any, notes: list[str]) -> Any:
     from spatialzoo.models.identity import problem_of
 
     problem_of(model).notes[:] = dict.fromkeys(notes + problem_of(model).notes)
-    options = given(
-        arguments, "draws", "tune", "chains", "cores", "sweeps", "random_seed", "keep_fields", "progressbar"
+    return model
+
+
+def _built(build: Callable[[], Any], notes: list[str]) -> Any:
+    return _noted(build(), notes)
+
+
+def _checkpoint(arguments: Namespace) -> Path | None:
+    return (
+        (arguments.out / "checkpoint").absolute()
+        if arguments.checkpoint and arguments.sampler != "vb"
+        else None
     )
-    result = sz.sample(model, arguments.sampler, **options)
-    seed = [] if "random_seed" in options else ["--random-seed", result.attrs["random_seed"]]
+
+
+def _options(arguments: Namespace) -> dict[str, Any]:
+    usual = (
+        "draws",
+        "tune",
+        "chains",
+        "cores",
+        "sweeps",
+        "random_seed",
+        "keep_fields",
+        "progressbar",
+        "client",
+    )
+    return given(arguments, *usual, "resume", "force", "until_converged", "time_budget", "checkpoint_every")
+
+
+@contextmanager
+def _resumable(arguments: Namespace) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, KeyboardInterrupt) as error:
+        if any(arguments.out.glob("**/checkpoint/run.json")):
+            error.add_note("Run the same command with --resume to go on.")
+        raise
+
+
+def _finish(result: Any, arguments: Namespace, write: Writer, comparison: Any = None) -> None:
+    seed = [] if arguments.random_seed is not None else ["--random-seed", result.attrs["random_seed"]]
     result.attrs["command"] = shlex.join(["spatialzoo", *arguments.words, *seed])
     sz.save(result, arguments.out / "posterior.nc")
     shown = result, sz.summarize(result), sz.discoveries(result, arguments.fdr, threshold=arguments.threshold)
@@ -98,4 +211,3 @@ def fit(model: Any, arguments: Namespace, notes: list[str], write: Writer, compa
     print(registry.part(result.attrs["model"], "views").finding(*shown))
     print(sz.diagnose(result))
     print(f"Report: {path.absolute()}")
-    return result

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import spatialzoo as sz
-from spatialzoo.commands import fitting, fmri
+from spatialzoo.commands import activation, fitting, fmri
 from spatialzoo.errors import InputError, examples
 
 
@@ -28,6 +28,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--concentration", type=float, nargs=2, metavar=("WITHIN", "ACROSS"), help="default: 1 1"
     )
     model.add_argument("--atoms", type=int, metavar="N", help="default: 20")
+    model.add_argument(
+        "--separately",
+        action="store_true",
+        help="fit the single-subject model to each subject instead, as one job each",
+    )
     folder = parser.add_argument_group("for a folder")
     folder.add_argument("--task", help="needed if there are several")
     folder.add_argument("--space", help="needed if there are several")
@@ -44,14 +49,42 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    fitting.check_output(arguments)
+    fitting.check_output(arguments, parts=arguments.separately)
+    if arguments.separately and (arguments.sampler == "vb" or arguments.atoms or arguments.concentration):
+        raise InputError(
+            "--sampler vb, --atoms and --concentration belong to the group model, not --separately."
+        )
     notes: list[str] = []
     tables = arguments.bold[0].suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx")
     inputs, like = (_regions(arguments, notes), None) if tables else _images(arguments, notes)
+    if arguments.separately:
+        return _fit_separately(inputs, like, arguments, notes)
     model = sz.models.group_activation(
         **inputs, **fmri.settings(arguments, "condition", "concentration", "atoms")
     )
     fitting.fit(model, arguments, notes, partial(_write, like))
+
+
+def _fit_separately(inputs: dict[str, Any], like: Any, arguments: Namespace, notes: list[str]) -> None:
+    from spatialzoo.io.derivatives import labels
+
+    if like is None:
+        raise InputError("--separately takes images, not regional time series.")
+    shared = fmri.settings(arguments) | {"graph": inputs.pop("graph"), "conditions": arguments.condition}
+    folders = labels([name.removeprefix("sub-") for name in inputs["bold"]]).values()
+    parts = {
+        f"sub-{folder}": (
+            partial(_one_subject, **shared, **{key: each[name] for key, each in inputs.items()}),
+            notes,
+        )
+        for folder, name in zip(folders, inputs["bold"], strict=True)
+    }
+    for _ in fitting.fit_each(parts, arguments, lambda name: partial(activation.write, f"{name}_", like)):
+        pass
+
+
+def _one_subject(bold: Any, **inputs: Any) -> Any:
+    return sz.models.fmri_activation(bold(), **inputs)
 
 
 def demo(arguments: Namespace) -> bool:

@@ -1,6 +1,5 @@
 """Find the region that subjects' images share, and the SNPs behind its intensity."""
 
-import copy
 from argparse import ArgumentParser, Namespace
 from functools import partial
 from pathlib import Path
@@ -77,7 +76,7 @@ def run(arguments: Namespace) -> None:
     from spatialzoo.io.images import read_atlas
     from spatialzoo.io.output import write_table
 
-    fitting.check_output(arguments)
+    fitting.check_output(arguments, parts=arguments.atlas is not None)
     notes: list[str] = []
     images = subjects.read_images(arguments.images, arguments.subjects, arguments.id, notes)
     genotypes = arguments.genotypes and sz.io.read_genotypes(
@@ -107,21 +106,21 @@ def run(arguments: Namespace) -> None:
     sizes = pd.Series(atlas[atlas != 0]).value_counts().sort_index()
     if not (sizes >= _FEWEST_VOXELS).any():
         raise InputError(f"No region of the atlas has {_FEWEST_VOXELS} voxels inside the mask.")
-    parts = {label: copy.copy(arguments) for label in sizes.index[sizes >= _FEWEST_VOXELS]}
-    for label, own in parts.items():
-        own.out = arguments.out / f"region-{label}"
-        fitting.check_output(own)
-    rows = {label: {"label": label, "voxels": size, "outcome": "not fitted"} for label, size in sizes.items()}
-    for label, own in parts.items():
-        print(f"\nAtlas region {label}")
-        result = fitting.fit(
-            sz.models.level_set(mask=atlas == label, **inputs),
-            own,
+    parts = {
+        f"region-{label}": (
+            partial(_in_region, atlas, label, inputs),
             [*notes, f"This is region {label} of the atlas."],
-            partial(_write, like),
         )
-        rows[label] |= _overview(result)
+        for label in sizes.index[sizes >= _FEWEST_VOXELS]
+    }
+    rows = {f"region-{n}": {"label": n, "voxels": size, "outcome": "not fitted"} for n, size in sizes.items()}
+    for name, result in fitting.fit_each(parts, arguments, lambda name: partial(_write, like)):
+        rows[name] |= _overview(result)
         write_table(pd.DataFrame(rows.values()), arguments.out / "summary.tsv")
+
+
+def _in_region(atlas: Any, label: int, inputs: dict[str, Any]) -> Any:
+    return sz.models.level_set(mask=atlas == label, **inputs)
 
 
 def demo(arguments: Namespace) -> bool:

@@ -78,12 +78,12 @@ def demo(arguments: Namespace) -> bool:
     """Fit nilearn's motor map, and cross-check the paper's sampler on a piece. True unless they disagree."""
     from nilearn.datasets import load_sample_motor_activation_image
 
+    from spatialzoo.validation.studies.signals import motor_piece
+
     image = sz.io.read_image(load_sample_motor_activation_image())
-    piece = image.slicer[7:13, 24:30, 31:32]  # straddles the rim of the right motor cortex
     print("Cross-checking the paper's sampler against stock PyMC on 36 voxels of the motor map")
-    small = sz.models.generalized_car(piece, sz.Graph.from_mask(piece))
     options = fitting.given(arguments, "cores", "random_seed", "progressbar")
-    comparison = sz.validation.compare(small, ("paper", "generic"), draws=3000, **options)
+    comparison = sz.validation.compare(motor_piece(), ("paper", "generic"), draws=3000, **options)
     print(comparison)
     graph = sz.Graph.from_mask(image)
     print(f"\nFitting the whole motor map ({graph.n_sites:,} voxels; left against right button press)")

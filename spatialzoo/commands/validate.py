@@ -1,56 +1,37 @@
-"""Run the long studies and benchmarks behind the documented figures."""
+"""Check that every sampler has the right posterior. Exits with status 1 if one does not."""
 
-import inspect
-import logging
-import os
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from spatialzoo import registry
-from spatialzoo.errors import InputError
+from spatialzoo.commands import fitting, studying
+from spatialzoo.commands.studying import Study
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    names = [*registry.MODELS.values(), *registry.MODELS]
+    studying.add_arguments(parser, "spatialzoo-validation")
     parser.add_argument(
-        "model", nargs="?", choices=names, metavar="MODEL", help=f"one of {', '.join(names)} (default: all)"
+        "--level",
+        choices=("quick", "full"),
+        default="quick",
+        help="quick (default) takes minutes; full adds planted faults, real data and simulations, as documented",
     )
-    parser.add_argument("--study", action="append", help="run only this study; may be repeated")
-    parser.add_argument(
-        "--data",
-        type=Path,
-        default=os.environ.get("SPATIALZOO_DATA"),
-        help="real data sets (default: $SPATIALZOO_DATA)",
-    )
-    parser.add_argument("--out", type=Path, metavar="DIR", help="also save each study's table here")
+    parser.add_argument("--cores", type=int, metavar="N", help="default: all")
+    fitting.add_scheduler_argument(parser)
 
 
 def run(arguments: Namespace) -> int:
-    from spatialzoo.io.output import write_table
-    from spatialzoo.validation.studies import MissingDataError, Setting
+    from spatialzoo.sampling.workers import Workers
+    from spatialzoo.validation.studies import checks
+    from spatialzoo.validation.study import Setting
 
-    studies = [
-        (command, study)
-        for model, command in registry.MODELS.items()
-        if arguments.model in (None, model, command)
-        for study in registry.part(model, "validation.studies").STUDIES
-    ]
-    names = list(dict.fromkeys(study.__name__ for _, study in studies))
-    if unknown := set(arguments.study or ()) - set(names):
-        raise InputError(f"No study called {', '.join(sorted(unknown))}; there are {', '.join(names)}.")
-    logging.getLogger("spatialzoo").setLevel(logging.WARNING)  # every fit would repeat its notes
-    failed = False
-    for command, study in studies:
-        if arguments.study and study.__name__ not in arguments.study:
-            continue
-        print(f"\n## {command}: {study.__name__}\n{inspect.getdoc(study)}", flush=True)
-        try:
-            outcome = study(Setting(arguments.data))
-        except MissingDataError as reason:
-            print(f"Skipped: {reason}")
-            continue
-        print(outcome, flush=True)
-        failed |= not all(outcome.targets.values())
-        if arguments.out:
-            write_table(outcome.table, arguments.out / f"{command}_{study.__name__}.tsv")
-    return int(failed)
+    full, studies = arguments.level == "full", []
+    for model, command in studying.chosen_models(arguments).items():
+        own = registry.part(model, "validation.studies")
+        studies += [
+            Study(command, check, (own.SUITE,), full or check in checks.QUICK) for check in checks.FULL
+        ]
+        studies += [Study(command, study, usual=full) for study in own.STUDIES]
+    setting = Setting(arguments.data, full, Workers(arguments.cores, client=arguments.client))
+    return studying.run(
+        f"Validation of spatialzoo's samplers ({arguments.level})", studies, setting, arguments
+    )

@@ -11,6 +11,7 @@ from nibabel.spatialimages import HeaderDataError
 
 from spatialzoo.errors import InputError, LoggedNotes
 from spatialzoo.graph.lattice import grid_of
+from spatialzoo.limits import require_memory
 from spatialzoo.text import FilePath
 
 #: Affines closer than this, in millimetres, differ only by rounding.
@@ -31,14 +32,34 @@ def read_image(source: FilePath | Any, ndim: int | None = 3) -> Any:
         ndim = ndim or (4 if any(n != 1 for n in shape[3:]) else 3)
         if any(n != 1 for n in shape[ndim:]) or (ndim == 4 and (len(shape) < 4 or shape[3] < 2)):
             raise InputError(f"{name} has shape {shape}, but a {ndim}-D image is needed.")
-        if np.prod(shape, dtype=float) > _MOST_VALUES:
-            raise InputError(f"{name} claims shape {shape}, over the limit of {_MOST_VALUES:,} values.")
+        if not 0 < np.prod(shape, dtype=float) <= _MOST_VALUES:
+            raise InputError(f"{name} claims shape {shape}, and the limit is 1 to {_MOST_VALUES:,} values.")
+        if not isinstance(image.dataobj, np.ndarray):
+            scaled = (getattr(image.dataobj, "slope", 1), getattr(image.dataobj, "inter", 0)) != (1, 0)
+            size = np.prod(shape, dtype=float) * (image.get_data_dtype().itemsize + 8 * scaled)
+            require_memory(
+                size, f"{name}, of shape {shape},", "If that shape is right, crop or downsample it."
+            )
         values = np.asanyarray(image.dataobj)
+        if values.dtype.kind not in "biuf" or not values.size:
+            raise InputError(
+                f"{name} holds no real numbers: its type is {values.dtype}, and its shape {shape}."
+            )
+        if not (np.isfinite(image.affine).all() and np.linalg.det(image.affine)):
+            raise InputError(f"{name} has an affine that places no grid; its header is damaged.")
     except InputError:
         raise
-    except (OSError, EOFError, ValueError, zlib.error, ImageFileError, HeaderDataError) as error:
+    except (
+        OSError,
+        EOFError,
+        ValueError,
+        OverflowError,
+        zlib.error,
+        ImageFileError,
+        HeaderDataError,
+    ) as error:
         raise InputError(
-            f"Cannot read {name}; is it missing or truncated? {str(error).splitlines()[0]}"
+            f"Cannot read {name}; is it missing or truncated? {str(error).partition('\n')[0]}"
         ) from error
     return nib.Nifti1Image(values.reshape((*shape, 1, 1)[:ndim]), image.affine, image.header)
 

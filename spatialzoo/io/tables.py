@@ -13,6 +13,7 @@ import pandas as pd
 
 from spatialzoo.errors import InputError, LoggedNotes, count, examples
 from spatialzoo.ids import require_unique
+from spatialzoo.limits import require_memory
 from spatialzoo.text import FilePath, read_text
 
 type Row = tuple[int, list[str]]
@@ -97,6 +98,10 @@ def _sheet_rows(path: FilePath) -> list[Row]:
 
 def _text_rows(path: FilePath, notes: list[str]) -> tuple[list[Row], str]:
     text = read_text(path, notes)
+    cells = sum(map(text.count, ",;\t|\n"))
+    require_memory(
+        100.0 * cells, f"{path}, with {cells:,} cells,", "Keep only the rows and columns you need."
+    )
     declared = re.match(r"sep=(.)\n", text)
     text = "\n" + text[declared.end() :] if declared else text
     try:

@@ -1,20 +1,16 @@
 """``report``."""
 
-import base64
-import io
 import json
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
 from spatialzoo import registry
-from spatialzoo.atomic import replacing
 from spatialzoo.diagnostics import diagnose
+from spatialzoo.reporting.html import write_page
 from spatialzoo.results import as_zoo_result, is_approximate, listed, monitored_draws
 from spatialzoo.summaries import discoveries, summarize
 from spatialzoo.text import FilePath
@@ -51,56 +47,28 @@ def report(
         scalars = table.loc[
             table.index == table["variable"], ["variable", "mean", "sd", "mcse", "ess", "r_hat"]
         ]
-    page = (
-        _environment()
-        .get_template("report.html")
-        .render(
-            view=view,
-            finding=view.finding(*shown),
-            called=shown[2].attrs,
-            picture=picture,
-            sections=view.sections(*shown),
-            diagnosis=diagnosis,
-            scalars=scalars,
-            traces=traces,
-            approximate=approximate,
-            comparison=comparison,
-            notes=listed(result, "notes"),
-            settings=json.loads(result.attrs["settings"]),
-            run=run,
-            methods=view.methods(*shown),
-            versions=json.loads(result.attrs["versions"]),
-            command=result.attrs.get("command"),
-            model=result.attrs["model"],
-        )
+    return write_page(
+        "report.html",
+        path,
+        title=view.TITLE,
+        view=view,
+        finding=view.finding(*shown),
+        called=shown[2].attrs,
+        picture=picture,
+        sections=view.sections(*shown),
+        diagnosis=diagnosis,
+        scalars=scalars,
+        traces=traces,
+        approximate=approximate,
+        comparison=comparison,
+        notes=listed(result, "notes"),
+        settings=json.loads(result.attrs["settings"]),
+        run=run,
+        methods=view.methods(*shown),
+        versions=json.loads(result.attrs["versions"]),
+        command=result.attrs.get("command"),
+        model=result.attrs["model"],
     )
-    with replacing(path) as scratch:
-        scratch.write_text(page, encoding="utf-8")
-    return Path(path)
-
-
-def _environment() -> jinja2.Environment:
-    loader = jinja2.PackageLoader("spatialzoo.reporting", ".")
-    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"png": _png, "cell": _cell}
-    return environment
-
-
-def _png(figure: Figure) -> str:
-    from matplotlib import pyplot
-
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=130)
-    pyplot.close(figure)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, float | np.floating):
-        return "n/a" if pd.isna(value) else f"{value:,.0f}" if abs(float(value)) >= 1000 else f"{value:.4g}"
-    return str(value)
 
 
 def _traces(draws: xr.Dataset) -> Figure:

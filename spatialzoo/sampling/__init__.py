@@ -2,5 +2,6 @@
 
 from spatialzoo.sampling.sample import sample
 from spatialzoo.sampling.samplers import steps
+from spatialzoo.sampling.several import sample_each
 
-__all__ = ["sample", "steps"]
+__all__ = ["sample", "sample_each", "steps"]

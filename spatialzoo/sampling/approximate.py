@@ -13,13 +13,13 @@ from spatialzoo.models.identity import require_unchanged, seal_of
 from spatialzoo.models.problem import Approximated
 from spatialzoo.sampling.assemble import description, labelled
 from spatialzoo.sampling.chain import reproducible
-from spatialzoo.sampling.workers import run_jobs
+from spatialzoo.sampling.workers import Workers, progress
 
 #: The work is cut into this many parts whatever the number of cores, so that a seed fixes the result.
 _PARTS = 4
 
 
-def approximate(model: Any, samples: int, seed: int, progressbar: bool, **workers: Any) -> xr.DataTree:
+def approximate(model: Any, samples: int, seed: int, progressbar: bool, workers: Workers) -> xr.DataTree:
     record = seal_of(model)
     if record is None or not isinstance(problem := record.problem, Approximated):
         raise InputError("sampler='vb' serves group_activation only.")
@@ -29,10 +29,8 @@ def approximate(model: Any, samples: int, seed: int, progressbar: bool, **worker
         [part.size for part in np.array_split(np.arange(samples), _PARTS) if part.size],
     )
     job = partial(_part, problem, sizes, seed)
-    label = "Fitting (vb, approximate)" if progressbar else None
-    tracked, progress = problem.combine_parts(
-        run_jobs(job, len(sizes), label=label, length=sizes[0], **workers)
-    )
+    with progress("Fitting (vb, approximate)" if progressbar else None, samples) as show:
+        tracked, ending = problem.combine_parts(workers.map(job, range(len(sizes)), show))
     means = labelled(
         {name: value[None, None] for name, value in tracked.items()},
         ("chain", "batch"),
@@ -41,7 +39,7 @@ def approximate(model: Any, samples: int, seed: int, progressbar: bool, **worker
     )
     groups = {
         "running": means.assign_coords(batch_draws=("batch", [samples])),
-        "variational": progress,
+        "variational": ending,
         "context": problem.context(),
     }
     result = xr.DataTree.from_dict(groups)

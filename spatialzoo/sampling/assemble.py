@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -14,6 +15,7 @@ from spatialzoo.models.identity import changes
 from spatialzoo.models.problem import Problem
 from spatialzoo.results import FORMAT_VERSION
 from spatialzoo.sampling.recording import Record
+from spatialzoo.summarised import guarded, mark
 
 #: Larger data, such as a whole brain's time series, are not copied into the result.
 _MOST_OBSERVED = 2_000_000
@@ -44,6 +46,7 @@ def assemble(model: Any, problem: Problem | None, records: list[Record], run: di
         ),
     }
     if first.thinned:
+        mark(groups["posterior"], [name for name in everything if name not in groups["posterior"]])
         arrays = {n: np.array([[draw.pop(n) for draw in r.thinned] for r in records]) for n in first.free}
         groups["thinned"] = group(arrays, "chain", "draw").assign_coords(
             draw=stride * np.arange(len(first.thinned))
@@ -79,7 +82,7 @@ def assemble(model: Any, problem: Problem | None, records: list[Record], run: di
     result.attrs = attrs
     for name, data in ({} if problem is None else problem.extra_groups(result, not changed)).items():
         result[name] = data
-    return result
+    return guarded(result)
 
 
 def description(problem: Problem | None, changed: list[str]) -> dict[str, Any]:
@@ -90,8 +93,13 @@ def description(problem: Problem | None, changed: list[str]) -> dict[str, Any]:
         "model": "custom" if problem is None else problem.name,
         "settings": json.dumps({} if problem is None else problem.settings),
         "notes": json.dumps(notes),
-        "versions": json.dumps({name: version(name) for name in _LIBRARIES}),
+        "versions": json.dumps(library_versions()),
     }
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES}
 
 
 def _added(changed: list[str], free: list[str]) -> list[str]:

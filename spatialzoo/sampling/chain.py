@@ -1,19 +1,29 @@
-"""One chain, from its start to its record."""
+"""One chain: where it is, and taking it further."""
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import cloudpickle
 import numpy as np
 import pytensor
 from pymc.exceptions import SamplingError
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from spatialzoo.custom_steps.transforms import Values
+from spatialzoo.sampling import packing
 from spatialzoo.sampling.recording import Reader, Record
+
+
+_ARVIZ_NAMES = {"model_logp": "lp", "mean_tree_accept": "acceptance_rate", "depth": "tree_depth", "tree_size": "n_steps"}
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 @contextmanager
@@ -23,8 +33,19 @@ def reproducible() -> Iterator[None]:
     Threaded sums depend on the number of cores, and PyTensor's fast-math code rounds differently when
     freshly compiled than when a spawned worker loads it from the cache.
     """
-    with threadpool_limits(1), pytensor.config.change_flags(numba__fastmath=False):
+    with _thread_pools().limit(limits=1), pytensor.config.change_flags(numba__fastmath=False):
         yield
+
+
+@dataclass
+class Chain:
+    """All that a chain needs to go on exactly as if it had not stopped."""
+
+    number: int
+    record: Record
+    iteration: int = 0
+    point: Values = field(default_factory=dict)
+    steps: list[Any] = field(default_factory=list)
 
 
 @dataclass
@@ -37,7 +58,6 @@ class Plan:
     seeds: list[np.random.SeedSequence]
     tune: int
     draws: int
-    largest_kept: float
 
     def __post_init__(self) -> None:
         # Stock steps carry state from chain to chain (a shuffled visiting order, say) unless it is put back.
@@ -60,35 +80,55 @@ class Plan:
         self.step.reset_tuning()
         return {name: value.copy() for name, value in self.starts[chain].items()}
 
-    def warm_up(self) -> None:
-        """Take one step, so that compilation happens once, before workers start and clocks run."""
-        self.reader.extend(self.reader.values(self.step.step(self.begin(0))[0]))
+    def take_up(self, chain: Chain) -> Values:
+        """Put the steps back where a chain left them, and return its point."""
+        for method, pristine, state in zip(self.step.methods, self._pristine, chain.steps, strict=True):
+            method.sampling_state = packing.filled(pristine, state)
+        return chain.point
+
+    def warm_up(self) -> tuple[Values, Values]:
+        """Take one step, so that compilation happens once, before workers start and clocks run. Returns its draw."""
+        return self.reader.extend(self.reader.values(self.step.step(self.begin(0))[0]))
 
 
-def run_chain(plan: Plan, chain: int, report: Callable[[int], None]) -> Record:
-    """Run a chain, calling ``report`` with the number of iterations done."""
-    record = Record(plan.largest_kept, plan.reader.free)
+def advance(plan: Plan, chain: Chain, goal: int, after_each: Callable[[Callable[[], None]], None]) -> Chain:
+    """Run a chain up to iteration ``goal``.
+
+    Copying the steps' state is dear, so ``chain`` is whole only after a call of the function given to ``after_each``.
+    """
+    record, reader = chain.record, plan.reader
+
+    def update() -> None:
+        values = reader.extend(reader.values(point))[0]
+        if broken := [name for name in reader.free if not np.isfinite(values[name]).all()]:
+            raise SamplingError(
+                f"Chain {chain.number} reached NaN or infinity in {', '.join(broken)}; check the data's scale."
+            )
+        record.moved = {name: not np.array_equal(values[name], first[name]) for name in values}
+        record.seconds = earlier + time.process_time() - began
+        chain.point, chain.steps = (
+            point,
+            [packing.plain(method.sampling_state) for method in plan.step.methods],
+        )
+
     with reproducible():
-        point = plan.begin(chain)
-        first = plan.reader.extend(plan.reader.values(point))[0]
-        began = time.process_time()
-        for iteration in range(plan.tune + plan.draws):
-            if iteration == plan.tune:
+        point = plan.begin(chain.number)
+        first = reader.extend(reader.values(point))[0]
+        point = plan.take_up(chain) if chain.iteration else point
+        earlier, began = record.seconds, time.process_time()
+        while chain.iteration < goal:
+            if chain.iteration == plan.tune:
                 plan.step.stop_tuning()
             point, stats = plan.step.step(point)
-            if iteration >= plan.tune:
-                values, tracked = plan.reader.extend(plan.reader.values(point))
+            if chain.iteration >= plan.tune:
+                values, tracked = reader.extend(reader.values(point))
                 for method in plan.step.methods:
                     tracked |= getattr(method, "averages", {})
                 record.add(values, tracked, _flat(stats))
-            report(iteration + 1)
-        record.seconds = time.process_time() - began
-    if broken := [name for name in plan.reader.free if not np.isfinite(values[name]).all()]:
-        raise SamplingError(
-            f"Chain {chain} reached NaN or infinity in {', '.join(broken)}; check the data's scale."
-        )
-    record.moved = {name: not np.array_equal(values[name], first[name]) for name in values}
-    return record
+            chain.iteration += 1
+            after_each(update)
+        update()
+    return chain
 
 
 def _flat(stats: list[dict[str, Any]]) -> dict[str, Any]:
@@ -97,5 +137,6 @@ def _flat(stats: list[dict[str, Any]]) -> dict[str, Any]:
     for number, reported in enumerate(stats):
         for name, value in reported.items():
             if name not in ("warning", "model_id") and np.ndim(value) == 0:
+                name = _ARVIZ_NAMES.get(name, name)
                 flat[f"{name}_{number}" if name in flat else name] = value
     return flat

@@ -1,13 +1,13 @@
 """What is kept of a chain: small variables whole, large fields as running means and a thinned sample."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from pymc.backends.arviz import find_observations
 
 from spatialzoo.custom_steps.transforms import Codec, Values
-from spatialzoo.models.identity import seal_of
+from spatialzoo.models.identity import changes, seal_of
 from spatialzoo.models.problem import Problem
 
 _MOST_BATCHES = 4
@@ -20,6 +20,10 @@ class Reader:
     def __init__(self, model: Any, problem: Problem | None, closed_form: bool) -> None:
         self.problem, self.closed_form = problem, closed_form
         self.codec = Codec(model, model.free_RVs) if closed_form else None
+        #: A problem's own log likelihood is that of the model as it was built.
+        self.stale = ["log_likelihood_total"] * (
+            problem is not None and not closed_form and bool(changes(model))
+        )
         self.free = [rv.name for rv in model.free_RVs]
         self.data = {
             variable.name: variable.eval() if variable.owner else _held(variable)
@@ -52,6 +56,8 @@ class Reader:
         if self.problem is None:
             return values, {}
         values = values | self.problem.derive(self.data | values)
+        for name in self.stale:
+            values.pop(name, None)
         return values, self.problem.track(self.data | values, self.closed_form)
 
 
@@ -87,6 +93,18 @@ class Record:
         if len(self.draws) < len(values):
             self._thin(values)
         self.n_draws += 1
+
+    def copy(self) -> "Record":
+        """One that shares the arrays, and can be emptied without harm to this."""
+        rows = {part: [dict(row) for row in getattr(self, part)] for part in ("batches", "thinned")}
+        return replace(self, draws=dict(self.draws), **rows)  # type: ignore[arg-type]
+
+    def bytes_needed(self, values: Values, tracked: Values, draws: int) -> float:
+        """For a chain of draws like this one. Each stored array also costs Python some 150 bytes."""
+        kept = [_compact(v, float).nbytes + 150 for v in values.values() if np.size(v) <= self.largest_kept]
+        thinned = 4 * max(_THINNED_VALUES, 2 * sum(values[name].size for name in self.free))
+        batches = 8 * _MOST_BATCHES * sum(map(np.size, tracked.values()))
+        return float(draws) * sum(kept) + batches + thinned * (len(kept) < len(values))
 
     @property
     def batch_counts(self) -> np.ndarray:

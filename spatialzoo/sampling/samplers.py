@@ -1,5 +1,6 @@
 """From a sampler's name to PyMC step methods."""
 
+from collections.abc import Sequence
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -48,6 +49,21 @@ def steps(model: pm.Model, sampler: str = "fast", **options: Any) -> list[Any]:
     step.guard = ModelGuard(model, record)
     MODELS_IN_USE[record.model_id] = model
     return [step]
+
+
+def methods_of(model: pm.Model, sampler: Any, options: dict[str, Any]) -> list[Any]:
+    """The steps that ``sample`` runs. It disperses the starts itself."""
+    if isinstance(sampler, str):
+        methods = steps(model, sampler, **options)
+    else:
+        given = list(sampler) if isinstance(sampler, Sequence) else [sampler]
+        if not all(hasattr(method, "step") and not isinstance(method, type) for method in given):
+            raise InputError("sampler must be 'fast', 'paper', 'generic' or a list of PyMC step methods.")
+        methods = completed(model, given, **options)
+    for method in methods:
+        if isinstance(getattr(method, "guard", None), ModelGuard) and isinstance(sampler, str):
+            method.guard.disperse = False
+    return methods
 
 
 def require_model(model: Any) -> pm.Model:

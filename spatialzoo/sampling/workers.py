@@ -1,12 +1,16 @@
-"""Running independent jobs on local processes, with a progress bar."""
+"""Running independent jobs, on local processes or on a Dask cluster."""
 
 import multiprocessing
 import os
 import signal
 import sys
+import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, ProcessPoolExecutor, wait
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,19 +18,64 @@ import cloudpickle
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
-type Job[T] = Callable[[int, Callable[[int], None]], T]
+from spatialzoo.errors import InputError
+from spatialzoo.models import checks
+from spatialzoo.sampling import cluster
+
+#: Takes the number of steps done so far.
+type Report = Callable[[int], None]
+type Job[T] = Callable[[Any, Report], T]
 
 _worker: dict[str, Any] = {}
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def silent(done: int) -> None:
+    """A ``Report`` that shows nothing."""
 
 
-def run_jobs[T](
-    job: Job[T], n_jobs: int, *, cores: int, mp_ctx: Any = None, label: str | None = None, length: int = 1
-) -> list[T]:
-    """``job(number, report)`` for each number. With a ``label``, a bar shows ``length`` reported steps a job."""
+@dataclass(frozen=True)
+class Workers:
+    """Where jobs run: on a Dask ``client`` if there is one, else on up to ``cores`` processes (default: all)."""
+
+    cores: int | None = None
+    mp_ctx: Any = None
+    client: Any = None
+
+    def __post_init__(self) -> None:
+        if self.cores is not None:
+            checks.whole(self.cores, "cores")
+        if self.client is not None and not hasattr(self.client, "submit"):
+            raise InputError(f"client must be a distributed.Client, not {type(self.client).__name__}.")
+
+    @property
+    def processes(self) -> int:
+        if multiprocessing.current_process().daemon:  # may not have children
+            return 1
+        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return self.cores or usable
+
+    def map[T](self, job: Job[T], items: Sequence[Any], show: Report = silent) -> list[T]:
+        """``job(item, report)`` for each item. ``show`` gets the sum of what the jobs have reported."""
+        finished = dict(self.as_finished(job, items, show))
+        return [finished[number] for number in range(len(items))]
+
+    def as_finished[T](
+        self, job: Job[T], items: Sequence[Any], show: Report = silent
+    ) -> Generator[tuple[int, T]]:
+        """As ``map``, but each result is given with its item's number as soon as it is ready."""
+        if self.client is not None:
+            return cluster.run_on(self.client, job, items, show)
+        if min(self.processes, len(items)) <= 1:
+            return _in_turn(job, items, show)
+        return _in_processes(job, items, min(self.processes, len(items)), self.mp_ctx, show)
+
+
+@contextmanager
+def progress(label: str | None, total: int) -> Iterator[Report]:
+    """A bar, unless there is no label. It is refreshed by hand: a refresh thread would be alive across a fork."""
+    if label is None:
+        yield silent
+        return
     columns = (
         "{task.description}",
         BarColumn(),
@@ -34,50 +83,53 @@ def run_jobs[T](
         TimeElapsedColumn(),
         TimeRemainingColumn(),
     )
-    # Refreshed by hand: a refresh thread would be alive across the fork.
     with Progress(
         *columns,
         auto_refresh=False,
         console=Console(stderr=True),
-        disable=label is None,
         redirect_stdout=False,
         redirect_stderr=False,
     ) as bar:
-        task, shown = bar.add_task(label or "", total=n_jobs * length), [0.0]
+        task, shown = bar.add_task(label, total=total), [0.0]
 
         def show(done: int) -> None:
-            if time.monotonic() - shown[0] > 0.2:
+            if done == total or time.monotonic() - shown[0] > 0.2:
                 bar.update(task, completed=done, refresh=True)
                 shown[0] = time.monotonic()
 
-        def show_within(number: int, done: int) -> None:
-            show(number * length + done)
+        yield show
 
-        if min(cores, n_jobs) == 1:
-            results = [job(number, partial(show_within, number)) for number in range(n_jobs)]
-        else:
-            results = _in_processes(job, n_jobs, min(cores, n_jobs), mp_ctx, show)
-        bar.update(task, completed=n_jobs * length)
-    return results
+
+def _in_turn[T](job: Job[T], items: Sequence[Any], show: Report) -> Generator[tuple[int, T]]:
+    done = [0, 0]  # by earlier jobs, and by this one
+
+    def report(steps: int) -> None:
+        done[1] = steps
+        show(sum(done))
+
+    for number, item in enumerate(items):
+        yield number, job(item, report)
+        done[:] = sum(done), 0
 
 
 def _in_processes[T](
-    job: Job[T], n_jobs: int, cores: int, mp_ctx: Any, show: Callable[[int], None]
-) -> list[T]:
+    job: Job[T], items: Sequence[Any], cores: int, mp_ctx: Any, show: Report
+) -> Generator[tuple[int, T]]:
     mp_ctx = mp_ctx or ("fork" if sys.platform == "linux" else "spawn")
     context = multiprocessing.get_context(mp_ctx) if isinstance(mp_ctx, str) else mp_ctx
-    done, stop = context.RawArray("q", n_jobs), context.RawValue("b", 0)
-    payload = job if context.get_start_method() == "fork" else cloudpickle.dumps(job)
+    done, stop = context.RawArray("q", len(items)), context.RawValue("b", 0)
+    payload = (job, items) if context.get_start_method() == "fork" else cloudpickle.dumps((job, items))
     with ProcessPoolExecutor(cores, context, _set_up, (payload, done, stop)) as pool:
-        futures = [pool.submit(_run, number) for number in range(n_jobs)]
+        running = {pool.submit(_run, number): number for number in range(len(items))}
         try:
-            while True:
-                finished, running = wait(futures, 0.25, FIRST_EXCEPTION)
-                for future in finished:
-                    future.result()
-                if not running:
-                    return [future.result() for future in futures]
+            while running:
+                for future in wait(running, 0.25, FIRST_COMPLETED).done:
+                    yield running.pop(future), future.result()
                 show(sum(done))
+        except BrokenProcessPool as error:
+            raise ChildProcessError(
+                "A worker process died, perhaps for lack of memory; try fewer cores."
+            ) from error
         finally:
             stop.value = 1
             pool.shutdown(cancel_futures=True)
@@ -85,17 +137,24 @@ def _in_processes[T](
 
 def _set_up(payload: Any, done: Any, stop: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C, through `stop`
-    job = cloudpickle.loads(payload) if isinstance(payload, bytes) else payload
-    _worker.update(job=job, done=done, stop=stop, parent=os.getppid())
+    job, items = cloudpickle.loads(payload) if isinstance(payload, bytes) else payload
+    _worker.update(job=job, items=items, done=done, stop=stop)
+    threading.Thread(target=_die_with_parent, args=(os.getppid(),), daemon=True).start()
+
+
+def _die_with_parent(parent: int) -> None:
+    """After ``kill -9`` of the parent, a worker would otherwise wait for its next job for ever."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def _report(number: int, done: int) -> None:
+    if _worker["stop"].value:
+        raise InterruptedError
+    _worker["done"][number] = done
 
 
 def _run(number: int) -> Any:
-    def report(done: int) -> None:
-        if os.getppid() != _worker["parent"]:
-            os._exit(1)
-        if _worker["stop"].value:
-            raise InterruptedError
-        _worker["done"][number] = done
-
-    report(0)
-    return _worker["job"](number, report)
+    _report(number, 0)
+    return _worker["job"](_worker["items"][number], partial(_report, number))

@@ -10,10 +10,11 @@ import pandas as pd
 
 import spatialzoo as sz
 from spatialzoo.models.activation.simulate import simulate_events
-from spatialzoo.sampling.workers import available_cores, run_jobs
 from spatialzoo.validation import glm
+from spatialzoo.validation.faults.activation import FAULTS
 from spatialzoo.validation.scores import adjusted_rand, auc, rates
-from spatialzoo.validation.studies import Outcome, Setting, exact_cases, in_fresh_process, joint_tests, speeds
+from spatialzoo.validation.studies.checks import Suite
+from spatialzoo.validation.study import Outcome, Setting
 
 SCENARIOS: dict[str, dict[str, Any]] = {
     "block": {"design": "block", "effect": 0.8},
@@ -26,17 +27,12 @@ RUNS = {"localizer": ("pyhrf_localizer", "4regions_"), "audiovisual": ("fsl_audi
 _SHORT: dict[str, Any] = {"draws": 250, "tune": 150, "chains": 2, "cores": 1, "progressbar": False}
 
 
-def reference(setting: Setting) -> Outcome:
-    """The three samplers against an exactly known posterior."""
-    return exact_cases(["fmri_activation"], {"fast": 3000, "paper": 3000, "generic": 6000})
-
-
 def simulation(setting: Setting) -> Outcome:
     """A 30x30x256 slice, beside nilearn's AR(1) GLM at FDR 0.05; means of 10 replicates."""
     rows = [
         {
             "scenario": name,
-            **pd.DataFrame(run_jobs(partial(score_replicate, scenario), 10, cores=available_cores())).mean(),
+            **pd.DataFrame(setting.replicate(partial(score_replicate, scenario), 10)).mean(),
         }
         for name, scenario in SCENARIOS.items()
     ]
@@ -116,7 +112,7 @@ def sham(setting: Setting) -> Outcome:
     rows = []
     for name, (folder, _) in RUNS.items():
         bold = read_run(name, setting.folder(folder))[0]
-        shares = run_jobs(partial(_sham_share, bold), 8, cores=available_cores())
+        shares = setting.replicate(partial(_sham_share, bold), 8)
         rows.append({"run": name, "mean_called": np.mean(shares), "most_called": np.max(shares)})
     table = pd.DataFrame(rows)
     return Outcome(table, {"under 1% on average": bool(table["mean_called"].max() < 0.01)})
@@ -129,84 +125,22 @@ def _sham_share(bold: Any, seed: int, report: Any) -> float:
     return float(sz.discoveries(sz.sample(model, random_seed=seed, **single)).mean())
 
 
-def speed(setting: Setting) -> Outcome:
-    """ESS per CPU second on an 8x8x128 slice, over the scalars and every voxel's parameters."""
-    data = sz.models.simulate_activation((8, 8), 128, random_seed=0)
-    model = sz.models.fmri_activation(data.bold, data.events, data.graph, data.tr, max_clusters=10)
-    table = speeds(
-        model,
-        {"fast": {"tune": 300, "sweeps": 8}, "paper": {"tune": 300}, "generic": {"draws": 400, "tune": 250}},
+def _moderate(case: str) -> Any:
+    data = sz.models.simulate_activation((4, 3), 48, effect=0.8, random_seed=0)
+    return sz.models.fmri_activation(data.bold, data.events, data.graph, data.tr, max_clusters=4)
+
+
+def _real(case: str, setting: Setting) -> Any:
+    """Nine successive voxels of the audiovisual run, around one whose response is in doubt."""
+    bold, events = read_run("audiovisual", setting.folder("fsl_audiovisual"))
+    name = events["trial_type"].iloc[0]
+    z = glm.z_scores(bold.runs[0], events, bold.graph, bold.tr, [name])[0]
+    piece = np.arange(9) + np.clip(np.argmin(np.abs(z - 3.5)) - 4, 0, z.size - 9)
+    graph = sz.Graph(bold.graph.adjacency[piece][:, piece])
+    return sz.models.fmri_activation(
+        bold.runs[0][:, piece], events, graph, bold.tr, conditions=[name], max_clusters=4
     )
-    return Outcome(
-        table, {"fast is at least 100 times generic": bool(table["fast_over_this"].iloc[-1] >= 100)}
-    )
 
 
-def whole_brain(setting: Setting) -> Outcome:
-    """50,000 simulated voxels by 256 scans with default settings, from arrays to verdict, beside nilearn's GLM."""
-    row = in_fresh_process(_fit_whole_brain)
-    targets = {
-        "diagnose passes": row["passes"],
-        "under 2 GB": row["peak_gb"] < 2,
-        "within 30 times the GLM": row["ratio"] <= 30,
-    }
-    return Outcome(pd.DataFrame([row]), targets)
-
-
-def _fit_whole_brain() -> dict[str, Any]:
-    small = sz.models.simulate_activation(
-        (3, 3), 32
-    )  # compiled outside the timing, as nilearn is imported outside it
-    sz.sample(
-        sz.models.fmri_activation(small.bold, small.events, small.graph, 2.0),
-        draws=1,
-        tune=0,
-        cores=1,
-        progressbar=False,
-    )
-    data = sz.models.simulate_activation((50, 40, 25), random_seed=0)
-    began = time.perf_counter()
-    glm.z_scores(data.bold, data.events, data.graph, data.tr, ["task"])
-    between = time.perf_counter()
-    result = sz.sample(
-        sz.models.fmri_activation(data.bold, data.events, data.graph, data.tr),
-        random_seed=1,
-        progressbar=False,
-    )
-    diagnosis = sz.diagnose(result)
-    seconds = {"glm_seconds": between - began, "seconds": time.perf_counter() - between}
-    return seconds | {
-        "ratio": seconds["seconds"] / seconds["glm_seconds"],
-        "passes": diagnosis.ok,
-        "min_ess": diagnosis.table["ess"].min(),
-    }
-
-
-def scaling(setting: Setting) -> Outcome:
-    """CPU time of a sweep after tuning, as voxels and scans grow."""
-    rows = []
-    for shape, scans in (((20, 25, 10), 256), ((50, 40, 25), 256), ((20, 25, 10), 64), ((20, 25, 10), 1024)):
-        data = sz.models.simulate_activation(shape, scans, effect=16 / np.sqrt(scans), random_seed=0)
-        model = sz.models.fmri_activation(data.bold, data.events, data.graph, data.tr)
-        (step,) = sz.steps(model, sweeps=2)
-        step.setup_chain(np.random.default_rng(1), 70, 0)
-        point, times = model.initial_point(), []
-        for number in range(100):
-            step.tune, began = number < 70, time.process_time()
-            point = step.step(point)[0]
-            times.append(time.process_time() - began)
-        rows.append({"voxels": len(data.graph), "scans": scans, "ms_per_sweep": 500 * np.median(times[70:])})
-    cost = [row["ms_per_sweep"] for row in rows]
-    targets = {
-        "10 times the voxels cost at most 12 times": cost[1] <= 12 * cost[0],
-        "16 times the scans cost under twice": cost[3] < 2 * cost[2],
-    }
-    return Outcome(pd.DataFrame(rows), targets)
-
-
-def joint(setting: Setting) -> Outcome:
-    """Steps from an exact posterior draw keep its distribution, at a false-alarm rate of 0.01 for each row."""
-    return joint_tests(["fmri_activation"])
-
-
-STUDIES = (reference, joint, simulation, real_data, sham, speed, whole_brain, scaling)
+SUITE = Suite(["fmri_activation"], {"fast": 3000, "paper": 3000, "generic": 6000}, _moderate, _real, FAULTS)
+STUDIES = (simulation, real_data, sham)

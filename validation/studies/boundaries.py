@@ -11,11 +11,12 @@ import pandas as pd
 import pymc as pm
 
 import spatialzoo as sz
-from spatialzoo.sampling.workers import available_cores, run_jobs
 from spatialzoo.summaries import call
 from spatialzoo.validation import bym2
+from spatialzoo.validation.faults.boundaries import FAULTS
 from spatialzoo.validation.scores import auc, rates
-from spatialzoo.validation.studies import Outcome, Setting, exact_cases, in_fresh_process, joint_tests, speeds
+from spatialzoo.validation.studies.checks import Suite
+from spatialzoo.validation.study import Outcome, Setting, in_fresh_process
 
 #: Name -> folder, graph file and ID column.
 MAPS = {
@@ -35,13 +36,6 @@ def real_model(name: str, folder: Path, **settings: Any) -> Any:
     table = sz.io.read_table(folder / "areas.csv", id=column, numeric=["observed", "expected"])
     return sz.models.areal_boundaries(
         table["observed"], table["expected"], sz.Graph.read(folder / graph), **settings
-    )
-
-
-def reference(setting: Setting) -> Outcome:
-    """The three samplers against exactly known posteriors, one for each prior."""
-    return exact_cases(
-        ["areal_ardp", "areal_arsb", "areal_dp"], {"fast": 4000, "paper": 3000, "generic": 12000}
     )
 
 
@@ -78,30 +72,11 @@ def _fit_real(name: str, folder: Path, sampler: str) -> dict[str, Any]:
     }
 
 
-def speed(setting: Setting) -> Outcome:
-    """The slowest edge's ESS per CPU second on Scotland, with ARDP."""
-    model = real_model("Scotland", setting.folder("scotland_lip"))
-    runs = {
-        "fast": {"draws": 4000, "sweeps": 4},
-        "paper": {"draws": 2000},
-        "generic": {"draws": 700, "tune": 300},
-    }
-    table = speeds(model, runs, ["boundary"])
-    ratio = table.set_index("sampler")["fast_over_this"]
-    return Outcome(
-        table,
-        {
-            "fast is at least 30 times paper": bool(ratio["paper"] >= 30),
-            "and 100 times generic": bool(ratio["generic"] >= 100),
-        },
-    )
-
-
 def simulation(setting: Setting) -> Outcome:
     """Known boundaries on North Carolina's counties, called at nominal FDR 0.10; means of 30 replicates."""
     tables = []
     for scenario, design in _SCENARIOS.items():
-        replicates = run_jobs(partial(_score_replicate, *design), _REPLICATES, cores=available_cores())
+        replicates = setting.replicate(partial(_score_replicate, *design), _REPLICATES)
         scores = pd.concat(replicates).groupby("rule", sort=False)
         tables.append(
             scores.mean().assign(auc_se=scores["auc"].sem()).reset_index().assign(scenario=scenario)
@@ -113,12 +88,18 @@ def simulation(setting: Setting) -> Outcome:
     )
 
 
-@cache
-def _north_carolina(mean_expected: float) -> tuple[Any, np.ndarray, Any, list[Any]]:
-    """The map, expected counts in proportion to births, and one BYM2 model with its compiled steps."""
+def north_carolina() -> Any:
+    """The counties, births and sudden infant deaths that libpysal ships (Cressie 1993)."""
     import geopandas
 
-    counties = geopandas.read_file(files("libpysal") / "examples" / "sids2" / "sids2.shp")
+    counties = geopandas.read_file(files("libpysal") / "examples" / "sids2" / "sids2.shp").set_index("NAME")
+    return counties.assign(expected=counties["BIR74"] * counties["SID74"].sum() / counties["BIR74"].sum())
+
+
+@cache
+def _testing_ground(mean_expected: float) -> tuple[Any, np.ndarray, Any, list[Any]]:
+    """The map, expected counts in proportion to births, and one BYM2 model with its compiled steps."""
+    counties = north_carolina()
     graph, expected = (
         sz.Graph.from_polygons(counties),
         mean_expected * (counties["BIR74"] / counties["BIR74"].mean()).to_numpy(),
@@ -128,7 +109,7 @@ def _north_carolina(mean_expected: float) -> tuple[Any, np.ndarray, Any, list[An
 
 
 def _score_replicate(mean_expected: float, drift: float, seed: int, report: Any) -> pd.DataFrame:
-    graph, expected, rival, nuts = _north_carolina(mean_expected)
+    graph, expected, rival, nuts = _testing_ground(mean_expected)
     data = sz.models.simulate_boundaries(graph, expected, drift=drift, random_seed=seed)
     options: dict[str, Any] = {
         "draws": 300,
@@ -158,9 +139,28 @@ def _score_replicate(mean_expected: float, drift: float, seed: int, report: Any)
     )
 
 
-def joint(setting: Setting) -> Outcome:
-    """Steps from an exact posterior draw keep its distribution, at a false-alarm rate of 0.01 for each row."""
-    return joint_tests(["areal_ardp", "areal_arsb", "areal_dp"])
+def _few_atoms(case: str, *data: Any) -> Any:
+    return sz.models.areal_boundaries(*data, prior=case.removeprefix("areal_"), atoms=6, beta_sd=1.0, rho=0.9)
 
 
-STUDIES = (reference, joint, real_data, speed, simulation)
+def _moderate(case: str) -> Any:
+    data = sz.models.simulate_boundaries(sz.Graph.from_mask(np.ones((4, 4))), 10.0, regions=3, random_seed=0)
+    return _few_atoms(case, data.counts, data.expected, data.graph)
+
+
+def _real(case: str, setting: Setting) -> Any:
+    """The 20 counties nearest to Anson, which has the highest rate."""
+    counties = north_carolina()
+    west, south = (counties.bounds - counties.bounds.loc["Anson"])[["minx", "miny"]].to_numpy().T
+    counties = counties.iloc[np.argsort(np.hypot(west, south))[:20]]
+    return _few_atoms(case, counties["SID74"], counties["expected"], sz.Graph.from_polygons(counties))
+
+
+SUITE = Suite(
+    ["areal_ardp", "areal_arsb", "areal_dp"],
+    {"fast": 4000, "paper": 3000, "generic": 12000},
+    _moderate,
+    _real,
+    FAULTS,
+)
+STUDIES = (real_data, simulation)

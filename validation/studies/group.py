@@ -1,6 +1,5 @@
 """Studies of the multi-subject fMRI model."""
 
-import time
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,10 +10,11 @@ import pandas as pd
 import spatialzoo as sz
 from spatialzoo.models.activation.simulate import simulate_events
 from spatialzoo.results import chain_means
-from spatialzoo.sampling.workers import available_cores, run_jobs
 from spatialzoo.validation import exact, glm
-from spatialzoo.validation.scores import adjusted_rand, auc, rates
-from spatialzoo.validation.studies import Outcome, Setting, exact_cases, in_fresh_process, joint_tests
+from spatialzoo.validation.faults.group import FAULTS
+from spatialzoo.validation.scores import auc, rates
+from spatialzoo.validation.studies.checks import Suite
+from spatialzoo.validation.study import Outcome, Setting
 
 #: The averages of the supplement's Table I, for its variational algorithm.
 _TABLE_I = {
@@ -28,19 +28,15 @@ _TABLE_I = {
 _REPLICATES = 30
 
 
-def reference(setting: Setting) -> Outcome:
-    """The three samplers against an exactly known posterior, and how far the variational answer is from it."""
-    outcome = exact_cases(["group_activation"], {"fast": 3000, "paper": 3000, "generic": 4000})
+def variational(setting: Setting) -> Outcome:
+    """How far the variational answer is from an exactly known posterior, at worst."""
     model, expected = exact.load_case("group_activation")
     summary = sz.summarize(sz.sample(model, "vb", draws=4000, random_seed=1, progressbar=False))
-    errors = [np.abs(summary[name].values - expected[name]).max() for name in ("p_active", "beta_mean")]
-    row = {
-        "case": "group_activation",
-        "sampler": "vb (approximate)",
-        "probability_error": errors[0],
-        "mean_error": errors[1],
-    }
-    return Outcome(pd.concat([outcome.table, pd.DataFrame([row])]), outcome.targets)
+    return Outcome(
+        pd.DataFrame(
+            [{f"{name}_error": np.abs(summary[name].values - expected[name]).max() for name in expected}]
+        )
+    )
 
 
 def table_one(setting: Setting) -> Outcome:
@@ -50,11 +46,7 @@ def table_one(setting: Setting) -> Outcome:
     target. The GLM is called at two-sided FDR 0.05. matched_fnr is at Table I's false-positive rate, for
     which the GLM is ranked one-sidedly, as all effects are positive.
     """
-    table = (
-        pd.concat(run_jobs(score_replicate, _REPLICATES, cores=available_cores()))
-        .groupby("method", sort=False)
-        .mean()
-    )
+    table = pd.concat(setting.replicate(score_replicate, _REPLICATES)).groupby("method", sort=False).mean()
     missed = table["matched_fnr"]
     targets = {
         "the GLM misses at least a third": bool(table.loc["GLM", "fnr"] >= 1 / 3),
@@ -107,72 +99,6 @@ def score_replicate(seed: int, report: Any = None) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def speed(setting: Setting) -> Outcome:
-    """Wall time from arrays to verdict on one such data set, beside nilearn's 30 first-level fits."""
-    data = sz.models.simulate_group(random_seed=0)
-    design, rows = (data.events, data.graph, data.tr), []
-    for sampler in ("fast", "vb"):  # compiled outside the timing, as nilearn is imported outside it
-        sz.sample(
-            sz.models.group_activation(data.bold[:2], *design),
-            sampler,
-            draws=4,
-            tune=0,
-            cores=1,
-            progressbar=False,
-        )
-    began = time.perf_counter()
-    for bold in data.bold:
-        glm.z_scores(bold, *design, ["task"])
-    rival = time.perf_counter() - began
-    for sampler in ("fast", "vb"):
-        began = time.perf_counter()
-        result = sz.sample(
-            sz.models.group_activation(data.bold, *design), sampler, random_seed=1, progressbar=False
-        )
-        passes, seconds = sz.diagnose(result).ok, time.perf_counter() - began
-        found = adjusted_rand(sz.summarize(result)["subject_cluster"].values, data.pattern)
-        rows.append(
-            {
-                "sampler": sampler,
-                "passes": passes,
-                "seconds": seconds,
-                "glm_seconds": rival,
-                "ratio": seconds / rival,
-                "groups_ari": found,
-            }
-        )
-    table = pd.DataFrame(rows)
-    targets = {
-        "both pass within 20 times the GLM": bool((table["passes"] & (table["ratio"] <= 20)).all()),
-        "the four groups are recovered": bool((table["groups_ari"] == 1).all()),
-    }
-    return Outcome(table, targets)
-
-
-def memory(setting: Setting) -> Outcome:
-    """Peak memory for 30 subjects by 20,000 voxels by 256 scans, made one at a time.
-
-    It does not grow with the draws.
-    """
-    row = in_fresh_process(_fit_large)
-    return Outcome(pd.DataFrame([row]), {"under 4 GB": row["peak_gb"] < 4})
-
-
-def _fit_large() -> dict[str, Any]:
-    def subject(seed: int) -> np.ndarray:
-        return sz.models.simulate_group(1, (100, 200), random_seed=seed).bold[0]
-
-    like = sz.models.simulate_group(1, (100, 200))
-    model = sz.models.group_activation(
-        [partial(subject, seed) for seed in range(30)], like.events, like.graph, like.tr
-    )
-    result = sz.sample(model, draws=32, tune=8, random_seed=1, progressbar=False)
-    return {
-        "voxels": sz.summarize(result)["p_active"].size,
-        "cpu_seconds_per_draw": result.attrs["cpu_time"] / 160,
-    }
-
-
 def haxby_model(folder: Path) -> Any:
     paths = sorted(folder.glob("run-*_bold.nii.gz"))
     bold = sz.io.read_bold(paths, folder / "mask.nii.gz")
@@ -184,17 +110,16 @@ def haxby_model(folder: Path) -> Any:
     return sz.models.group_activation(bold.runs, events, bold.graph, bold.tr, confounds=motion)
 
 
-def seghier_model(folder: Path) -> Any:
+def seghier_model(folder: Path, subjects: int | None = None, **settings: Any) -> Any:
     regions = ["lvF", "ldF", "rvF", "rdF"]
     table, events = (
         sz.io.read_table(folder / "timeseries.csv", numeric=regions),
         sz.io.read_events(folder / "events.tsv", extra=["participant_id"]),
     )
     square = sz.Graph([[0, 1, 1, 0], [1, 0, 0, 1], [1, 0, 0, 1], [0, 1, 1, 0]], regions)
-    bold = {name: rows[regions] for name, rows in table.groupby("participant_id")}
-    return sz.models.group_activation(
-        bold, dict(list(events.groupby("participant_id"))), square, 3.6, condition=["pictures", "words"]
-    )
+    bold = {name: rows[regions] for name, rows in list(table.groupby("participant_id"))[:subjects]}
+    timings = {name: rows for name, rows in events.groupby("participant_id") if name in bold}
+    return sz.models.group_activation(bold, timings, square, 3.6, condition=["pictures", "words"], **settings)
 
 
 def real_data(setting: Setting) -> Outcome:
@@ -228,16 +153,11 @@ def real_data(setting: Setting) -> Outcome:
     return Outcome(pd.Series(figures, name="value").rename_axis("figure").reset_index(), targets)
 
 
-def joint(setting: Setting) -> Outcome:
-    """Steps from an exact posterior draw keep its distribution, at a false-alarm rate of 0.01 for each row."""
-    return joint_tests(["group_activation"])
-
-
 def sham(setting: Setting) -> Outcome:
     """The share of voxels called when Haxby's runs are fitted with made-up event-related designs, 8 times."""
     folder = setting.folder("haxby_slice")
     bold = sz.io.read_bold(sorted(folder.glob("run-*_bold.nii.gz")), folder / "mask.nii.gz", notes=[])
-    shares = run_jobs(partial(_sham_share, bold), 8, cores=available_cores())
+    shares = setting.replicate(partial(_sham_share, bold), 8)
     table = pd.DataFrame([{"mean_called": np.mean(shares), "most_called": np.max(shares)}])
     return Outcome(table, {"under 1% on average": bool(np.mean(shares) < 0.01)})
 
@@ -253,4 +173,14 @@ def _sham_share(bold: Any, seed: int, report: Any) -> float:
     )
 
 
-STUDIES = (reference, joint, table_one, speed, memory, real_data, sham)
+def _moderate(case: str) -> Any:
+    data = sz.models.simulate_group(3, (3, 2), 48, effect=0.8, random_seed=0)
+    return sz.models.group_activation(data.bold, data.events, data.graph, data.tr, atoms=4, ising=(-1.5, 0.5))
+
+
+def _real(case: str, setting: Setting) -> Any:
+    return seghier_model(setting.folder("seghier_semantic_roi"), 2, atoms=4)
+
+
+SUITE = Suite(["group_activation"], {"fast": 3000, "paper": 3000, "generic": 4000}, _moderate, _real, FAULTS)
+STUDIES = (variational, table_one, real_data, sham)

@@ -14,28 +14,14 @@ import spatialzoo as sz
 from spatialzoo.graph.lattice import grid_of
 from spatialzoo.models.region.simulate import SHAPES
 from spatialzoo.results import chain_means
-from spatialzoo.sampling.workers import available_cores, run_jobs
+from spatialzoo.validation.faults.region import FAULTS
 from spatialzoo.validation.scores import auc, dice
-from spatialzoo.validation.studies import (
-    MissingDataError,
-    Outcome,
-    Setting,
-    exact_cases,
-    in_fresh_process,
-    joint_tests,
-    speeds,
-)
+from spatialzoo.validation.studies.checks import Suite
+from spatialzoo.validation.study import MissingDataError, Outcome, Setting, in_fresh_process
 
 _SHORT: dict[str, Any] = {"draws": 100, "tune": 150, "chains": 2, "cores": 1, "progressbar": False}
 #: Millimetres of the peak that the data's notes name.
 _WAGER_PEAK = (7, 24, 54)
-
-
-def reference(setting: Setting) -> Outcome:
-    """The three samplers against exactly known posteriors, one for each prior."""
-    return exact_cases(
-        ["level_set_normal", "level_set_spike_slab"], {"fast": 5000, "paper": 10000, "generic": 15000}
-    )
 
 
 def shapes(setting: Setting) -> Outcome:
@@ -49,9 +35,7 @@ def shapes(setting: Setting) -> Outcome:
         for region in SHAPES
     ]
     table = pd.DataFrame(
-        run_jobs(
-            lambda number, report: score_shape(*cases[number], number), len(cases), cores=available_cores()
-        )
+        setting.replicate(lambda number, report: score_shape(*cases[number], number), len(cases))
     )
     strong, weak = table[table["snr"] == 2], table[table["snr"] < 1]
     targets = {
@@ -94,9 +78,9 @@ def genetics(setting: Setting) -> Outcome:
     folders = setting.folder("kg_chr20_dense"), setting.folder("niedu_vbm")
     tables = []
     for planted, replicates in ((5, 20), (0, 8)):
-        scores = pd.concat(
-            run_jobs(partial(score_genetics, *folders, planted), replicates, cores=available_cores())
-        ).groupby("method", sort=False)
+        scores = pd.concat(setting.replicate(partial(score_genetics, *folders, planted), replicates)).groupby(
+            "method", sort=False
+        )
         means = scores.mean()
         tables.append(
             means.assign(
@@ -198,26 +182,36 @@ def _fit_wager(folder: Path) -> dict[str, Any]:
     }
 
 
-def speed(setting: Setting) -> Outcome:
-    """ESS per CPU second on a 20x20x20 ball in 30 subjects with 20 SNPs, over the coefficients and all else
-    monitored.
-    """
-    data = sz.models.simulate_region((20, 20, 20), genotypes=20, random_seed=0)
-    runs: dict[str, dict[str, Any]] = {
-        "fast": {"draws": 500},
-        "paper": {"draws": 500, "tune": 300},
-        "generic": {"draws": 60, "tune": 120, "max_treedepth": 8},
-    }
-    table = speeds(
-        sz.models.level_set(data.images, data.genotypes),
-        {name: run | {"chains": 2} for name, run in runs.items()},
+def _smooth(case: str, images: np.ndarray, genotypes: np.ndarray) -> Any:
+    """A soft edge, a wide spike and no background keep the posterior within reach of stock samplers."""
+    prior = case.removeprefix("level_set_")
+    return sz.models.level_set(
+        images, genotypes, prior=prior, degree=2, epsilon=0.5, spike=0.05, background=False
     )
-    return Outcome(table, {"fast is at least 30 times generic": bool(table["fast_over_this"].iloc[-1] >= 30)})
 
 
-def joint(setting: Setting) -> Outcome:
-    """Steps from an exact posterior draw keep its distribution, at a false-alarm rate of 0.01 for each row."""
-    return joint_tests(["level_set_normal", "level_set_spike_slab"])
+def _moderate(case: str) -> Any:
+    data = sz.models.simulate_region((8, 8), 12, genotypes=6, random_seed=0)
+    return _smooth(case, data.images, np.asarray(data.genotypes))
 
 
-STUDIES = (reference, joint, shapes, genetics, real_data, speed)
+def _real(case: str, setting: Setting) -> Any:
+    """Every third voxel around the peak of 12 subjects' contrasts, with six common SNPs of 12 other people."""
+    paths = sorted(setting.folder("wager2008_emoreg").glob("sub-*_con.nii.gz"))[:12]
+    images = [sz.io.read_image(path) for path in paths]
+    i, j, k = apply_affine(np.linalg.inv(images[0].affine), _WAGER_PEAK).round().astype(int)
+    patch = np.nan_to_num([image.get_fdata()[i - 9 : i + 10 : 3, j - 12 : j + 7 : 3, k] for image in images])
+    calls = sz.io.read_genotypes(setting.folder("kg_chr20_dense") / "chr20.bed", notes=[]).calls.to_numpy(
+        float
+    )[:12]
+    return _smooth(case, patch, calls[:, calls.std(axis=0) > 0.6][:, :120:20])
+
+
+SUITE = Suite(
+    ["level_set_normal", "level_set_spike_slab"],
+    {"fast": 5000, "paper": 10000, "generic": 15000},
+    _moderate,
+    _real,
+    FAULTS,
+)
+STUDIES = (shapes, genetics, real_data)

@@ -10,8 +10,9 @@ import pandas as pd
 from scipy import ndimage, stats
 
 import spatialzoo as sz
-from spatialzoo.sampling.workers import available_cores, run_jobs
-from spatialzoo.validation.studies import Outcome, Setting, exact_cases, in_fresh_process, joint_tests, speeds
+from spatialzoo.validation.faults.signals import FAULTS
+from spatialzoo.validation.studies.checks import Suite
+from spatialzoo.validation.study import Outcome, Setting, in_fresh_process
 
 #: Name -> the simulator's arguments. The first is the case that the defaults were chosen on.
 _SCENARIOS: dict[str, dict[str, Any]] = {
@@ -27,12 +28,7 @@ _SCENARIOS: dict[str, dict[str, Any]] = {
 _REPLICATES = 24
 
 
-def reference(setting: Setting) -> Outcome:
-    """The three samplers against an exactly known posterior."""
-    return exact_cases(["generalized_car"], {"fast": 5000, "paper": 5000, "generic": 40000})
-
-
-def calibration(setting: Setting) -> Outcome:
+def error_rates(setting: Setting) -> Outcome:
     """Realised FDP and power at nominal FDR 0.10 beside two-sided Benjamini-Hochberg; means of 24 replicates."""
     cases = [(name, smoothing) for name in _SCENARIOS for smoothing in (0.0, 1.0)] + [
         ("32x32, 90 signals of 3", 2.0)
@@ -40,7 +36,7 @@ def calibration(setting: Setting) -> Outcome:
     rows = []
     for name, smoothing in cases:
         job = partial(score_replicate, _SCENARIOS[name] | {"smoothing": smoothing})
-        scores = pd.DataFrame(run_jobs(job, _REPLICATES, cores=available_cores()))
+        scores = pd.DataFrame(setting.replicate(job, _REPLICATES))
         rows.append(
             {"scenario": name, "smoothing": smoothing, **scores.mean(), "fdp_se": scores["fdp"].sem()}
         )
@@ -67,23 +63,6 @@ def score_replicate(scenario: dict[str, Any], seed: int, report: Any = None) -> 
             np.sum(called & data.active) / data.active.sum() if data.active.any() else np.nan
         )
     return scores | {"calls": float(sz.discoveries(result, 0.1).sum())}
-
-
-def speed(setting: Setting) -> Outcome:
-    """ESS per CPU second on the simulated 32x32 grid, over the scalars and every site's gamma and effect."""
-    data = sz.models.simulate_signals(random_seed=0)
-    model = sz.models.generalized_car(data.statistic, data.graph)
-    table = speeds(
-        model,
-        {
-            "fast": {"draws": 1500, "tune": 500},
-            "paper": {"draws": 1500, "tune": 500},
-            "generic": {"draws": 1500, "tune": 500},
-        },
-    )
-    return Outcome(
-        table, {"fast is at least 200 times generic": bool(table["fast_over_this"].iloc[-1] >= 200)}
-    )
 
 
 def real_data(setting: Setting) -> Outcome:
@@ -139,9 +118,20 @@ def _fit_real(name: str, folder: Path) -> dict[str, Any]:
     }
 
 
-def joint(setting: Setting) -> Outcome:
-    """Steps from an exact posterior draw keep its distribution, at a false-alarm rate of 0.01 for each row."""
-    return joint_tests(["generalized_car"])
+def _moderate(case: str) -> Any:
+    data = sz.models.simulate_signals((8, 8), n_signals=12, random_seed=0)
+    return sz.models.generalized_car(data.statistic, data.graph)
 
 
-STUDIES = (reference, joint, calibration, speed, real_data)
+def motor_piece(case: str = "", setting: Setting | None = None) -> Any:
+    """36 voxels of nilearn's motor map, across the rim of the right motor cortex."""
+    from nilearn.datasets import load_sample_motor_activation_image
+
+    piece = sz.io.read_image(load_sample_motor_activation_image()).slicer[7:13, 24:30, 31:32]
+    return sz.models.generalized_car(piece, sz.Graph.from_mask(piece))
+
+
+SUITE = Suite(
+    ["generalized_car"], {"fast": 5000, "paper": 5000, "generic": 40000}, _moderate, motor_piece, FAULTS
+)
+STUDIES = (error_rates, real_data)

@@ -1,0 +1,46 @@
+"""Filling in a template, with pictures embedded."""
+
+import base64
+import io
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from spatialzoo.atomic import replacing
+from spatialzoo.text import FilePath
+
+
+def write_page(template: str, path: FilePath, **values: Any) -> Path:
+    page = _environment().get_template(template).render(**values)
+    with replacing(path) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+    return Path(path)
+
+
+def _environment() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("spatialzoo.reporting", ".")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters |= {"png": _png, "cell": _cell}
+    return environment
+
+
+def _png(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130)
+    if figure.canvas.manager is not None:  # made through pyplot, which would keep it
+        from matplotlib import pyplot
+
+        pyplot.close(figure)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        return "n/a" if pd.isna(value) else f"{value:,.0f}" if abs(float(value)) >= 1000 else f"{value:.4g}"
+    return str(value)

@@ -1,0 +1,92 @@
+"""Small, clean input files, under the names that the manual uses."""
+
+import json
+
+import geopandas
+import nibabel as nib
+import numpy as np
+import pandas as pd
+import shapely
+from bed_reader import to_bed
+
+import spatialzoo as sz
+
+SHAPE = (6, 6, 2)
+
+
+def save_image(values, path):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    image = nib.Nifti1Image(np.asarray(values, np.float32), np.diag([3.0, 3.0, 3.0, 1.0]))
+    image.header.set_zooms((3.0, 3.0, 3.0, 2.0)[: image.ndim])
+    nib.save(image, path)
+
+
+def write_chain(ids, path):
+    lines = [str(len(ids))]
+    for place, name in enumerate(ids):
+        beside = [ids[other] for other in (place - 1, place + 1) if 0 <= other < len(ids)]
+        lines += [f"{name} {len(beside)}", " ".join(beside)]
+    path.write_text("\n".join(lines) + "\n")
+
+
+def write_all(folder):
+    rng = np.random.default_rng(0)
+    save_image(np.ones(SHAPE), folder / "mask.nii.gz")
+    save_image(1 + np.indices(SHAPE)[2], folder / "atlas.nii.gz")
+    save_image(
+        sz.models.simulate_signals(SHAPE, n_signals=9, random_seed=0).statistic.reshape(SHAPE),
+        folder / "zmap.nii.gz",
+    )
+    genes = pd.DataFrame({"gene": list("ABCDEF"), "z": [5, 4, 0.1, -1, 0.4, 0]})
+    genes.to_csv(folder / "genes.csv", index=False)
+    genes.rename(columns={"gene": "probe"}).assign(start=range(6), chromosome=[1, 1, 1, 2, 2, 2]).to_csv(
+        folder / "probes.csv", index=False
+    )
+    (folder / "go.gmt").write_text("one\t\tA\tB\ntwo\t\tB\tC\tD\n")
+
+    fips = [f"0600{n}" for n in range(6)]
+    areas = {
+        "fips": fips,
+        "observed": [9, 11, 10, 41, 38, 40],
+        "expected": 20.0,
+        "deprivation": rng.normal(size=6),
+    }
+    pd.DataFrame(areas).to_csv(folder / "areas.csv", index=False)
+    write_chain(fips, folder / "queen.gal")
+    squares = [shapely.box(n, 0, n + 1, 1) for n in range(6)]
+    geopandas.GeoDataFrame({"fips": fips}, geometry=squares, crs="EPSG:4326").to_file(folder / "areas.shp")
+
+    for n in (1, 2):
+        data = sz.models.simulate_activation(SHAPE, 48, effect=3.0, random_seed=n)
+        prepared = (
+            f"derivatives/fmriprep/sub-0{n}/func/sub-0{n}_task-faces_space-MNI152NLin2009cAsym_desc-preproc"
+        )
+        for start in (f"run-{n}", f"sub-0{n}", prepared):
+            save_image(data.bold.T.reshape(*SHAPE, -1), folder / f"{start}_bold.nii.gz")
+        (folder / f"{prepared}_bold.json").write_text(json.dumps({"RepetitionTime": 2.0}))
+        data.events.assign(trial_type=["faces", "houses", "faces"]).to_csv(
+            folder / f"run-{n}.tsv", sep="\t", index=False
+        )
+        for name in (f"sub-0{n}_events.tsv", "task-faces_events.tsv", "events.tsv"):
+            data.events.assign(trial_type="face").to_csv(folder / name, sep="\t", index=False)
+        pd.DataFrame({"motion": rng.normal(size=48)}).to_csv(
+            folder / f"run-{n}_confounds.tsv", sep="\t", index=False
+        )
+    (folder / "dataset_description.json").write_text("{}")
+    regions = pd.DataFrame(rng.normal(size=(96, 3)), columns=["a", "b", "c"])
+    regions.assign(participant_id=np.repeat(["sub-01", "sub-02"], 48)).to_csv(
+        folder / "regions.csv", index=False
+    )
+    write_chain(["a", "b", "c"], folder / "regions.gal")
+
+    people, ids = (
+        sz.models.simulate_region(SHAPE, 8, genotypes=6, random_seed=0),
+        [f"sub-0{n}" for n in range(8)],
+    )
+    for name, image in zip(ids, people.images, strict=True):
+        save_image(image, folder / f"{name}_con.nii.gz")
+    to_bed(folder / "locus.bed", people.genotypes, {"iid": ids})
+    covariates = pd.DataFrame(
+        rng.normal(size=(8, 3)), pd.Index(ids, name="participant_id"), ["age", "pc1", "pc2"]
+    )
+    covariates.to_csv(folder / "participants.tsv", sep="\t")

@@ -1,0 +1,122 @@
+"""``calibration``: simulation-based calibration (Talts et al. 2018; Modrák et al. 2023)."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from scipy import stats
+
+from spatialzoo.models import checks
+from spatialzoo.sampling.workers import Report, Workers
+from spatialzoo.validation.replicates import Rebuild, Replicates, Sampler
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """``ranks`` is replicates by quantities, scaled to be uniform on (0, 1); ``table`` has the tests of that."""
+
+    ranks: pd.DataFrame
+    table: pd.DataFrame
+    false_alarm: float
+
+    @property
+    def p_value(self) -> float:
+        """The smallest, times the number of tests."""
+        return min(1.0, float(self.table["p_value"].min()) * len(self.table))
+
+    @property
+    def passed(self) -> bool:
+        return self.p_value > self.false_alarm
+
+    def plot(self, panels: int = 6) -> Any:
+        """ArviZ's ECDF plot of the log likelihood's ranks and the least uniform others', as a Matplotlib figure.
+
+        The band is simultaneous, and wide enough for all quantities together at the false-alarm rate.
+        """
+        import arviz as az
+
+        shown = list(dict.fromkeys(["log_likelihood", *self.table["quantity"]]))[:panels]
+        ranks = xr.Dataset({name: (("chain", "draw"), self.ranks[name].to_numpy()[None]) for name in shown})
+        collection = az.plot_ecdf_pit(
+            xr.DataTree.from_dict({"prior_sbc": ranks}),
+            method="envelope",
+            envelope_prob=1 - self.false_alarm / self.ranks.shape[1],
+            backend="matplotlib",
+            col_wrap=3,
+            figure_kwargs={
+                "figsize": (10, 2.2 * np.ceil(len(shown) / 3) + 0.3),
+                "layout": "constrained",
+                "sharey": True,
+            },
+        )
+        return collection.viz["figure"].item()
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        worst = self.table.iloc[0]
+        return (
+            f"{'Passed' if self.passed else 'Failed'} on {len(self.ranks):,} replicates. The least uniform ranks are in "
+            f"the {worst['test']} of {worst['quantity']} (p = {self.p_value:.2g}, allowing for {len(self.table)} tests)."
+        )
+
+
+def calibration(
+    model: pm.Model,
+    sampler: Sampler = "fast",
+    *,
+    rebuild: Rebuild | None = None,
+    replicates: int = 200,
+    tune: int = 100,
+    draws: int = 15,
+    thin: int = 10,
+    false_alarm: float = 0.01,
+    random_seed: int = 0,
+    cores: int | None = None,
+    client: Any = None,
+    **options: Any,
+) -> Calibration:
+    """Fit data drawn from the prior, and test that the true values rank uniformly among the ``draws``.
+
+    Arguments are those of ``invariance``. Ties are broken at random. One draw in ``thin`` is kept, and those must be
+    about independent: unlike ``invariance``, this also fails a right sampler that mixes too slowly.
+    """
+    source = Replicates(model, sampler, rebuild, options)
+    job = partial(_ranks, source, tune, checks.whole(draws, "draws"), checks.whole(thin, "thin"))
+    items = source.draw(checks.whole(replicates, "replicates", 2), [random_seed])
+    ranks = pd.DataFrame(Workers(cores, client=client).map(job, items))
+    return Calibration(ranks, _tests(ranks), false_alarm)
+
+
+def _ranks(
+    source: Replicates, tune: int, draws: int, thin: int, item: Any, report: Report
+) -> dict[str, float]:
+    with source.tuned(item, tune) as replicate:
+        truth, point, rows = replicate.quantities(replicate.exact), replicate.point, []
+        for _ in range(draws):
+            for _ in range(thin):
+                point = replicate.step(point)
+            rows.append(list(replicate.quantities(point).values()))
+    gaps = np.array(rows, float) - list(truth.values())
+    luck = np.random.default_rng([*item[2], 1]).random(len(truth))
+    ranks = (np.sum(gaps < 0, axis=0) + luck * (np.sum(gaps == 0, axis=0) + 1)) / (draws + 1)
+    return dict(zip(truth, ranks, strict=True))
+
+
+def _tests(ranks: pd.DataFrame) -> pd.DataFrame:
+    """Kolmogorov's test of the whole shape, and sharper ones of location and spread."""
+    rows = []
+    for name, column in ranks.items():
+        centred, root = 2 * column.to_numpy() - 1, np.sqrt(len(column))
+        p_values = {
+            "location": 2 * stats.norm.sf(abs(centred.mean()) * np.sqrt(3) * root),
+            "spread": 2 * stats.norm.sf(abs(np.abs(centred).mean() - 0.5) * np.sqrt(12) * root),
+            "shape": stats.kstest(column, "uniform").pvalue,
+        }
+        rows += [{"quantity": name, "test": test, "p_value": p} for test, p in p_values.items()]
+    return pd.DataFrame(rows).sort_values("p_value", ignore_index=True)

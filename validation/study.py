@@ -1,0 +1,69 @@
+"""The template for a study: a function of a ``Setting`` that gives an ``Outcome``, described by its docstring."""
+
+import multiprocessing
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spatialzoo.sampling.workers import Job, Workers
+
+
+class MissingDataError(Exception):
+    """A study needs data or a program that is not on this machine."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    data: Path | None = None
+    full: bool = False
+    workers: Workers = field(default_factory=Workers)
+
+    def folder(self, name: str) -> Path:
+        if self.data is None or not (self.data / name).is_dir():
+            raise MissingDataError(f"it needs the data set {name!r} under --data or $SPATIALZOO_DATA.")
+        return self.data / name
+
+    def replicate[T](self, job: Job[T], times: int) -> list[T]:
+        return self.workers.map(job, range(times))
+
+    @property
+    def where(self) -> dict[str, Any]:
+        """Arguments of ``sample`` and the checks."""
+        return {"cores": self.workers.cores, "client": self.workers.client}
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A study's figures, whether each of its targets was met, and pictures by caption."""
+
+    table: pd.DataFrame
+    targets: dict[str, bool] = field(default_factory=dict)
+    pictures: dict[str, Any] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        table = self.table.to_string(
+            index=False, na_rep="", float_format=lambda x: f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.3g}"
+        )
+        return "\n".join(
+            [table, *(f"{'met' if met else 'MISSED'}: {target}" for target, met in self.targets.items())]
+        )
+
+
+def in_fresh_process(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    """``function(*arguments)``, with the ``peak_gb`` of its process and that process's workers together."""
+    import psutil
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        future, peak = pool.submit(function, *arguments), 0
+        while not wait([future], 0.25).done:
+            with suppress(psutil.Error):
+                # Proportional set size counts once the pages that forked workers share.
+                sizes = [child.memory_full_info() for child in psutil.Process().children(recursive=True)]
+                peak = max(peak, sum(size.pss if sys.platform == "linux" else size.rss for size in sizes))
+        return future.result() | {"peak_gb": peak / 1e9}
