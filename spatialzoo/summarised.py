@@ -40,6 +40,11 @@ class _Guarded(xr.DataTree):
             found._check_callers()
         return found
 
+    def to_dataset(self, inherit: bool = True) -> xr.Dataset:
+        if "summarised" in self.attrs:
+            self._check_callers()
+        return super().to_dataset(inherit)
+
     def _check_callers(self) -> None:
         frame = inspect.currentframe()
         while (frame := frame and frame.f_back) is not None:

@@ -40,7 +40,8 @@ QUICK = [
 
 
 @pytest.mark.parametrize(
-    ("prior", "sampler", "draws"), [("normal", "fast", 2500), ("spike_slab", "fast", 4000), ("spike_slab", "paper", 2000)]
+    ("prior", "sampler", "draws"),
+    [("normal", "fast", 2500), ("spike_slab", "fast", 4000), ("spike_slab", "paper", 2000)],
 )
 def test_reference_cases(reproduces, prior, sampler, draws):
     reproduces(f"level_set_{prior}", sampler, short=sampler != "fast", draws=draws, tune=400)
@@ -172,7 +173,9 @@ def test_snps_in_perfect_linkage_share_their_probability(run):
     assert mcse.max() < 0.03 and (np.abs(summary["p_selected"].values[copies] - 1 / 3) < 4 * mcse).all()
     members = summary["credible_set"].values
     assert members.max() == 1 and members[copies].all()
-    assert all(abs(snp - causal) <= 2 for snp in np.flatnonzero(members[:200]))  # a close neighbour may top it up
+    assert all(
+        abs(snp - causal) <= 2 for snp in np.flatnonzero(members[:200])
+    )  # a close neighbour may top it up
     assert summary["eta_mean"].values[copies].sum() == pytest.approx(data.eta[causal], rel=0.3)
 
 

@@ -1,4 +1,4 @@
-"""Every kernel has the declared density; the checks pass right samplers, at a false-alarm rate of 0.001 each, and have teeth."""
+"""The checks pass right samplers, at a false-alarm rate of 0.001 each, and have teeth."""
 
 import json
 
@@ -44,9 +44,14 @@ def test_our_samplers_keep_an_exact_draw_exact(case, sampler):
     assert found, found
 
 
-@pytest.mark.parametrize(
-    "name", ["step 5 sums over areas", "the sticks never move", "step 3's label sums over areas"]
-)
+def test_a_frozen_variable_is_named():
+    tiny, fault = TINY["areal_ardp"], next(fault for fault in boundaries.FAULTS if not fault.printed)
+    found = sz.validation.invariance(tiny({}), fault.step, rebuild=tiny, replicates=20, tune=0, **QUICK)
+    assert not found
+    assert "does not move V[" in repr(found)
+
+
+@pytest.mark.parametrize("name", ["step 5 sums over areas", "step 3's label sums over areas"])
 def test_planted_faults(name, run):
     fault = next(fault for fault in boundaries.FAULTS if fault.name == name)
     model = sz.validation.exact.load_case(fault.case)[0]

@@ -25,6 +25,11 @@ def draw(comparison: Any, kind: str, var_names: Sequence[str] | None) -> Any:
     elif not (chosen := [name for name in ranked if name in var_names or name.split("[")[0] in var_names]):
         raise InputError(f"None of {examples(var_names)} was compared; choose from {examples(ranked)}.")
     runs = {label: _elements(result, chosen) for label, result in comparison.results.items()}
+    shortest = min(run.sizes["draw"] for run in runs.values())  # ArviZ needs one length
+    runs = {
+        label: run.isel(draw=np.arange(shortest) * run.sizes["draw"] // shortest)
+        for label, run in runs.items()
+    }
     size = {"figsize": (10, 2.6 * np.ceil(len(chosen) / 3) + 0.6), "layout": "constrained"}
     layout = {"backend": "matplotlib", "col_wrap": 3, "figure_kwargs": size}
     colours = [f"C{number}" for number in range(len(runs))]
@@ -34,8 +39,7 @@ def draw(comparison: Any, kind: str, var_names: Sequence[str] | None) -> Any:
         collection = az.plot_dist(trees, kind="ecdf", visuals=hidden | {"remove_axis": False}, **layout)
     else:
         # Ranks are taken over every sampler's chains together, so a biased sampler's curves stray as a group.
-        shortest = min(run.sizes["draw"] for run in runs.values())
-        pooled = xr.concat([run.isel(draw=slice(shortest)) for run in runs.values()], "chain")
+        pooled = xr.concat(list(runs.values()), "chain")
         by_chain = [
             c for c, run in zip(colours, runs.values(), strict=True) for _ in range(run.sizes["chain"])
         ]

@@ -14,10 +14,13 @@ from spatialzoo.results import chain_means
 from spatialzoo.summaries import summarize
 
 
-def load_case(name: str) -> tuple[Any, dict[str, Any]]:
-    """The model of a case in ``cases/``, and the summary fields expected of it, good to about 0.005."""
+def load_case(name: str, **changes: Any) -> tuple[Any, dict[str, Any]]:
+    """The model of a case in ``cases/``, and the summary fields expected of it, good to about 0.005.
+
+    With ``changes`` to its inputs, they are no longer what to expect.
+    """
     case = json.loads((files("spatialzoo.validation") / "cases" / f"{name}.json").read_text())
-    return getattr(models, case["model"])(**case["inputs"]), case["expected"]
+    return getattr(models, case["model"])(**case["inputs"] | changes), case["expected"]
 
 
 def errors(result: xr.DataTree, expected: dict[str, Any]) -> pd.DataFrame:
@@ -51,6 +54,6 @@ def errors(result: xr.DataTree, expected: dict[str, Any]) -> pd.DataFrame:
 
 
 def explained(table: pd.DataFrame, false_alarm: float) -> pd.Series:
-    """Whether each of the ``errors`` is within its MCSE times a Bonferroni t quantile, plus the reference's own 0.005."""
+    """Whether each error is within its MCSE times a Bonferroni t quantile, plus the reference's own 0.005."""
     limit = stats.t.isf(false_alarm / 2 / len(table), table["df"])
     return table["error"].abs() <= limit * table["mcse"] + 0.005 * table["scale"]

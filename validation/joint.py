@@ -37,8 +37,9 @@ class Invariance:
     def __repr__(self) -> str:
         worst, frozen = self.table.iloc[0], self.table.loc[self.table["frozen"], "quantity"].unique()
         return (
-            f"{'Passed' if self.passed else 'Failed'} on {self.replicates:,} replicates. The strongest sign of a change is in "
-            f"the {worst['test']} of {worst['quantity']} (p = {self.p_value:.2g}, allowing for {len(self.table)} tests)."
+            f"{'Passed' if self.passed else 'Failed'} on {self.replicates:,} replicates. "
+            f"The strongest sign of a change is in the {worst['test']} of {worst['quantity']} "
+            f"(p = {self.p_value:.2g}, allowing for {len(self.table)} tests)."
             + f" The chain does not move {examples(frozen)}."
             * bool(len(frozen))
         )
@@ -87,7 +88,9 @@ def _before_and_after(
         point = replicate.exact
         for _ in range(draws):
             point = replicate.step(point)
-        return replicate.quantities(replicate.exact), replicate.quantities(point)
+        return replicate.quantities(replicate.exact, labelled=True), replicate.quantities(
+            point, labelled=True
+        )
 
 
 def _tests(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:

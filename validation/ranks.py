@@ -35,7 +35,7 @@ class Calibration:
     def plot(self, panels: int = 6) -> Any:
         """ArviZ's ECDF plot of the log likelihood's ranks and the least uniform others', as a Matplotlib figure.
 
-        The band is simultaneous, and wide enough for all quantities together at the false-alarm rate.
+        Each panel has ArviZ's own p-value, and marks the points at fault if that is too small.
         """
         import arviz as az
 
@@ -43,7 +43,6 @@ class Calibration:
         ranks = xr.Dataset({name: (("chain", "draw"), self.ranks[name].to_numpy()[None]) for name in shown})
         collection = az.plot_ecdf_pit(
             xr.DataTree.from_dict({"prior_sbc": ranks}),
-            method="envelope",
             envelope_prob=1 - self.false_alarm / self.ranks.shape[1],
             backend="matplotlib",
             col_wrap=3,
@@ -61,8 +60,9 @@ class Calibration:
     def __repr__(self) -> str:
         worst = self.table.iloc[0]
         return (
-            f"{'Passed' if self.passed else 'Failed'} on {len(self.ranks):,} replicates. The least uniform ranks are in "
-            f"the {worst['test']} of {worst['quantity']} (p = {self.p_value:.2g}, allowing for {len(self.table)} tests)."
+            f"{'Passed' if self.passed else 'Failed'} on {len(self.ranks):,} replicates. "
+            f"The least uniform ranks are in the {worst['test']} of {worst['quantity']} "
+            f"(p = {self.p_value:.2g}, allowing for {len(self.table)} tests)."
         )
 
 

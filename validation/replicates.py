@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +34,7 @@ class Replicate(NamedTuple):
     step: Callable[[Values], Values]
     point: Values
     exact: Values
-    quantities: Callable[[Values], dict[str, float]]
+    quantities: Callable[..., dict[str, float]]
 
 
 class Replicates:
@@ -117,19 +118,21 @@ class Replicates:
                     lambda at: plan.step.step(at)[0],
                     point,
                     self.codec.encode(truth),
-                    lambda at: self._quantities(plan.reader, at),
+                    partial(self._quantities, plan.reader),
                 )
         finally:
             for name, container in self.data.items():
                 container.set_value(original[name])
 
-    def _quantities(self, reader: Reader, point: Values) -> dict[str, float]:
-        """The log likelihood, and the label-free variables of a zoo model or all those of another."""
+    def _quantities(self, reader: Reader, point: Values, labelled: bool = False) -> dict[str, float]:
+        """The log likelihood and the variables; of a zoo model, only the label-free ones unless ``labelled``."""
         values, found = (
             reader.extend(reader.values(point))[0],
             {"log_likelihood": float(self.log_likelihood(point))},
         )
-        for name in values if reader.problem is None else reader.problem.monitored:
+        for name in (
+            values if reader.problem is None else (*reader.problem.monitored, *reader.free * labelled)
+        ):
             if name in values and name != "log_likelihood_total":
                 flat = np.ravel(values[name]).tolist()
                 for place in range(0, len(flat), -(-len(flat) // _MOST_ELEMENTS) or 1):

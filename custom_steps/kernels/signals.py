@@ -262,12 +262,23 @@ def stretch_field(mu: ndarray, scalars: ndarray, sums: Sums, rng: Generator) -> 
 def _log_null_stretch(log_stretch: float, given: tuple[float, float, float, float]) -> float:
     log_eta, n_active, among, across = given
     shrink = math.exp(-log_stretch)
-    return log_logistic(log_eta + 2 * log_stretch) - n_active * log_stretch - shrink * (shrink * among / 2 + across)
+    return (
+        log_logistic(log_eta + 2 * log_stretch)
+        - n_active * log_stretch
+        - shrink * (shrink * among / 2 + across)
+    )
 
 
 @kernel
 def stretch_nulls(
-    gamma: ndarray, mu: ndarray, graph: Neighbours, diagonal: ndarray, scalars: ndarray, cross: float, rho: float, rng: Generator
+    gamma: ndarray,
+    mu: ndarray,
+    graph: Neighbours,
+    diagonal: ndarray,
+    scalars: ndarray,
+    cross: float,
+    rho: float,
+    rng: Generator,
 ) -> float:
     """Scale eta and the mu of the null sites, which the data do not see. Returns the new ``mu' W mu``."""
     effects = gamma * mu

@@ -14,11 +14,20 @@ from pymc.exceptions import SamplingError
 from threadpoolctl import ThreadpoolController
 
 from spatialzoo.custom_steps.transforms import Values
+from spatialzoo.errors import InputError
 from spatialzoo.sampling import packing
 from spatialzoo.sampling.recording import Reader, Record
 
+_ARVIZ_NAMES = {
+    "model_logp": "lp",
+    "mean_tree_accept": "acceptance_rate",
+    "depth": "tree_depth",
+    "tree_size": "n_steps",
+}
 
-_ARVIZ_NAMES = {"model_logp": "lp", "mean_tree_accept": "acceptance_rate", "depth": "tree_depth", "tree_size": "n_steps"}
+
+class NotFiniteError(SamplingError, InputError):
+    """A chain overflowed, as it does on an improper posterior."""
 
 
 @cache
@@ -101,7 +110,7 @@ def advance(plan: Plan, chain: Chain, goal: int, after_each: Callable[[Callable[
     def update() -> None:
         values = reader.extend(reader.values(point))[0]
         if broken := [name for name in reader.free if not np.isfinite(values[name]).all()]:
-            raise SamplingError(
+            raise NotFiniteError(
                 f"Chain {chain.number} reached NaN or infinity in {', '.join(broken)}; check the data's scale."
             )
         record.moved = {name: not np.array_equal(values[name], first[name]) for name in values}

@@ -3,22 +3,27 @@
 import json
 import logging
 import time
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from spatialzoo.atomic import replacing
+from spatialzoo.custom_steps.transforms import Values
 from spatialzoo.errors import InputError, examples
+from spatialzoo.models import checks
 from spatialzoo.sampling import packing
+from spatialzoo.sampling.assemble import library_versions
 from spatialzoo.sampling.chain import Chain
 from spatialzoo.sampling.recording import Record
 
 FORMAT_VERSION = 1
 
+log = logging.getLogger("spatialzoo")
 
-def signature(values: Any) -> list[float]:
+
+def _signature(values: Any) -> list[float]:
     """An array's size, norm and one projection. Unlike a hash, they survive another machine's rounding."""
     flat, squares, projection = np.ravel(values), 0.0, 0.0
     for start in range(0, flat.size, 1 << 20):
@@ -28,22 +33,21 @@ def signature(values: Any) -> list[float]:
     return [flat.size, float(np.sqrt(squares)), float(projection)]
 
 
-@dataclass
 class Checkpoint:
     """Each chain is saved at most every ``every`` seconds, and less often if that would take over 5% of the time."""
 
-    folder: Path
-    every: float
-
-    def __post_init__(self) -> None:
+    def __init__(self, folder: Path, every: float, resume: bool, force: bool) -> None:
+        self.folder, self.every = folder, checks.positive(every, "checkpoint_every", or_zero=True)
+        #: The description of the run to go on with, if there is one.
+        self.stored = self._read_run(resume, force)
+        self._run: dict[str, Any] = {}
         self._due: dict[int, float] = {}
 
-    def stored_run(self, resume: bool, force: bool) -> dict[str, Any] | None:
-        """The description of the run to go on with, if there is one."""
+    def _read_run(self, resume: bool, force: bool) -> dict[str, Any] | None:
         path = self.folder / "run.json"
         if not path.exists() or (force and not resume):
             if resume:
-                logging.getLogger("spatialzoo").warning(f"No checkpoint in {self.folder}; starting afresh.")
+                log.warning(f"No checkpoint in {self.folder}; starting afresh.")
             return None
         if not resume:
             raise InputError(
@@ -59,9 +63,24 @@ class Checkpoint:
             f"The checkpoint in {self.folder} has format {version}; upgrade spatialzoo to read it."
         )
 
-    def require_same(self, stored: dict[str, Any], run: dict[str, Any]) -> None:
+    def take_up(self, settings: dict[str, Any], inputs: Values, fresh: list[Chain]) -> list[Chain]:
+        """The stored chains, if the folder holds this same run; else the ``fresh`` ones, with the folder cleared."""
+        data = {name: _signature(values) for name, values in inputs.items()}
+        self._run = {"settings": settings, "data": data, "versions": library_versions()}
+        if self.stored:
+            self._require_same(self.stored)
+            if self.stored["versions"] != self._run["versions"]:
+                log.warning(
+                    "The checkpoint is from other library versions, so draws may differ from one run's."
+                )
+        for pattern in (".partial-*", *["chain-*.npz"] * (not self.stored)):
+            for path in self.folder.glob(pattern):
+                path.unlink(missing_ok=True)
+        return [self._load(chain.number) or chain for chain in fresh]
+
+    def _require_same(self, stored: dict[str, Any]) -> None:
         """Only what the checkpoint recorded is compared, so a later release may add settings."""
-        now = json.loads(json.dumps(run))
+        now = json.loads(json.dumps(self._run))
         advice = "Resume with the same, or start afresh in another folder."
         if other := [
             f"{name} was {value!r}, and is now {now['settings'].get(name)!r}"
@@ -80,12 +99,10 @@ class Checkpoint:
                 f"The checkpoint in {self.folder} is of other data ({examples(other)}). {advice}"
             )
 
-    def begin(self, run: dict[str, Any], afresh: bool) -> None:
-        for pattern in (".partial-*", *["chain-*.npz"] * afresh):
-            for path in self.folder.glob(pattern):
-                path.unlink(missing_ok=True)
+    def aim_at(self, draws: int) -> None:
+        run = {"spatialzoo_checkpoint": FORMAT_VERSION, "draws": draws} | self._run
         with replacing(self.folder / "run.json") as scratch:
-            scratch.write_text(json.dumps({"spatialzoo_checkpoint": FORMAT_VERSION} | run), encoding="utf-8")
+            scratch.write_text(json.dumps(run), encoding="utf-8")
 
     def is_due(self, chain: Chain) -> bool:
         now = time.monotonic()
@@ -99,7 +116,7 @@ class Checkpoint:
         now = time.monotonic()
         self._due[chain.number] = now + (self.every and max(self.every, 20 * (now - began)))
 
-    def load(self, number: int) -> Chain | None:
+    def _load(self, number: int) -> Chain | None:
         if not (path := self.folder / f"chain-{number}.npz").exists():
             return None
         state = packing.read(path)

@@ -2,29 +2,39 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
+from spatialzoo.limits import available_memory, require_memory
 from spatialzoo.sampling.chain import Chain, Plan, advance
 from spatialzoo.sampling.checkpoint import Checkpoint
+from spatialzoo.sampling.recording import Record
 from spatialzoo.sampling.workers import Report, Workers, progress
 
 #: On a cluster, chains come back to be checkpointed about this often, in seconds.
 _ROUND = 60.0
 
 
-@dataclass
 class Run:
-    """The chains so far. How the work is cut into rounds has no effect on the draws."""
+    """The chains so far. How the work is cut into rounds has no effect on the draws.
 
-    plan: Plan
-    chains: list[Chain]
-    workers: Workers
-    checkpoint: Checkpoint | None
-    #: On the clock of ``time.monotonic``.
-    deadline: float | None
+    ``deadline`` is on the clock of ``time.monotonic``.
+    """
 
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        largest_kept: float,
+        workers: Workers,
+        checkpoint: Checkpoint | None,
+        deadline: float | None,
+    ) -> None:
+        self.plan, self.workers, self.checkpoint, self.deadline = plan, workers, checkpoint, deadline
+        self.chains = [
+            Chain(number, Record(largest_kept, plan.reader.free)) for number in range(len(plan.seeds))
+        ]
+        self._example = plan.warm_up()
+        advice = "Ask for fewer draws or chains (more sweeps thin a chain), or leave keep_fields off."
+        require_memory(self._bytes(plan.draws), f"{len(self.chains)} chains of {plan.draws:,} draws", advice)
         # A cluster's workers may not see the client's disk.
         self._remote = self.workers.client is not None
         self._job = partial(_advance, self.plan, None if self._remote else self.checkpoint)
@@ -36,8 +46,27 @@ class Run:
         """Of the chain that has the fewest; negative while tuning."""
         return min(chain.iteration for chain in self.chains) - self.plan.tune
 
+    def _bytes(self, draws: int) -> float:
+        """Draws are held twice while the result is put together."""
+        return 2.0 * len(self.chains) * self.chains[0].record.bytes_needed(*self._example, draws)
+
+    def until(self, enough: Callable[[], bool], draws: int, label: str | None) -> str:
+        """Reach ``draws``, and double them until that is ``enough``. Returns why it stopped short, if it did."""
+        while self.reach(draws, label):
+            if enough():
+                return ""
+            if self._bytes(draws) > available_memory():
+                return f"Sampling stopped at {draws:,} draws a chain, since twice as many would not fit in memory."
+            draws *= 2
+        if self.draws < 1:
+            done, tune = self.draws + self.plan.tune, self.plan.tune
+            raise TimeoutError(f"The time budget ran out after {done:,} of {tune:,} tuning draws.")
+        return f"The time budget ran out at {self.draws:,} draws a chain."
+
     def reach(self, draws: int, label: str | None) -> bool:
         """Returns whether there was time to."""
+        if self.checkpoint is not None:
+            self.checkpoint.aim_at(draws)
         with progress(label, len(self.chains) * (self.plan.tune + draws)) as show:
             while self.draws < draws and (length := self._next_length(draws - self.draws)):
                 self._round(self.plan.tune + self.draws + length, show)

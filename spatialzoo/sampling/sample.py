@@ -14,14 +14,13 @@ from pymc.step_methods import CompoundStep
 
 from spatialzoo.diagnostics import diagnose
 from spatialzoo.errors import InputError
-from spatialzoo.limits import available_memory, require_memory
 from spatialzoo.models import checks
 from spatialzoo.models.identity import changes, seal_of
 from spatialzoo.sampling.approximate import approximate
-from spatialzoo.sampling.assemble import assemble, library_versions
-from spatialzoo.sampling.chain import Chain, Plan, reproducible
-from spatialzoo.sampling.checkpoint import Checkpoint, signature
-from spatialzoo.sampling.recording import Reader, Record
+from spatialzoo.sampling.assemble import assemble
+from spatialzoo.sampling.chain import Plan, reproducible
+from spatialzoo.sampling.checkpoint import Checkpoint
+from spatialzoo.sampling.recording import Reader
 from spatialzoo.sampling.rounds import Run
 from spatialzoo.sampling.samplers import methods_of, require_model
 from spatialzoo.sampling.starts import dispersed_starts
@@ -92,14 +91,11 @@ def sample(
         raise InputError("resume needs the checkpoint folder of the run.")
     if name == "vb" and (options or checkpoint or until_converged or time_budget):
         raise InputError(f"sampler='vb' does not take {', '.join(options) or 'checkpoints or time budgets'}.")
-    every = checks.positive(checkpoint_every, "checkpoint_every", or_zero=True)
-    folder = None if checkpoint is None else Checkpoint(Path(checkpoint), every)
-    if stored := folder and folder.stored_run(resume, force):
-        before = stored["settings"]
-        usual, random_seed = (
-            (before["tune"], stored["draws"]),
-            before["random_seed"] if random_seed is None else random_seed,
-        )
+    folder = None if checkpoint is None else Checkpoint(Path(checkpoint), checkpoint_every, resume, force)
+    if folder is not None and folder.stored:  # what was left to a default is as it was then
+        before = folder.stored["settings"]
+        usual = before["tune"], folder.stored["draws"]
+        random_seed = before["random_seed"] if random_seed is None else random_seed
         options = ({"sweeps": before["sweeps"]} if name in ("fast", "paper") else {}) | options
     tune = checks.whole(usual[0] if tune is None else tune, "tune", 0)
     draws = checks.whole(usual[1] if draws is None else draws, "draws")
@@ -110,84 +106,46 @@ def sample(
         return approximate(model, checks.whole(draws, "draws", most=10**7), seed, progressbar, workers)
 
     start_seeds, chain_seeds = (branch.spawn(chains) for branch in np.random.SeedSequence(seed).spawn(2))
+    usual_kept = np.inf if problem is None else problem.largest_kept
+    largest = usual_kept if keep_fields is None or problem is None else np.inf if keep_fields else 64
     with reproducible():
-        methods = methods_of(model, sampler, options)
-        starts, inputs = dispersed_starts(model, None if changes(model) else problem, start_seeds)
-        plan = Plan(
-            CompoundStep(methods),
+        methods, reader = (
+            methods_of(model, sampler, options),
             Reader(model, problem, name in ("fast", "paper")),
-            starts,
-            chain_seeds,
-            tune,
-            draws,
         )
-        example = plan.warm_up()
-    largest = (
-        np.inf if problem is None or keep_fields else problem.largest_kept if keep_fields is None else 64
-    )
-    states = [Chain(number, Record(largest, plan.reader.free)) for number in range(chains)]
-
-    def memory(draws: int) -> float:
-        return 2.0 * chains * states[0].record.bytes_needed(*example, draws)
-
-    advice = "Ask for fewer draws or chains (more sweeps thin a chain), or leave keep_fields off."
-    require_memory(memory(draws), f"{chains} chains of {draws:,} draws", advice)
-    sweeps = max(getattr(method, "sweeps", 1) for method in methods)
-    attrs: dict[str, Any] = {"sampler": name, "random_seed": str(seed), "tune": tune, "sweeps": sweeps}
+        starts, inputs = dispersed_starts(model, None if changes(model) else problem, start_seeds)
+        plan = Plan(CompoundStep(methods), reader, starts, chain_seeds, tune, draws)
+        run = Run(plan, largest, workers, folder, began + budget if until_converged or time_budget else None)
+    attrs = {"sampler": name, "tune": tune, "sweeps": max(getattr(method, "sweeps", 1) for method in methods)}
     if folder is not None:
-        settings = {"model": problem and problem.name} | attrs | {"random_seed": seed, "chains": chains}
-        settings |= {"keep_fields": keep_fields, "variables": plan.reader.free}
+        settings = attrs | {
+            "random_seed": seed,
+            "chains": chains,
+            "keep_fields": keep_fields,
+            "variables": reader.free,
+        }
         settings |= {"options": {key: str(value) for key, value in options.items() if key != "sweeps"}}
         settings |= {"steps": [type(method).__name__ for method in methods] if name == "custom" else None}
-        described = {
-            "settings": settings | ({} if problem is None else problem.settings),
-            "data": {key: signature(value) for key, value in inputs().items()},
-            "versions": library_versions(),
-        }
-        if stored:
-            folder.require_same(stored, described)
-            states = [folder.load(state.number) or state for state in states]
-            draws = _resumed_draws(
-                draws, max(state.iteration for state in states) - tune, bool(until_converged)
-            )
-            if stored["versions"] != described["versions"]:
-                log.warning(
-                    "The checkpoint is from other library versions, so draws may differ from one run's."
-                )
-        folder.begin(described | {"draws": draws}, afresh=not stored)
-    compiled = time.monotonic()
-    run = Run(plan, states, workers, folder, began + budget if until_converged or time_budget else None)
-
-    def result(records: list[Record]) -> xr.DataTree:
-        times = {"compile_time": compiled - began, "sampling_time": time.monotonic() - compiled}
-        return assemble(model, problem, records, attrs | times)
-
-    label = f"Sampling {chains} chains ({name})" if progressbar else None
-    passes = until_converged if callable(until_converged) else diagnose
-    while (in_time := run.reach(draws, label)) and until_converged:
-        if passes(result([chain.record.copy() for chain in run.chains])):
-            break
-        if memory(draws) > available_memory():
-            log.warning("Stopped before diagnose passed: twice the draws would not fit in memory.")
-            break
-        draws *= 2
-        if folder is not None:
-            folder.begin(described | {"draws": draws}, afresh=False)
-    if run.draws < 1:
-        raise TimeoutError(f"The time budget ran out after {run.draws + tune:,} of {tune:,} tuning draws.")
-    finished = result([chain.record for chain in run.chains])
-    if not in_time:
-        log.warning(note := f"The time budget of {budget:g} s ran out at {run.draws:,} draws a chain.")
-        finished.attrs["notes"] = json.dumps([*json.loads(finished.attrs["notes"]), note])
-    return finished
-
-
-def _resumed_draws(wanted: int, made: int, at_least: bool) -> int:
-    if made > wanted and not at_least:
+        settings |= {} if problem is None else {"model": problem.name} | problem.settings
+        run.chains = folder.take_up(settings, inputs(), run.chains)
+    if (made := max(chain.iteration for chain in run.chains) - tune) > draws and not until_converged:
         raise InputError(
             f"The checkpoint already holds {made:,} draws of a chain; ask for at least that many."
         )
-    return max(wanted, made)
+    attrs |= {"random_seed": str(seed), "compile_time": (compiled := time.monotonic()) - began}
+
+    def result() -> xr.DataTree:
+        records = [chain.record.copy() if until_converged else chain.record for chain in run.chains]
+        return assemble(model, problem, records, attrs | {"sampling_time": time.monotonic() - compiled})
+
+    passes = until_converged if callable(until_converged) else diagnose
+    label = f"Sampling {chains} chains ({name})" if progressbar else None
+    stopped = run.until(lambda: not until_converged or bool(passes(result())), max(draws, made), label)
+    finished = result()
+    if stopped:
+        log.warning(stopped)
+        finished.attrs["notes"] = json.dumps([*json.loads(finished.attrs["notes"]), stopped])
+    return finished
 
 
 def seed_from(random_seed: int | np.random.Generator | None) -> int:

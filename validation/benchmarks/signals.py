@@ -79,7 +79,10 @@ def with_nutpie(model: Any, **length: int) -> xr.DataTree:
     problem = problem_of(model)
     y, limits = problem.statistic, sz.models.GeneralizedCAR.rho_limits(problem.precision)
     with pm.Model() as summed:
-        p, eta = pm.Beta("p", problem.null_alpha, 1.0), pm.math.exp(pm.Logistic("log_eta", 0.0, 1.0, initval=1.0))
+        p, eta = (
+            pm.Beta("p", problem.null_alpha, 1.0),
+            pm.math.exp(pm.Logistic("log_eta", 0.0, 1.0, initval=1.0)),
+        )
         # From its default start, nutpie can settle in a minor mode in which all sites are null.
         rho = pm.Uniform("rho", *limits, initval=0.99 * limits[1])
         mu = sz.models.GeneralizedCAR("mu", problem.precision, rho=rho, variance=eta, initval=y / 2)

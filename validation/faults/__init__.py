@@ -18,3 +18,5 @@ class Fault:
     printed: bool = True
     #: A harmless error is the control: it shows that the planted code is right but for its faults.
     harmful: bool = True
+    #: The model for ``compare``, if the exact case seldom makes the faulty move.
+    exposed_by: Callable[[], Any] | None = None

@@ -15,6 +15,7 @@ from spatialzoo.custom_steps.kernels.activation import Priors, State, slab_condi
 from spatialzoo.custom_steps.kernels.base import accepts, kernel
 from spatialzoo.custom_steps.kernels.clusters import Atoms
 from spatialzoo.models.identity import problem_of
+from spatialzoo.validation.exact import load_case
 from spatialzoo.validation.faults import Fault
 
 DENOMINATOR, NO_PROPOSAL, NO_EMPTY_SETS, CONDITIONALS, NO_JACOBIAN = range(5)
@@ -90,14 +91,21 @@ class PrintedActivation(ActivationMetropolis):
         return 1.0, 1
 
 
-def _fault(name: str, number: int, **kind: bool) -> Fault:
+def _star() -> Any:
+    """The exact case's data, strongly coupled on a star. Only swaps of neighbours are at fault."""
+    star = np.zeros((5, 5))
+    star[0, 1:] = star[1:, 0] = 1.0
+    return load_case("fmri_activation", graph=star, ising=(-2.0, 2.0))[0]
+
+
+def _fault(name: str, number: int, **kind: Any) -> Fault:
     return Fault(name, "fmri_activation", partial(PrintedActivation, number), **kind)
 
 
 FAULTS = (
     _fault("the ratio drops the proposal", NO_PROPOSAL),
     _fault("it drops only the move probabilities at empty sets", NO_EMPTY_SETS),
-    _fault("a swap multiplies two conditionals", CONDITIONALS),
+    _fault("a swap multiplies two conditionals", CONDITIONALS, exposed_by=_star),
     # The denominator is common to all choices and q_0 is never used, so neither changes a line of code.
     _fault("Algorithm 8's denominator and q_0", DENOMINATOR, harmful=False),
     _fault("psi's random walk drops a Jacobian", NO_JACOBIAN, printed=False),

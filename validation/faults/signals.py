@@ -8,8 +8,8 @@ from spatialzoo.validation.faults import Fault
 
 def _wrong_shape(model: Any) -> Any:
     step = problem_of(model).custom_step(model, "paper")
-    step.priors = step.priors._replace(noise_shape=step.priors.noise_shape + 1.0)
+    step.priors = step.priors._replace(noise_shape=step.priors.noise_shape - 1.0)
     return step
 
 
-FAULTS = (Fault("sigma2's shape is one too large", "generalized_car", _wrong_shape, printed=False),)
+FAULTS = (Fault("sigma2's shape is one too small", "generalized_car", _wrong_shape, printed=False),)

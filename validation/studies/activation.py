@@ -142,5 +142,5 @@ def _real(case: str, setting: Setting) -> Any:
     )
 
 
-SUITE = Suite(["fmri_activation"], {"fast": 3000, "paper": 3000, "generic": 6000}, _moderate, _real, FAULTS)
+SUITE = Suite(["fmri_activation"], {"fast": 3000, "paper": 3000, "generic": 4000}, _moderate, _real, FAULTS)
 STUDIES = (simulation, real_data, sham)

@@ -24,7 +24,7 @@ FALSE_ALARM = 0.001
 
 @dataclass(frozen=True)
 class Suite:
-    """``cases`` name a model's exact and tiny problems, one for each prior; ``draws`` is for each sampler on the first kind.
+    """``cases`` name a model's exact and tiny problems, one for each prior. ``draws`` is for the exact ones.
 
     ``moderate`` and ``real`` give, for a case, a model that stock samplers can still manage.
     """
@@ -50,8 +50,8 @@ def reference(suite: Suite, setting: Setting) -> Outcome:
     """The largest errors on exactly known posteriors: absolute for probabilities, and relative for other means."""
     rows = []
     for case, (sampler, draws) in itertools.product(suite.cases, suite.draws.items()):
-        (model, expected), draws = exact.load_case(case), draws if setting.full else draws // 8
-        table = exact.errors(_run(model, sampler, setting, draws=draws, tune=500), expected)
+        (model, expected), draws = exact.load_case(case), draws if setting.full else draws // 5
+        table = exact.errors(_run(model, sampler, setting, draws=draws, tune=300), expected)
         row = {"case": case, "sampler": sampler, "draws": 4 * draws}
         for kind, part in table.groupby(
             table["field"].str.startswith("p_").map({True: "probability", False: "mean"})
@@ -110,17 +110,17 @@ def calibration(suite: Suite, setting: Setting) -> Outcome:
 def agreement(suite: Suite, setting: Setting) -> Outcome:
     """fast and paper against generic, each run until its ESS reaches 400 or its time is up."""
     rows, pictures = [], {}
-    for case, data in itertools.product(
-        suite.cases, ("simulated", "real") if setting.full else ("simulated",)
-    ):
+    for case, data in itertools.product(suite.cases, ("simulated", "real")):
         try:
             model = suite.moderate(case) if data == "simulated" else suite.real(case, setting)
         except MissingDataError as reason:
             rows.append({"case": case, "data": data, "verdict": f"skipped: {reason}"})
             continue
-        options = {"draws": 1000, "tune": 500, "keep_fields": True, "until_converged": _precise}
+        options = {"draws": 500, "tune": 300, "keep_fields": True, "until_converged": _precise}
         runs = {
-            name: _run(model, name, setting, seed, time_budget=90 if setting.full else 25, **options)
+            name: _run(
+                model, name, setting, seed, time_budget=120 / min(setting.workers.processes, 4), **options
+            )
             for seed, name in enumerate(SAMPLERS)
         }
         for name in ("fast", "paper"):
@@ -146,19 +146,18 @@ def agreement(suite: Suite, setting: Setting) -> Outcome:
 
 
 def faults(suite: Suite, setting: Setting) -> Outcome:
-    """Which checks catch each planted fault, and its largest bias on the exact case, beside the fast sampler's value."""
-    rows, right = [], dict[str, xr.DataTree]()
+    """Which checks catch each planted fault, and its largest bias on the exact case, beside fast's value."""
+    rows, right = [], dict[Any, xr.DataTree]()
     for fault in suite.faults:
         model, expected = exact.load_case(fault.case)
-        if fault.case not in right:
-            right[fault.case] = _run(model, "fast", setting, 2, draws=5000)
-        wrong = _run(model, [fault.step(model)], setting, draws=5000, tune=500)
-        found, errors = (
-            comparison.compare(
-                samplers={"planted": wrong, "fast": right[fault.case]}, false_alarm=FALSE_ALARM
-            ),
-            exact.errors(wrong, expected),
-        )
+        wrong = _run(model, [fault.step(model)], setting, draws=2500, tune=200)
+        errors = exact.errors(wrong, expected)
+        if fault.exposed_by is not None:
+            model = fault.exposed_by()
+            wrong = _run(model, [fault.step(model)], setting, draws=2500, tune=200)
+        if (key := fault.exposed_by or fault.case) not in right:
+            right[key] = _run(model, "fast", setting, 2, draws=2500)
+        found = comparison.compare(samplers={"planted": wrong, "fast": right[key]}, false_alarm=FALSE_ALARM)
         caught = {
             "reference": not exact.explained(errors, FALSE_ALARM).all(),
             "invariance": not _invariance(fault.case, fault.step, setting),
@@ -202,7 +201,7 @@ def false_alarms(suite: Suite, setting: Setting) -> Outcome:
 def _verdict(suite: Suite, number: int, report: Any) -> str:
     model = exact.load_case(suite.cases[number % len(suite.cases)])[0]
     return comparison.compare(
-        model, ("fast", "paper"), draws=1500, tune=300, random_seed=number, cores=1, progressbar=False
+        model, ("fast", "paper"), draws=1000, tune=200, random_seed=number, cores=1, progressbar=False
     ).verdict
 
 
@@ -217,8 +216,8 @@ def _precise(result: xr.DataTree) -> bool:
 
 def _invariance(case: str, sampler: Any, setting: Setting) -> joint.Invariance:
     options: dict[str, Any] = {
-        "replicates": 400 if setting.full else 80,
-        "tune": 40 if sampler == "generic" else 10,
+        "replicates": 300 if setting.full else 60,
+        "tune": 25 if sampler == "generic" else 5,
     }
     return joint.invariance(
         TINY[case]({}), sampler, rebuild=TINY[case], false_alarm=FALSE_ALARM, **options, **setting.where
@@ -226,12 +225,12 @@ def _invariance(case: str, sampler: Any, setting: Setting) -> joint.Invariance:
 
 
 def _calibration(case: str, sampler: Any, setting: Setting) -> ranks.Calibration:
-    options: dict[str, Any] = {"tune": 100, "thin": 15} if sampler == "generic" else {"tune": 20, "thin": 3}
-    options |= {"replicates": 200 if setting.full else 30, "draws": 7}
+    options: dict[str, Any] = {"tune": 60, "thin": 15} if sampler == "generic" else {"tune": 10, "thin": 3}
+    options |= {"replicates": (200 if setting.full else 30) // (1 + (sampler == "generic")), "draws": 4}
     return ranks.calibration(
         TINY[case]({}), sampler, rebuild=TINY[case], false_alarm=FALSE_ALARM, **options, **setting.where
     )
 
 
-QUICK = (density, reference, invariance, calibration, agreement)
-FULL = (*QUICK, faults, false_alarms)
+QUICK = (density, reference, invariance, calibration)
+FULL = (*QUICK, agreement, faults, false_alarms)

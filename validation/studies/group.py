@@ -182,5 +182,5 @@ def _real(case: str, setting: Setting) -> Any:
     return seghier_model(setting.folder("seghier_semantic_roi"), 2, atoms=4)
 
 
-SUITE = Suite(["group_activation"], {"fast": 3000, "paper": 3000, "generic": 4000}, _moderate, _real, FAULTS)
+SUITE = Suite(["group_activation"], {"fast": 3000, "paper": 3000, "generic": 5000}, _moderate, _real, FAULTS)
 STUDIES = (variational, table_one, real_data, sham)

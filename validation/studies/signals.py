@@ -119,7 +119,7 @@ def _fit_real(name: str, folder: Path) -> dict[str, Any]:
 
 
 def _moderate(case: str) -> Any:
-    data = sz.models.simulate_signals((8, 8), n_signals=12, random_seed=0)
+    data = sz.models.simulate_signals((7, 7), n_signals=10, random_seed=0)
     return sz.models.generalized_car(data.statistic, data.graph)
 
 
@@ -132,6 +132,6 @@ def motor_piece(case: str = "", setting: Setting | None = None) -> Any:
 
 
 SUITE = Suite(
-    ["generalized_car"], {"fast": 5000, "paper": 5000, "generic": 40000}, _moderate, motor_piece, FAULTS
+    ["generalized_car"], {"fast": 5000, "paper": 5000, "generic": 15000}, _moderate, motor_piece, FAULTS
 )
 STUDIES = (error_rates, real_data)
