@@ -24,7 +24,8 @@ class ActivationMetropolis(SweepStep):
         noise_prior: NoisePrior,
         sweeps: int | None = None,
     ) -> None:
-        usual = int(np.clip(2000 // voxels.xy[..., 0].size, 1, 30))
+        indicators = voxels.xy[..., 0].size
+        usual = max(min(2000 // indicators, 8), min(300 // indicators, 30), 1)
         super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
         self.voxels, self.priors, self.noise_prior = voxels, priors, noise_prior
         self._squares, self._work = np.empty_like(voxels.yy), work_for(voxels)

@@ -62,8 +62,8 @@ def reproduces(run):
 
     Each error must lie within its MCSE times a Bonferroni t quantile (false-alarm rate 0.001 a test),
     plus the reference's own 0.005. The MCSE is capped, so that a noisy run cannot pass, and
-    probabilities must also lie within 0.02. Stock steps need minutes to get that precise, so here they
-    get a `short` run with three times the cap, and `spatialzoo validate --study reference` holds them to 0.02.
+    probabilities must also lie within 0.02. A slow sampler gets a `short` run, with three times the cap;
+    `spatialzoo validate --study reference` holds it, and the stock steps, to 0.02.
     """
 
     def check(case, sampler, short=False, **options):

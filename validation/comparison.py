@@ -14,7 +14,7 @@ from spatialzoo.convergence import columns, convergence_table, effective_size
 from spatialzoo.diagnostics import chain_problems, divergences
 from spatialzoo.errors import InputError, examples
 from spatialzoo.results import as_result, listed, monitored_draws
-from spatialzoo.sampling.sample import sample, seed_from
+from spatialzoo.sampling.driver import sample, seed_from
 
 QUANTILES = (0.1, 0.5, 0.9)
 #: "Agree" needs this ESS everywhere: an MCSE of at most a twentieth of a posterior SD.

@@ -40,6 +40,7 @@ def draw(comparison: Any, kind: str, var_names: Sequence[str] | None) -> Any:
     else:
         # Ranks are taken over every sampler's chains together, so a biased sampler's curves stray as a group.
         pooled = xr.concat(list(runs.values()), "chain")
+        pooled = pooled.map(_untied)
         by_chain = [
             c for c, run in zip(colours, runs.values(), strict=True) for _ in range(run.sizes["chain"])
         ]
@@ -49,6 +50,12 @@ def draw(comparison: Any, kind: str, var_names: Sequence[str] | None) -> Any:
     handles = [Line2D([], [], color=colour) for colour in colours]
     figure.legend(handles, list(runs), loc="outside lower center", ncols=len(runs), frameon=False)
     return figure
+
+
+def _untied(draws: xr.DataArray) -> xr.DataArray:
+    """Ranks with ties broken at random. ArviZ's own way draws waves, or fails, on a variable with few values."""
+    order = np.lexsort((np.random.default_rng(0).random(draws.size), draws.values.ravel()))
+    return draws.copy(data=np.argsort(order).reshape(draws.shape).astype(float))
 
 
 def _elements(result: xr.DataTree, chosen: list[str]) -> xr.Dataset:

@@ -228,7 +228,7 @@ def _activation_terms(problem: Any, step: Any) -> Terms:
 
 def _group_terms(problem: Any, step: Any) -> Terms:
     cohort, work, prior = step.cohort, step.cohort.work, step.cohort.noise
-    voxels = vx.Voxels(*(part[0] for part in cohort[:4]), cohort.low, cohort.high)
+    voxels = vx.Voxels(cohort.yy[0], cohort.xy[0], cohort.xx[0], cohort.counts[0], cohort.low, cohort.high)
 
     def whole(v: Values) -> float:
         beta = problem.deterministics(v)["beta"]

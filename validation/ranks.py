@@ -49,7 +49,6 @@ class Calibration:
             figure_kwargs={
                 "figsize": (10, 2.2 * np.ceil(len(shown) / 3) + 0.3),
                 "layout": "constrained",
-                "sharey": True,
             },
         )
         return collection.viz["figure"].item()

@@ -1,4 +1,4 @@
-"""The supplement's sampler for areal boundaries (Li et al. 2015, S1), corrected as in docs/boundaries.md."""
+"""The supplement's sampler for areal boundaries (Li et al. 2015, S1), corrected as in docs/corrections.md."""
 
 import math
 

@@ -1,6 +1,6 @@
 """Running chains."""
 
-from spatialzoo.sampling.sample import sample
+from spatialzoo.sampling.driver import sample
 from spatialzoo.sampling.samplers import steps
 from spatialzoo.sampling.several import sample_each
 

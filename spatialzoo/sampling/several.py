@@ -9,7 +9,7 @@ import pymc as pm
 import xarray as xr
 
 from spatialzoo.errors import InputError
-from spatialzoo.sampling.sample import sample, seed_from
+from spatialzoo.sampling.driver import sample, seed_from
 from spatialzoo.sampling.workers import Report, Workers
 
 

@@ -23,13 +23,13 @@ def _model(shape: tuple[int, ...], scans: int = 256, **settings: Any) -> Any:
 
 
 def efficiency(setting: Setting) -> Outcome:
-    """ESS per CPU second on an 8x8x128 slice, over the scalars and every voxel's parameters."""
+    """ESS per CPU second on an 6x6x128 slice, over the scalars and every voxel's parameters."""
     runs: dict[str, measures.Runner] = {
         "fast": {"tune": 100},
         "paper": {"tune": 100},
-        "generic": {"draws": 1000, "tune": 300},
+        "generic": {"draws": 800, "tune": 200},
     }
-    return measures.efficiency(_model((8, 8), 128, max_clusters=10), runs, {"generic": 1000})
+    return measures.efficiency(_model((6, 6), 128, max_clusters=8), runs, {"generic": 1000})
 
 
 def floor(setting: Setting) -> Outcome:

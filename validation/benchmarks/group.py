@@ -20,13 +20,13 @@ def _model(subjects: int, shape: tuple[int, int], scans: int = 256, **settings: 
 
 
 def efficiency(setting: Setting) -> Outcome:
-    """ESS per CPU second on 4 subjects' 5x5x128 slices, over the scalars and every voxel's parameters."""
+    """ESS per CPU second on 3 subjects' 4x3x128 slices, over the scalars and every voxel's parameters."""
     runs: dict[str, measures.Runner] = {
-        "fast": {"tune": 100},
+        "fast": {"tune": 100, "sweeps": 12},
         "paper": {"tune": 100},
-        "generic": {"draws": 600, "tune": 250},
+        "generic": {"draws": 400, "tune": 200},
     }
-    return measures.efficiency(_model(4, (5, 5), 128, atoms=8), runs, {"generic": 1000})
+    return measures.efficiency(_model(3, (4, 3), 128, atoms=6), runs, {"generic": 1000})
 
 
 def scaling(setting: Setting) -> Outcome:

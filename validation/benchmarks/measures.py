@@ -29,7 +29,7 @@ def efficiency(
     A peer that has not converged gets no ratio. Its target is met only if even its ESS as estimated, which then
     tends to flatter it, is that far below ``fast``'s.
     """
-    rows, targets = [], {}
+    rows, targets = list[dict[str, Any]](), {}
     for name, run in runs.items():
         try:
             result = (
@@ -44,7 +44,7 @@ def efficiency(
         table = convergence_table(draws[variables or list(draws)], listed(result, "moved"))
         figures = speed(table, result)
         converged = figures["max_r_hat"] <= MOST_R_HAT and not table["stuck"].any()
-        row = {
+        row: dict[str, Any] = {
             "sampler": name,
             "state": "converged" if converged else "not converged",
             "slowest": table.loc[~table["rare"], "ess"].idxmin(),

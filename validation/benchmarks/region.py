@@ -27,7 +27,7 @@ def efficiency(setting: Setting) -> Outcome:
     """
     short = {"draws": 60, "tune": 120, "max_treedepth": 8, "chains": 2}
     large: dict[str, measures.Runner] = {
-        "fast": {"chains": 2},
+        "fast": {"draws": 500, "chains": 2},
         "paper": {"draws": 500, "tune": 300, "chains": 2},
         "generic": short,
     }

@@ -150,7 +150,7 @@ class PrintedARDP(SweepStep):
         return {"accept": 1.0}
 
 
-def _fault(name: str, number: int, **kind: bool) -> Fault:
+def _fault(name: str, number: int, **kind: Any) -> Fault:
     return Fault(name, "areal_ardp", partial(PrintedARDP, number), **kind)
 
 

@@ -156,7 +156,7 @@ class PrintedGroup(GroupMetropolis):
         return 1.0, 1
 
 
-def _fault(name: str, number: int, **kind: bool) -> Fault:
+def _fault(name: str, number: int, **kind: Any) -> Fault:
     return Fault(name, "group_activation", partial(PrintedGroup, number), **kind)
 
 

@@ -12,7 +12,7 @@ from spatialzoo.validation.faults import Fault
 class _WithoutDeterminant(Images):
     """Taking half of ``log det G`` off the density cancels the one that the proposals bring to the ratio."""
 
-    def geometry(self, *arguments: Any) -> tuple[float, np.ndarray, np.ndarray]:  # type: ignore[override]
+    def geometry(self, *arguments: Any) -> tuple[float, np.ndarray, np.ndarray]:
         logp, gradient, metric = super().geometry(*arguments)
         return logp - np.linalg.slogdet(metric)[1] / 2, gradient, metric
 

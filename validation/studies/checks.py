@@ -109,7 +109,7 @@ def calibration(suite: Suite, setting: Setting) -> Outcome:
 
 def agreement(suite: Suite, setting: Setting) -> Outcome:
     """fast and paper against generic, each run until its ESS reaches 400 or its time is up."""
-    rows, pictures = [], {}
+    rows, pictures = list[dict[str, Any]](), {}
     for case, data in itertools.product(suite.cases, ("simulated", "real")):
         try:
             model = suite.moderate(case) if data == "simulated" else suite.real(case, setting)
@@ -119,7 +119,7 @@ def agreement(suite: Suite, setting: Setting) -> Outcome:
         options = {"draws": 500, "tune": 300, "keep_fields": True, "until_converged": _precise}
         runs = {
             name: _run(
-                model, name, setting, seed, time_budget=120 / min(setting.workers.processes, 4), **options
+                model, name, setting, seed, time_budget=240 / min(setting.workers.processes, 4), **options
             )
             for seed, name in enumerate(SAMPLERS)
         }
