@@ -57,6 +57,33 @@ def _evidence(
     return vx.log_bayes_factor(work, voxels, voxel, on, slab_variance)
 
 
+@helper
+def _switch(
+    state: State, voxels: Voxels, guides: ndarray, tau: float, voxel: int, old: int, new: int, rng: Generator
+) -> None:
+    """Accept or reject a proposal. ``old`` and ``new`` are conditions, or their number for none."""
+    gamma, delay, on = state.gamma, state.delay, state.work.on
+    weights, log_ratio = state.atoms.weights[state.seating.labels[voxel]], 0.0
+    proposed = vx.guided_delay(guides[voxel, new], voxels, rng) if new < on.size else delay[voxel]
+    for condition, at, sign in ((new, proposed, 1.0), (old, delay[voxel], -1.0)):
+        if condition < on.size:
+            for other in range(on.size):
+                on[other] = other == condition
+            vx.aim(state.work, voxels, weights, at)
+            evidence = vx.log_bayes_factor(state.work, voxels, voxel, on, tau)
+            log_ratio += sign * (evidence - vx.log_guided(guides[voxel, condition], voxels, at))
+    if accepts(log_ratio, rng):
+        delay[voxel] = proposed
+        for condition in range(on.size):
+            gamma[condition, voxel] = condition == new
+
+
+@helper
+def _odds(gamma: ndarray, guided: float, priors: Priors, alone: float, voxel: int) -> float:
+    beside = neighbour_sum(priors.graph, gamma, voxel)
+    return guided * (alone * math.exp(priors.ising[1] * beside) if beside else alone)
+
+
 @hot
 def switch_voxels(
     state: State, voxels: Voxels, guides: ndarray, priors: Priors, tally: ndarray, rng: Generator
@@ -64,74 +91,59 @@ def switch_voxels(
     """Move each voxel between being off and having one condition on, with its effect integrated out.
 
     The proposal, from the guide, is nearly the conditional of indicator and delay together. A voxel that
-    is off and is proposed to stay so, as most are, costs no likelihood evaluation.
+    is proposed to stay as it is, as most are, costs no likelihood evaluation.
     """
-    gamma, delay, n_conditions = state.gamma, state.delay, state.gamma.shape[0]
-    work, odds, on = state.work, state.work.odds, state.work.on
+    gamma, odds, alone = state.gamma, state.work.odds, math.exp(priors.ising[0])
+    (n_conditions, n_voxels), first = gamma.shape, gamma[0]
     odds[n_conditions] = 1.0
-    for condition in range(n_conditions):
-        on[condition] = 0
-    alone = math.exp(priors.ising[0])
-    for voxel in range(delay.size):
-        number, old = 0, n_conditions
-        for condition in range(n_conditions):
-            if gamma[condition, voxel]:
-                number, old = number + 1, condition
-        if number <= 1:
+    for voxel in range(n_voxels):
+        if n_conditions == 1:  # the same proposal, without the loops that would double its cost
+            ratio = _odds(first, guides[voxel, 0, CELLS], priors, alone, voxel)
+            old, new = 1 - first[voxel], int(rng.random() * (1 + ratio) >= ratio)
+        else:
+            number, old = 0, n_conditions
             for condition in range(n_conditions):
-                beside = neighbour_sum(priors.graph, gamma[condition], voxel)
-                odds[condition] = guides[voxel, condition, CELLS] * (
-                    alone * math.exp(priors.ising[1] * beside) if beside else alone
+                if gamma[condition, voxel]:
+                    number, old = number + 1, condition
+            for condition in range(n_conditions if number <= 1 else 0):
+                odds[condition] = _odds(
+                    gamma[condition], guides[voxel, condition, CELLS], priors, alone, voxel
                 )
-            new = categorical(odds, rng)
-            # Staying on only renews the delay, which is mostly left to the random walk.
-            if new != old or (new < n_conditions and rng.random() < 0.25):
-                weights, log_ratio = state.atoms.weights[state.seating.labels[voxel]], 0.0
-                proposed = (
-                    vx.guided_delay(guides[voxel, new], voxels, rng) if new < n_conditions else delay[voxel]
-                )
-                for condition, at, sign in ((new, proposed, 1.0), (old, delay[voxel], -1.0)):
-                    if condition < n_conditions:
-                        on[condition] = 1
-                        evidence = _evidence(
-                            work, voxels, voxel, weights, at, on, priors.slab_variance[voxel]
-                        )
-                        log_ratio += sign * (evidence - vx.log_guided(guides[voxel, condition], voxels, at))
-                        on[condition] = 0
-                if accepts(log_ratio, rng):
-                    delay[voxel] = proposed
-                    for condition in range(n_conditions):
-                        gamma[condition, voxel] = condition == new
-        for condition in range(n_conditions):
+            new = categorical(odds, rng) if number <= 1 else old
+        if new != old:
+            _switch(state, voxels, guides, priors.slab_variance[voxel], voxel, old, new, rng)
+    for condition in range(n_conditions):
+        for voxel in range(n_voxels):
             tally[condition, voxel] += gamma[condition, voxel]
 
 
+@helper
+def _propose_delay(guide: ndarray, voxels: Voxels, delay: float, rng: Generator) -> tuple[float, float]:
+    """From the guide or by a random walk, with the log of the reverse over the forward density."""
+    if rng.random() < 0.4:
+        proposed = vx.guided_delay(guide, voxels, rng)
+        return proposed, vx.log_guided(guide, voxels, delay) - vx.log_guided(guide, voxels, proposed)
+    return delay + (voxels.high - voxels.low) * math.exp(-1 - 3 * rng.random()) * rng.standard_normal(), 0.0
+
+
 @hot
-def refine_voxels(state: State, voxels: Voxels, priors: Priors, rng: Generator) -> None:
-    """In voxels with anything on: walk the delay, Gibbs-sample the indicators so long as one stays on, and
+def refine_voxels(state: State, voxels: Voxels, guides: ndarray, priors: Priors, rng: Generator) -> None:
+    """In voxels with anything on: move the delay, Gibbs-sample the indicators so long as one stays on, and
     draw the effects.
     """
     gamma, delay = state.gamma, state.delay
     work, on, beta = state.work, state.work.on, state.work.beta
     for voxel in range(delay.size):
-        number = 0
+        number = last = 0
         for condition in range(on.size):
-            on[condition], beta[condition], number = (
-                gamma[condition, voxel],
-                0.0,
-                number + gamma[condition, voxel],
-            )
+            on[condition], beta[condition] = gamma[condition, voxel], 0.0
+            if on[condition]:
+                number, last = number + 1, condition
         if number:
             weights, tau = state.atoms.weights[state.seating.labels[voxel]], priors.slab_variance[voxel]
-            proposed = (
-                delay[voxel]
-                + (voxels.high - voxels.low) * math.exp(-1 - 3 * rng.random()) * rng.standard_normal()
-            )
-            other = (
-                _evidence(work, voxels, voxel, weights, proposed, on, tau)
-                if voxels.low < proposed < voxels.high
-                else -math.inf
-            )
+            proposed, other = _propose_delay(guides[voxel, last], voxels, delay[voxel], rng)
+            inside = voxels.low < proposed < voxels.high
+            other += _evidence(work, voxels, voxel, weights, proposed, on, tau) if inside else -math.inf
             current = _evidence(work, voxels, voxel, weights, delay[voxel], on, tau)
             if accepts(other - current, rng):
                 delay[voxel], current = proposed, _evidence(work, voxels, voxel, weights, proposed, on, tau)
@@ -171,7 +183,7 @@ def fast_sweeps(
     for _ in range(sweeps):
         for _ in range(passes):
             switch_voxels(state, voxels, guides, priors, tally, rng)
-        refine_voxels(state, voxels, priors, rng)
+        refine_voxels(state, voxels, guides, priors, rng)
         clusters.reseat(state.seating, state.atoms, state.squares, priors.concentration, False, rng)
         for _ in range(splits):
             accepted += clusters.split_or_merge(

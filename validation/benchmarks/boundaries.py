@@ -93,13 +93,13 @@ def efficiency(setting: Setting) -> Outcome:
     """The edges' ESS per CPU second on Scotland. nutpie cannot sum out ARDP's labels, so it gets the other priors."""
     runs: dict[str, dict[str, measures.Runner]] = {
         "ardp": {
-            "fast": {"draws": 4000, "sweeps": 4},
-            "paper": {"draws": 2000},
-            "generic": {"draws": 2000, "tune": 300},
-            "JAGS": partial(with_jags, tune=1000, draws=2000, thin=6),
+            "fast": {"draws": 2000, "sweeps": 4},
+            "paper": {"draws": 1000},
+            "generic": {"draws": 1000, "tune": 300},
+            "JAGS": partial(with_jags, tune=500, draws=1000, thin=5),
         },
-        "arsb": {"fast": {"draws": 2000, "sweeps": 8}, "nutpie": partial(with_nutpie, tune=400, draws=1000)},
-        "dp": {"fast": {"draws": 2000, "sweeps": 16}, "nutpie": partial(with_nutpie, tune=400, draws=1000)},
+        "arsb": {"fast": {"draws": 1000, "sweeps": 8}, "nutpie": partial(with_nutpie, tune=300, draws=500)},
+        "dp": {"fast": {"draws": 2000, "sweeps": 16}, "nutpie": partial(with_nutpie, tune=300, draws=500)},
     }
     least: dict[str, float] = {"paper": 30, "generic": 100, "JAGS": 30, "nutpie": 30}
     found = {

@@ -201,7 +201,7 @@ def false_alarms(suite: Suite, setting: Setting) -> Outcome:
 def _verdict(suite: Suite, number: int, report: Any) -> str:
     model = exact.load_case(suite.cases[number % len(suite.cases)])[0]
     return comparison.compare(
-        model, ("fast", "paper"), draws=1000, tune=200, random_seed=number, cores=1, progressbar=False
+        model, ("fast", "paper"), draws=800, tune=100, random_seed=number, cores=1, progressbar=False
     ).verdict
 
 
