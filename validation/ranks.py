@@ -49,6 +49,7 @@ class Calibration:
             figure_kwargs={
                 "figsize": (10, 2.2 * np.ceil(len(shown) / 3) + 0.3),
                 "layout": "constrained",
+                "sharey": False,
             },
         )
         return collection.viz["figure"].item()
