@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint notebooks install
+.PHONY: demo test test-slow lint notebooks install
 
 demo: $(READY)
 	$(BIN)/spatialzoo demo --out demo-output --force
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(READY)
+	$(BIN)/pytest -n 2 -m slow
 
 # mypy cannot follow the package-dir mapping, so the four folders are linked into one tree.
 lint: $(READY)

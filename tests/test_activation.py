@@ -102,6 +102,7 @@ def test_kernels_use_the_declared_likelihood(monkeypatch, as_sums, delay_range):
         ] == pytest.approx(declared(point), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_samplers_agree_with_several_conditions_and_runs():
     """`compare` raises a false alarm in at most 1% of runs."""
     comparison = sz.validation.compare(

@@ -157,6 +157,7 @@ def test_the_step_serves_a_negative_binomial_beside_nuts(run, prior):
     assert_matches(labels[..., :3] != labels[..., 1:4], *answer)
 
 
+@pytest.mark.slow
 def test_the_step_agrees_with_stock_steps_on_arsb_with_a_random_concentration():
     """`compare` raises a false alarm in at most 1% of runs."""
     with pm.Model() as model:

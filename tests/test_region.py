@@ -41,7 +41,11 @@ QUICK = [
 
 @pytest.mark.parametrize(
     ("prior", "sampler", "draws"),
-    [("normal", "fast", 2500), ("spike_slab", "fast", 4000), ("spike_slab", "paper", 2000)],
+    [
+        ("normal", "fast", 2500),
+        pytest.param("spike_slab", "fast", 4000, marks=pytest.mark.slow),
+        pytest.param("spike_slab", "paper", 2000, marks=pytest.mark.slow),
+    ],
 )
 def test_reference_cases(reproduces, prior, sampler, draws):
     reproduces(f"level_set_{prior}", sampler, short=sampler != "fast", draws=draws, tune=400)
@@ -122,6 +126,7 @@ def test_gradient_and_metric_match_automatic_derivatives(edge_penalty):
 
 
 @pytest.mark.parametrize(("prior", "rival"), [("spike_slab", "generic"), ("normal", "paper")])
+@pytest.mark.slow
 def test_samplers_agree_with_background_intercept_and_covariates(prior, rival):
     """`compare` raises a false alarm in at most 1% of runs."""
     model = small_model(prior=prior, spike=0.1, epsilon=0.5)

@@ -53,7 +53,9 @@ def test_saved_results_open_and_their_checkpoints_go_on(folder, tmp_path):
         build(folder.name), **RUN | {"draws": 25}, checkpoint=tmp_path / "checkpoint", resume=True
     )
     assert longer["posterior"].sizes["draw"] == 25
-    xr.testing.assert_equal(longer["posterior"].dataset.isel(draw=slice(20)), result["posterior"].to_dataset())
+    xr.testing.assert_equal(
+        longer["posterior"].dataset.isel(draw=slice(20)), result["posterior"].to_dataset()
+    )
 
 
 if __name__ == "__main__":
