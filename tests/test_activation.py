@@ -21,9 +21,12 @@ BOLD = np.random.default_rng(0).normal(size=(32, 3))
 QUIET = {"cores": 1, "random_seed": 1, "progressbar": False}
 
 
-@pytest.mark.parametrize(("sampler", "draws"), [("fast", 1500), ("paper", 1500)])
+@pytest.mark.parametrize(
+    ("sampler", "draws"),
+    [("fast", 1500), ("paper", 1500), pytest.param("generic", 1000, marks=pytest.mark.slow)],
+)
 def test_reference_case(reproduces, sampler, draws):
-    reproduces("fmri_activation", sampler, draws=draws, tune=300)
+    reproduces("fmri_activation", sampler, short=sampler == "generic", draws=draws, tune=300)
 
 
 @pytest.mark.parametrize("n_scans", [8, 64, 84, 121, 125])

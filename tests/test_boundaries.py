@@ -21,13 +21,14 @@ SMALL = {"atoms": 3, "rho": 0.9, "beta_sd": 1.0, "atom_precision_prior": (3, 2)}
 QUIET = {"cores": 1, "random_seed": 1, "progressbar": False}
 
 
-@pytest.mark.parametrize("sampler", ["fast", "paper"])
+@pytest.mark.parametrize("sampler", ["fast", "paper", pytest.param("generic", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("prior", ["ardp", "arsb", "dp"])
 def test_reference_cases(reproduces, prior, sampler):
-    draws = 3600 if (prior, sampler) == ("ardp", "paper") else 2000
-    table = reproduces(f"areal_{prior}", sampler, draws=draws, tune=300)
+    generic = sampler == "generic"
+    draws = 2600 if generic else 3600 if (prior, sampler) == ("ardp", "paper") else 2000
+    table = reproduces(f"areal_{prior}", sampler, short=generic, draws=draws, tune=300)
     precision = table.set_index("field").loc["atom_precision_mean"]
-    assert abs(precision["error"]) <= 0.03 * precision["exact"]
+    assert generic or abs(precision["error"]) <= 0.03 * precision["exact"]
 
 
 @pytest.mark.parametrize("prior", ["ardp", "arsb", "dp"])

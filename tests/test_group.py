@@ -35,9 +35,12 @@ QUICK = [
 ]
 
 
-@pytest.mark.parametrize(("sampler", "draws"), [("fast", 2000), ("paper", 2000)])
+@pytest.mark.parametrize(
+    ("sampler", "draws"),
+    [("fast", 2000), ("paper", 2000), pytest.param("generic", 800, marks=pytest.mark.slow)],
+)
 def test_reference_case(reproduces, sampler, draws):
-    reproduces("group_activation", sampler, draws=draws, tune=300)
+    reproduces("group_activation", sampler, short=sampler == "generic", draws=draws, tune=300)
 
 
 def unequal_subjects():

@@ -44,7 +44,11 @@ QUICK = [
     [
         ("normal", "fast", 2500),
         pytest.param("spike_slab", "fast", 4000, marks=pytest.mark.slow),
-        pytest.param("spike_slab", "paper", 2000, marks=pytest.mark.slow),
+        *(
+            pytest.param(prior, sampler, draws, marks=pytest.mark.slow)
+            for prior in ("normal", "spike_slab")
+            for sampler, draws in (("paper", 2000), ("generic", 3000))
+        ),
     ],
 )
 def test_reference_cases(reproduces, prior, sampler, draws):

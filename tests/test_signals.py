@@ -12,9 +12,12 @@ CHAIN = sz.Graph.from_positions(range(5), ids="abcde")
 Y = np.array([3.1, 2.5, 0.3, -0.8, 0.1])
 
 
-@pytest.mark.parametrize(("sampler", "draws"), [("fast", 2000), ("paper", 2000)])
+@pytest.mark.parametrize(
+    ("sampler", "draws"),
+    [("fast", 2000), ("paper", 2000), pytest.param("generic", 5000, marks=pytest.mark.slow)],
+)
 def test_reference_case(reproduces, sampler, draws):
-    reproduces("generalized_car", sampler, draws=draws)
+    reproduces("generalized_car", sampler, short=sampler == "generic", draws=draws)
 
 
 def test_logp_is_the_joint_density():

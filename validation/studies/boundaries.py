@@ -158,7 +158,7 @@ def _real(case: str, setting: Setting) -> Any:
 
 SUITE = Suite(
     ["areal_ardp", "areal_arsb", "areal_dp"],
-    {"fast": 4000, "paper": 3000, "generic": 6000},
+    {"fast": 4000, "paper": 3000, "generic": 14000},
     _moderate,
     _real,
     FAULTS,
