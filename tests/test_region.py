@@ -182,10 +182,11 @@ def test_snps_in_perfect_linkage_share_their_probability(run):
     assert mcse.max() < 0.03 and (np.abs(summary["p_selected"].values[copies] - 1 / 3) < 4 * mcse).all()
     members = summary["credible_set"].values
     assert members.max() == 1 and members[copies].all()
-    assert all(
-        abs(snp - causal) <= 2 for snp in np.flatnonzero(members[:200])
-    )  # a close neighbour may top it up
-    assert summary["eta_mean"].values[copies].sum() == pytest.approx(data.eta[causal], rel=0.3)
+    assert np.abs(np.flatnonzero(members[:200]) - causal).max() <= 2  # a close neighbour may top it up
+    # Linked SNPs take part of the effect, so it is the slope of all their effects together that is recovered.
+    calls = np.column_stack([data.genotypes, data.genotypes[:, [causal] * 2]])
+    slope = np.polyfit(calls[:, causal], calls @ summary["eta_mean"].values, 1)[0]
+    assert slope == pytest.approx(data.eta[causal], rel=0.3)
 
 
 def test_an_array_mask_must_have_the_images_shape():

@@ -132,6 +132,6 @@ def motor_piece(case: str = "", setting: Setting | None = None) -> Any:
 
 
 SUITE = Suite(
-    ["generalized_car"], {"fast": 5000, "paper": 5000, "generic": 15000}, _moderate, motor_piece, FAULTS
+    ["generalized_car"], {"fast": 5000, "paper": 5000, "generic": 40000}, _moderate, motor_piece, FAULTS
 )
 STUDIES = (error_rates, real_data)
