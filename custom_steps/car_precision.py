@@ -1,6 +1,5 @@
 """The generalized CAR precision ``Q = D + dI - rho W``, and what can be done with it sparsely."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -44,10 +43,6 @@ class CarPrecision:
     def table(self) -> LogDeterminant:
         return tabulate(self.graph, self.scale)
 
-    def terms(self, rho: float) -> int:
-        """Products with ``W`` that a function of ``Q(rho)`` costs."""
-        return chebyshev.terms_needed(1 / self.table.lower, 1 / self.table.upper, rho, 9.0)
-
     def draw(self, rho: float, rng: np.random.Generator) -> np.ndarray:
         """A draw from ``Normal(0, Q^-1)``."""
         noise = rng.standard_normal(self.scale.size)
@@ -57,20 +52,11 @@ class CarPrecision:
             raise InputError(
                 f"rho must lie in ({self.table.lower:.6g}, {self.table.upper:.6g}), not at {rho}."
             )
-        return self.scale * self._apply(lambda nu: (1 - rho * nu) ** -0.5, self.terms(rho), noise)
-
-    def transport(self, field: np.ndarray, rho: float, new_rho: float) -> np.ndarray:
-        """The field that the same white noise gives under ``new_rho``."""
-        terms = max(self.terms(rho), self.terms(new_rho))
-        return self.scale * self._apply(
-            lambda nu: np.sqrt((1 - rho * nu) / (1 - new_rho * nu)), terms, field / self.scale
-        )
-
-    def _apply(
-        self, function: Callable[[np.ndarray], np.ndarray], terms: int, vector: np.ndarray
-    ) -> np.ndarray:
         low, high = 1 / self.table.lower, 1 / self.table.upper
+        terms = chebyshev.terms_needed(low, high, rho, 9.0)
         nodes = (high + low) / 2 + (high - low) / 2 * np.cos(np.pi * (np.arange(terms) + 0.5) / terms)
-        coefficients = dct(function(nodes)) / terms
+        coefficients = dct((1 - rho * nodes) ** -0.5) / terms
         coefficients[0] /= 2
-        return chebyshev.apply_series(self.neighbours, self.scale, low, high, coefficients, vector)
+        return self.scale * chebyshev.apply_series(
+            self.neighbours, self.scale, low, high, coefficients, noise
+        )

@@ -9,7 +9,7 @@ from scipy.special import logit
 from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.custom_steps.car_precision import CarPrecision
 from spatialzoo.custom_steps.kernels import signals as kernels
-from spatialzoo.custom_steps.kernels.base import accepts
+from spatialzoo.custom_steps.kernels.carry import carry_field_with_rho
 from spatialzoo.custom_steps.kernels.neighbours import colour_order
 from spatialzoo.custom_steps.kernels.signals import ETA, NULL_SHARE, POSITION, SIGMA2
 from spatialzoo.custom_steps.log_determinant import KNOTS
@@ -82,8 +82,6 @@ class SignalsInterweaved(SignalsGibbs):
 
     name = "signals_interweaved"
     reflection = 0.9
-    #: Products with W that one non-centred rho proposal may cost.
-    most_terms = 250
 
     @cached_property
     def order(self) -> np.ndarray:
@@ -103,24 +101,5 @@ class SignalsInterweaved(SignalsGibbs):
         )
 
     def carry_field_with_rho(self, gamma: np.ndarray, mu: np.ndarray, scalars: np.ndarray) -> bool:
-        """A random walk on rho that holds the field's white noise still. Returns whether it was accepted.
-
-        It is dear, and of use only while the likelihood has little grip on the field. How often it is
-        tried and how far it goes depend on gamma and eta alone, which it leaves unchanged. The prior's
-        ratio is tested first, being free (delayed acceptance).
-        """
-        grip = scalars[ETA] * (gamma @ self.precision.scale**2) / 10
-        if self.rng.random() * grip**2 > 1:
-            return False
-        old = scalars[POSITION]
-        new = old + 3.0 / np.sqrt(1 + grip) * self.rng.standard_normal()
-        log_prior_ratio = kernels.log_logistic(new) - kernels.log_logistic(old)
-        rhos = [kernels.rho_at(position, self.dependence) for position in (old, new)]
-        if max(map(self.precision.terms, rhos)) > self.most_terms or not accepts(log_prior_ratio, self.rng):
-            return False
-        proposal = self.precision.transport(mu, *rhos)
-        log_ratio = (gamma * (proposal - mu)) @ (self.statistic - (proposal + mu) / 2) / scalars[SIGMA2]
-        if not accepts(log_ratio, self.rng):
-            return False
-        mu[:], scalars[POSITION] = proposal, new
-        return True
+        field = self.precision.neighbours, self.precision.scale, self.dependence
+        return carry_field_with_rho(self.statistic, gamma, mu, scalars, *field, self.rng)

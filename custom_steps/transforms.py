@@ -67,7 +67,7 @@ def _constant(variable: Any) -> np.ndarray | None:
 
 
 def _from_interval(low: Any, high: Any, value: np.ndarray) -> np.ndarray:
-    return logit(np.clip((value - low) / (high - low), 1e-300, 1 - 1e-16))
+    return logit(np.minimum(np.maximum((value - low) / (high - low), 1e-300), 1 - 1e-16))
 
 
 def _to_interval(low: Any, high: Any, value: np.ndarray) -> np.ndarray:

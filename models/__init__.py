@@ -1,14 +1,19 @@
 """The models, their simulators, and the distributions they are built from."""
 
-from spatialzoo.models.activation import fmri_activation, simulate_activation
-from spatialzoo.models.boundaries import areal_boundaries, simulate_boundaries
-from spatialzoo.models.distributions.car import GeneralizedCAR
-from spatialzoo.models.distributions.chinese_restaurant import ChineseRestaurant
-from spatialzoo.models.distributions.ising import Ising
-from spatialzoo.models.distributions.stick_breaking import StickBreakingLabels
-from spatialzoo.models.group import group_activation, simulate_group
-from spatialzoo.models.region import level_set, simulate_region
-from spatialzoo.models.signals import generalized_car, moran_check, simulate_signals
+from typing import TYPE_CHECKING
+
+from spatialzoo import lazy
+
+if TYPE_CHECKING:
+    from spatialzoo.models.activation import fmri_activation, simulate_activation
+    from spatialzoo.models.boundaries import areal_boundaries, simulate_boundaries
+    from spatialzoo.models.distributions.car import GeneralizedCAR
+    from spatialzoo.models.distributions.chinese_restaurant import ChineseRestaurant
+    from spatialzoo.models.distributions.ising import Ising
+    from spatialzoo.models.distributions.stick_breaking import StickBreakingLabels
+    from spatialzoo.models.group import group_activation, simulate_group
+    from spatialzoo.models.region import level_set, simulate_region
+    from spatialzoo.models.signals import generalized_car, moran_check, simulate_signals
 
 __all__ = [
     "ChineseRestaurant",
@@ -27,3 +32,24 @@ __all__ = [
     "simulate_region",
     "simulate_signals",
 ]
+
+__getattr__, __dir__ = lazy.exports(
+    __name__,
+    {
+        "ChineseRestaurant": "distributions.chinese_restaurant",
+        "GeneralizedCAR": "distributions.car",
+        "Ising": "distributions.ising",
+        "StickBreakingLabels": "distributions.stick_breaking",
+        "areal_boundaries": "boundaries",
+        "fmri_activation": "activation",
+        "generalized_car": "signals",
+        "group_activation": "group",
+        "level_set": "region",
+        "moran_check": "signals",
+        "simulate_activation": "activation",
+        "simulate_boundaries": "boundaries",
+        "simulate_group": "group",
+        "simulate_region": "region",
+        "simulate_signals": "signals",
+    },
+)

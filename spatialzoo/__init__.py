@@ -3,8 +3,9 @@
 Names load on first use, so that the command line starts without importing PyMC.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from spatialzoo import lazy
 
 __version__ = "0.1.0"
 
@@ -55,14 +56,4 @@ __all__ = [
     "validation",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"spatialzoo.{_HOMES[name]}"), name)
-    if name in __all__:
-        return import_module(f"spatialzoo.{name}")
-    raise AttributeError(f"module 'spatialzoo' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return list(__all__)
+__getattr__, __dir__ = lazy.exports(__name__, _HOMES)

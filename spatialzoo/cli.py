@@ -1,6 +1,8 @@
 """The command line. Commands import the heavy libraries only when they run."""
 
 import argparse
+import atexit
+import gc
 import logging
 import sys
 from collections.abc import Sequence
@@ -27,6 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = parser.parse_args(words)
     arguments.words = words
+    if argv is None:  # the process is ours. Imports make many objects and no garbage, so collecting wastes a second
+        gc.set_threshold(50_000, 2, 10)
+        atexit.register(gc.freeze)
     log, handler = logging.getLogger("spatialzoo"), logging.StreamHandler()
     handler.setFormatter(logging.Formatter("note: %(message)s"))
     log.addHandler(handler)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pymc as pm
 import pytensor
@@ -8,6 +10,7 @@ from scipy.special import expit
 
 import spatialzoo as sz
 from spatialzoo.custom_steps.car_precision import CarPrecision
+from spatialzoo.custom_steps.kernels.carry import transport
 from spatialzoo.custom_steps.kernels.signals import Dependence, log_determinant
 from spatialzoo.custom_steps.log_determinant import KNOTS
 from spatialzoo.models import GeneralizedCAR
@@ -43,13 +46,15 @@ def test_draws_have_the_dense_covariance():
 
 def test_transport_keeps_the_white_noise():
     precision, field = CarPrecision(WEIGHTED, 1.0), np.array([1.0, -2, 0.5, 3])
-    moved = precision.transport(field, -1.0, 1.3)
+    spectrum = 1 / precision.table.lower, 1 / precision.table.upper
+    carry = partial(transport, precision.neighbours, precision.scale, *spectrum)
+    moved = carry((-1.0, 1.3), 100, field)
     np.testing.assert_allclose(
         moved @ dense_precision(WEIGHTED, 1.3, 1) @ moved,
         field @ dense_precision(WEIGHTED, -1, 1) @ field,
         rtol=1e-7,
     )
-    np.testing.assert_allclose(precision.transport(moved, 1.3, -1.0), field, atol=1e-7)
+    np.testing.assert_allclose(carry((1.3, -1.0), 100, moved), field, atol=1e-7)
 
 
 def large_graph(kind):

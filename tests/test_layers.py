@@ -13,7 +13,7 @@ LAYERS = [
     "models",
     "custom_steps",
     "custom_steps.kernels",
-    "graph atomic errors ids limits registry text",
+    "graph atomic errors ids lazy limits registry text",
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 

@@ -12,6 +12,19 @@ from spatialzoo.custom_steps.kernels.neighbours import Neighbours, multiply
 LANES = 16
 
 
+@vectorised
+def few_coefficients(nodes: ndarray, values: ndarray) -> ndarray:
+    """The series through a function's values at the Chebyshev nodes. The cost is the square of their number."""
+    coefficients, previous, current = np.empty(nodes.size), nodes.copy(), np.ones(nodes.size)
+    for degree in range(nodes.size):
+        total = 0.0
+        for node in range(nodes.size):
+            total += values[node] * current[node]
+            previous[node], current[node] = current[node], 2 * nodes[node] * current[node] - previous[node]
+        coefficients[degree] = (2.0 if degree else 1.0) * total / nodes.size
+    return coefficients
+
+
 @kernel
 def apply_series(
     graph: Neighbours, scale: ndarray, low: float, high: float, coefficients: ndarray, vector: ndarray

@@ -5,8 +5,9 @@ import os
 import shlex
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -124,7 +125,7 @@ def fit(model: Any, arguments: Namespace, notes: list[str], write: Writer, compa
     """Sample, save, have ``write(result, summary, called, folder)`` add the model's own files, report, and
     return the result.
     """
-    with _resumable(arguments):
+    with _resumable(arguments), _preparing_report():
         result = sz.sample(
             _noted(model, notes), arguments.sampler, checkpoint=_checkpoint(arguments), **_options(arguments)
         )
@@ -199,10 +200,21 @@ def _resumable(arguments: Namespace) -> Iterator[None]:
         raise
 
 
+def _preparing_report() -> AbstractContextManager[None]:
+    """The report's libraries take as long to import as a small fit takes to sample, so the two overlap."""
+    from spatialzoo.sampling.workers import meanwhile
+
+    return meanwhile(lambda: (sz.report, import_module("h5netcdf")))
+
+
 def _finish(result: Any, arguments: Namespace, write: Writer, comparison: Any = None) -> None:
+    from spatialzoo.sampling.checkpoint import discard
+
     seed = [] if arguments.random_seed is not None else ["--random-seed", result.attrs["random_seed"]]
     result.attrs["command"] = shlex.join(["spatialzoo", *arguments.words, *seed])
     sz.save(result, arguments.out / "posterior.nc")
+    if _checkpoint(arguments) is None:  # resuming the run that this one replaced would overwrite it unasked
+        discard(arguments.out / "checkpoint")
     shown = result, sz.summarize(result), sz.discoveries(result, arguments.fdr, threshold=arguments.threshold)
     write(*shown, arguments.out)
     path = sz.report(

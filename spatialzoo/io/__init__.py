@@ -1,9 +1,14 @@
 """The readers that every command shares."""
 
-from spatialzoo.io.bold import read_bold, read_confounds, read_events
-from spatialzoo.io.genotypes import read_genotypes
-from spatialzoo.io.images import read_image, read_mask
-from spatialzoo.io.tables import read_table
+from typing import TYPE_CHECKING
+
+from spatialzoo import lazy
+
+if TYPE_CHECKING:
+    from spatialzoo.io.bold import read_bold, read_confounds, read_events
+    from spatialzoo.io.genotypes import read_genotypes
+    from spatialzoo.io.images import read_image, read_mask
+    from spatialzoo.io.tables import read_table
 
 __all__ = [
     "read_bold",
@@ -14,3 +19,16 @@ __all__ = [
     "read_mask",
     "read_table",
 ]
+
+__getattr__, __dir__ = lazy.exports(
+    __name__,
+    {
+        "read_bold": "bold",
+        "read_confounds": "bold",
+        "read_events": "bold",
+        "read_genotypes": "genotypes",
+        "read_image": "images",
+        "read_mask": "images",
+        "read_table": "tables",
+    },
+)

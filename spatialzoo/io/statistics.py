@@ -4,7 +4,7 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from spatialzoo.errors import InputError, count
 from spatialzoo.io.images import read_mask
@@ -38,6 +38,8 @@ def to_z_scores(values: Any, kind: str, df: float | None, notes: list[str]) -> A
         raise InputError("--kind t and a positive --df go together.")
     numbers = np.array(values, dtype=float)
     if kind == "t":
+        from scipy import stats  # slow to import
+
         numbers = -np.sign(numbers) * special.ndtri_exp(stats.t.logsf(np.abs(numbers), df))
         notes.append(f"Converted t statistics with {df:g} degrees of freedom to z-scores.")
     elif kind == "p":
@@ -45,7 +47,7 @@ def to_z_scores(values: Any, kind: str, df: float | None, notes: list[str]) -> A
             raise InputError(
                 f"--kind p was given, but the input has {count(outside, 'value')} outside [0, 1]."
             )
-        numbers = stats.norm.isf(numbers)
+        numbers = 0.0 - special.ndtri(numbers)
         notes.append(
             "Converted p-values to z-scores as one-sided: small p is a positive z, and p near 1 a negative one."
         )

@@ -145,7 +145,7 @@ def _flat(stats: list[dict[str, Any]]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for number, reported in enumerate(stats):
         for name, value in reported.items():
-            if name not in ("warning", "model_id") and np.ndim(value) == 0:
+            if name not in ("warning", "model_id") and (isinstance(value, float) or np.ndim(value) == 0):
                 name = _ARVIZ_NAMES.get(name, name)
                 flat[f"{name}_{number}" if name in flat else name] = value
     return flat

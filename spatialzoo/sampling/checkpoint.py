@@ -33,6 +33,13 @@ def _signature(values: Any) -> list[float]:
     return [flat.size, float(np.sqrt(squares)), float(projection)]
 
 
+def discard(folder: Path) -> None:
+    """Remove a run's files, and no others."""
+    for pattern in ("run.json", "chain-*.npz"):
+        for path in folder.glob(pattern):
+            path.unlink()
+
+
 class Checkpoint:
     """Each chain is saved at most every ``every`` seconds, and less often if that would take over 5% of the time."""
 

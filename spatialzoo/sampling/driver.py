@@ -12,7 +12,6 @@ import pymc as pm
 import xarray as xr
 from pymc.step_methods import CompoundStep
 
-from spatialzoo.diagnostics import diagnose
 from spatialzoo.errors import InputError
 from spatialzoo.models import checks
 from spatialzoo.models.identity import changes, seal_of
@@ -138,7 +137,7 @@ def sample(
         records = [chain.record.copy() if until_converged else chain.record for chain in run.chains]
         return assemble(model, problem, records, attrs | {"sampling_time": time.monotonic() - compiled})
 
-    passes = until_converged if callable(until_converged) else diagnose
+    passes = until_converged if callable(until_converged) else _diagnose
     label = f"Sampling {chains} chains ({name})" if progressbar else None
     stopped = run.until(lambda: not until_converged or bool(passes(result())), max(draws, made), label)
     finished = result()
@@ -146,6 +145,12 @@ def sample(
         log.warning(stopped)
         finished.attrs["notes"] = json.dumps([*json.loads(finished.attrs["notes"]), stopped])
     return finished
+
+
+def _diagnose(result: xr.DataTree) -> bool:
+    from spatialzoo.diagnostics import diagnose  # ArviZ takes a second to import
+
+    return diagnose(result).ok
 
 
 def seed_from(random_seed: int | np.random.Generator | None) -> int:

@@ -85,7 +85,7 @@ class Record:
 
     def add(self, values: Values, tracked: Values, stats: dict[str, Any]) -> None:
         for name, value in values.items():
-            if np.size(value) <= self.largest_kept:
+            if getattr(value, "size", 1) <= self.largest_kept:
                 self.draws.setdefault(name, []).append(_compact(value, float))
         for name, stat in stats.items():
             self.stats.setdefault(name, []).append(stat)
@@ -136,4 +136,4 @@ def _compact(value: np.ndarray, real: type) -> np.ndarray:
         return value.copy()
     if value.dtype.kind == "f":
         return value.astype(real)
-    return value.astype(np.promote_types(np.int8, np.min_scalar_type(-int(np.abs(value).max()) - 1)))
+    return value.astype(np.min_scalar_type(-int(abs(value).max()) - 1))

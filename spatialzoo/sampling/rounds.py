@@ -102,9 +102,12 @@ def _advance(plan: Plan, checkpoint: Checkpoint | None, item: tuple[Chain, int],
     start = chain.iteration
 
     def after_each(update: Callable[[], None]) -> None:
-        if checkpoint is not None and (chain.iteration == goal or checkpoint.is_due(chain)):
+        if checkpoint is not None and chain.iteration < goal and checkpoint.is_due(chain):
             update()
             checkpoint.save(chain)
         report(chain.iteration - start)
 
-    return advance(plan, chain, goal, after_each)
+    advance(plan, chain, goal, after_each)
+    if checkpoint is not None:
+        checkpoint.save(chain)
+    return chain

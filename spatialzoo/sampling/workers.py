@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -27,6 +28,17 @@ type Report = Callable[[int], None]
 type Job[T] = Callable[[Any, Report], T]
 
 _worker: dict[str, Any] = {}
+_chore: ContextVar[Callable[[], Any] | None] = ContextVar("chore", default=None)
+
+
+@contextmanager
+def meanwhile(chore: Callable[[], Any]) -> Iterator[None]:
+    """Call ``chore`` whenever this process has handed out jobs to local workers, and would only wait."""
+    token = _chore.set(chore)
+    try:
+        yield
+    finally:
+        _chore.reset(token)
 
 
 def silent(done: int) -> None:
@@ -122,6 +134,8 @@ def _in_processes[T](
     with ProcessPoolExecutor(cores, context, _set_up, (payload, done, stop)) as pool:
         running = {pool.submit(_run, number): number for number in range(len(items))}
         try:
+            if (chore := _chore.get()) is not None:
+                chore()
             while running:
                 for future in wait(running, 0.25, FIRST_COMPLETED).done:
                     yield running.pop(future), future.result()

@@ -1,5 +1,6 @@
 """Benchmarks of the generalized CAR model."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -134,9 +135,12 @@ def startup(setting: Setting) -> Outcome:
         pd.DataFrame({"z": z, "place": range(100)}).to_csv(table, index=False)
         fit = ["-m", "spatialzoo", "signals", str(table), "--positions", "place", "--out", name, "--force"]
         commands, times = [["-c", "import pymc"], fit, ["-m", "spatialzoo", "--help"]], np.empty((6, 3))
+        environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
         for repeat, which in np.ndindex(times.shape):
             began = time.perf_counter()
-            subprocess.run([sys.executable, *commands[which]], check=True, capture_output=True, cwd=name)
+            subprocess.run(
+                [sys.executable, *commands[which]], check=True, capture_output=True, cwd=name, env=environment
+            )
             times[repeat, which] = time.perf_counter() - began
     usual = np.median(times[1:], axis=0)
     found = pd.DataFrame(
