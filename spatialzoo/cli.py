@@ -29,7 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = parser.parse_args(words)
     arguments.words = words
-    if argv is None:  # the process is ours. Imports make many objects and no garbage, so collecting wastes a second
+    if (
+        argv is None
+    ):  # the process is ours. Imports make many objects and no garbage, so collecting wastes a second
         gc.set_threshold(50_000, 2, 10)
         atexit.register(gc.freeze)
     log, handler = logging.getLogger("spatialzoo"), logging.StreamHandler()

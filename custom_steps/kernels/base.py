@@ -110,6 +110,12 @@ def categorical(weights: ndarray, rng: Generator) -> int:
     return weights.size - 1
 
 
+@kernel
+def beta_draw(a: float, b: float, rng: Generator) -> float:
+    """As ``rng.beta``, but quick for the stick of an empty atom, whose ``a`` is 1."""
+    return -math.expm1(-rng.standard_exponential() / b) if a == 1.0 else rng.beta(a, b)
+
+
 @helper
 def accepts(log_ratio: float, rng: Generator) -> bool:
     """The Metropolis-Hastings coin. NaN is a rejection."""

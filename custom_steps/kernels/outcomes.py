@@ -121,6 +121,18 @@ def area_log_likelihood(fit: Fit, area: int, atom: int) -> float:
 
 
 @helper
+def atom_log_likelihoods(into: ndarray, fit: Fit, atom: int) -> None:
+    """``area_log_likelihood`` for every area."""
+    if fit.family in (POISSON, GAUSSIAN):
+        level, curve = fit.level[atom], fit.curve[atom]
+        for area in range(into.size):
+            into[area] = fit.slope[area] * level - fit.weight[area] * curve
+    else:
+        for area in range(into.size):
+            into[area] = area_log_likelihood(fit, area, atom)
+
+
+@helper
 def log_likelihood(outcome: Outcome, labels: ndarray, level: ndarray, beta: ndarray, sigma2: float) -> float:
     """Of all areas, up to a term that depends on neither the levels nor the slopes."""
     total = 0.0
