@@ -6,18 +6,21 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
+from spatialzoo.custom_steps.kernels.surface import Separable, adjoint_of, surface_of
+
 
 class Basis:
     """A voxels-by-functions ``matrix``, and the prior variance of each function's coefficient."""
 
     def __init__(self, matrix: np.ndarray, eigenvalues: np.ndarray) -> None:
-        self.matrix, self.eigenvalues = matrix, eigenvalues
+        self.matrix, self.eigenvalues = np.array(matrix, float, order="C"), eigenvalues
+        self.separable = _separable([self.matrix], np.arange(matrix.shape[1]), np.arange(len(matrix)))
 
     def surface(self, beta: np.ndarray) -> np.ndarray:
-        return self.matrix @ beta
+        return surface_of(self.separable, np.ascontiguousarray(beta, float))
 
     def adjoint(self, image: np.ndarray) -> np.ndarray:
-        return image @ self.matrix
+        return adjoint_of(self.separable, np.ascontiguousarray(image, float))
 
 
 class HermiteBasis(Basis):
@@ -45,8 +48,8 @@ class HermiteBasis(Basis):
             axis=1
         )
         self._box = tuple(axis.size for axis in axes)
-        self._places = np.ravel_multi_index(tuple(self.orders.T), (degree + 1,) * len(axes))
-        self._whole = bool(box.all())
+        places = np.ravel_multi_index(tuple(self.orders.T), (degree + 1,) * len(axes))
+        self.separable = _separable(self.factors, places, self.inside)
 
     @cached_property
     def matrix(self) -> np.ndarray:  # type: ignore[override]
@@ -57,21 +60,13 @@ class HermiteBasis(Basis):
             matrix *= factor[:, orders][cells]
         return matrix
 
-    def surface(self, beta: np.ndarray) -> np.ndarray:
-        tensor = np.zeros(self.factors[0].shape[1] ** len(self.factors))
-        tensor[self._places] = beta
-        for factor in self.factors:  # each product turns the leading axis into a trailing one of the image
-            tensor = tensor.reshape(factor.shape[1], -1).T @ factor.T
-        return tensor.ravel() if self._whole else tensor.ravel()[self.inside]
 
-    def adjoint(self, image: np.ndarray) -> np.ndarray:
-        tensor = image
-        if not self._whole:
-            tensor = np.zeros(np.prod(self._box))
-            tensor[self.inside] = image
-        for factor in self.factors:
-            tensor = tensor.reshape(len(factor), -1).T @ factor
-        return tensor.ravel()[self._places]
+def _separable(factors: list[np.ndarray], places: np.ndarray, inside: np.ndarray) -> Separable:
+    first, second, third = (*factors, np.empty((0, 0)), np.empty((0, 0)))[:3]
+    n_cells, n_products = np.prod([factor.shape for factor in factors], axis=0).tolist()
+    return Separable(
+        (first, second, third), places.astype(np.uint64), inside.astype(np.uint64), n_products, n_cells
+    )
 
 
 def _hermite_functions(x: np.ndarray, c: float, degree: int) -> np.ndarray:

@@ -9,8 +9,8 @@ import numpy as np
 from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.custom_steps.basis import Basis
 from spatialzoo.custom_steps.genetics import Regression, inverse_gamma
-from spatialzoo.custom_steps.kernels.langevin import hamiltonian, localise, manifold_mala
-from spatialzoo.custom_steps.kernels.surface import heaviside, heaviside_slope, misfit
+from spatialzoo.custom_steps.kernels.langevin import localise, manifold_mala
+from spatialzoo.custom_steps.kernels.surface import Target, hamiltonian, heaviside, heaviside_slope
 from spatialzoo.custom_steps.rmmala import TARGET_ACCEPT
 from spatialzoo.custom_steps.transforms import Values
 
@@ -192,7 +192,7 @@ class RegionHamiltonian(RegionRMMALA):
     length, most_leaps = 4.0, 60
 
     def usual_sweeps(self, images: Images) -> int:
-        return 2 if images.values.shape[1] <= 500 else 1
+        return 2 if images.values.size <= self.most_resampled else 1
 
     def move_surface(self, values: Values, epsilon: float, step: float) -> float:
         images, regression, n_subjects = self.images, self.regression, values["mu"].size
@@ -200,7 +200,7 @@ class RegionHamiltonian(RegionRMMALA):
         shape = values["mu"] / height
         floor = float(np.mean(values["background"] * shape))
         rest = values["background"] - floor * shape
-        target, precision = images.weighted(shape, rest, values["sigma2"])
+        image, precision = images.weighted(shape, rest, values["sigma2"])
         # The prior of mu = height * shape, with the unselected terms integrated out.
         fixed, noise = regression.fixed, float(values["tau2_mu"])
         pull = (
@@ -210,27 +210,21 @@ class RegionHamiltonian(RegionRMMALA):
         ) / noise
         floor_precision = n_subjects / images.background_variance if images.background_variance else 1.0
         prior = np.append(1 / images.basis.eigenvalues, [pull @ shape, floor_precision])
-        linear, has_floor = pull @ regression.genetic_part(values), float(images.background_variance > 0)
-
-        def gradient(position: np.ndarray) -> tuple[float, np.ndarray]:
-            height, floor = position[-2:]
-            if not height > 0:
-                return -np.inf, position
-            ratio = images.basis.surface(position[:-2] / epsilon)
-            angle, force = np.arctan(ratio), -prior * position
-            squares, along, total = misfit(
-                ratio, angle, target, height, has_floor * floor, images.edge_penalty
-            )
-            logp = (
-                (force @ position - precision * squares) / 2
-                + linear * height
-                + (n_subjects - 1) * np.log(height)
-            )
-            force[:-2] += precision * height / (np.pi * epsilon) * images.basis.adjoint(angle)
-            force[-2] += precision * along + linear + (n_subjects - 1) / height
-            force[-1] += precision * total * has_floor
-            return logp, force
-
+        linear, has_floor = (
+            float(pull @ regression.genetic_part(values)),
+            float(images.background_variance > 0),
+        )
+        target = Target(
+            images.basis.separable,
+            image,
+            precision,
+            epsilon,
+            images.edge_penalty,
+            prior,
+            linear,
+            n_subjects - 1.0,
+            has_floor,
+        )
         # With no background, the last coordinate is an idle standard normal.
         position = np.append(values["beta"], [height, floor if has_floor else self.rng.standard_normal()])
         if "root" not in self.memory or (
@@ -239,8 +233,8 @@ class RegionHamiltonian(RegionRMMALA):
             self._learn_metric(position, epsilon, precision, prior, has_floor)
         length = self.length * (0.3 if self.progress < _ANNEALING else 1.0)
         leaps = int(np.ceil(min(length / step, self.most_leaps) * self.rng.uniform(0.5, 1.5)))
-        position, accept = hamiltonian(
-            gradient, position, self.memory["root"], step * self.rng.uniform(0.5, 1.1), leaps, self.rng
+        accept = hamiltonian(
+            position, target, self.memory["root"], step * self.rng.uniform(0.5, 1.1), leaps, self.rng
         )
         values.update(
             beta=position[:-2], mu=position[-2] * shape, background=rest + has_floor * position[-1] * shape
@@ -253,22 +247,19 @@ class RegionHamiltonian(RegionRMMALA):
         surface = self.images.basis.surface(position[:-2])
         slope, step = position[-2] * heaviside_slope(surface, epsilon), heaviside(surface, epsilon)
         # The edge penalty's curvature, relative to the Fisher information, grows away from the contour.
-        metric, bend = np.diag(prior), self.images.edge_penalty * np.pi * np.abs(surface) / epsilon
-        for start in range(0, surface.size, 4096):
-            part = slice(start, start + 4096)
-            rows = np.column_stack(
-                [
-                    self.images.basis.matrix[part] * slope[part, None],
-                    step[part],
-                    np.full(step[part].size, has_floor),
-                ]
-            )
-            bent = rows[:, :-2] * np.sqrt(bend[part, None])
-            metric += precision * (rows.T @ rows)
-            metric[:-2, :-2] += precision * (bent.T @ bent)
+        bent = slope * np.sqrt(1 + self.images.edge_penalty * np.pi * np.abs(surface) / epsilon)
+        metric, levels = np.zeros((position.size,) * 2), np.array([step, np.full(step.size, has_floor)])
+        for start in range(0, surface.size, 512):
+            rows = self.images.basis.matrix[start : start + 512] * bent[start : start + 512, None]
+            metric[:-2, :-2] += rows.T @ rows
+        metric[-2:, :-2] = [self.images.basis.adjoint(slope * level) for level in levels]
+        metric[:-2, -2:], metric[-2:, -2:] = metric[-2:, :-2].T, levels @ levels.T
+        metric = precision * metric + np.diag(prior)
         weight = 1.0 if self.progress < _ANNEALING + 0.1 else 0.15
         self.memory["metric"] = weight * metric + (1 - weight) * self.memory.get("metric", metric)
         self.memory["root"] = np.linalg.inv(np.linalg.cholesky(self.memory["metric"])).T.copy()
 
     def regress(self, values: Values) -> np.ndarray | None:
-        return self.regression.collapsed(values, self.rng)
+        """The regression mixes more slowly than the surface, so it is repeated while that costs less."""
+        repeats = (10_000 + 3 * self.images.values.shape[1]) // (self.regression.snps.size + 500)
+        return self.regression.collapsed(values, min(max(repeats, 1), 30), self.rng)

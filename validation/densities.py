@@ -25,7 +25,7 @@ from spatialzoo.custom_steps.kernels import (
 from spatialzoo.custom_steps.kernels import voxels as vx
 from spatialzoo.custom_steps.kernels.activation import slab_conditional
 from spatialzoo.custom_steps.kernels.ising import log_prior_odds
-from spatialzoo.custom_steps.kernels.surface import heaviside, misfit
+from spatialzoo.custom_steps.kernels.surface import Target, heaviside, log_density
 from spatialzoo.custom_steps.transforms import Codec, Values
 from spatialzoo.graph import Graph
 from spatialzoo.models.identity import problem_of
@@ -289,9 +289,9 @@ def _region_terms(problem: Any, step: Any) -> Terms:
         return images.weighted(v["mu"], v.get("background", 0 * v["mu"]), v["sigma2"])
 
     def hamiltonian(v: Values) -> float:
-        (target, precision), ratio = weighted(v), images.basis.surface(v["beta"]) / images.epsilon
-        cost = misfit(ratio, np.arctan(ratio), target, 1.0, 0.0, images.edge_penalty)[0]
-        return -(precision * cost + v["beta"] @ (v["beta"] / images.basis.eigenvalues)) / 2
+        prior, basis = np.append(1 / images.basis.eigenvalues, [0.0, 0.0]), images.basis.separable
+        target = Target(basis, *weighted(v), images.epsilon, images.edge_penalty, prior, 0.0, 0.0, 0.0)
+        return log_density(np.append(v["beta"], [1.0, 0.0]), target, np.empty(prior.size))
 
     def intensities(v: Values) -> float:
         inside, floor = heaviside(images.basis.surface(v["beta"]), images.epsilon), v.get("background", 0.0)

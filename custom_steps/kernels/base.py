@@ -83,6 +83,15 @@ def normal_quantile(p: float) -> float:
     return x if p < 0.5 else -x
 
 
+@summing
+def dot(first: ndarray, second: ndarray) -> float:
+    """Over the length of the second."""
+    total = 0.0
+    for index in range(second.size):
+        total += first[index] * second[index]
+    return total
+
+
 @helper
 def copy_into(target: ndarray, source: ndarray) -> None:
     """``target[:] = source``, which as written takes Numba seconds to compile."""

@@ -1,4 +1,4 @@
-"""Gradient-based moves on a vector, in NumPy: simplified manifold MALA, and Hamiltonian Monte Carlo."""
+"""Simplified manifold MALA on a vector, in NumPy."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,7 +8,6 @@ from numpy.random import Generator
 from scipy.linalg import cho_solve, solve_triangular
 
 type Geometry = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
-type Gradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 class Local(NamedTuple):
@@ -54,22 +53,3 @@ def manifold_mala(geometry: Geometry, here: Local, step: float, rng: Generator) 
     )
     accept = float(np.exp(min(there.logp - here.logp + reverse - forward, 0.0)))
     return there if rng.random() < accept else here, accept
-
-
-def hamiltonian(
-    gradient: Gradient, position: np.ndarray, root: np.ndarray, step: float, leaps: int, rng: Generator
-) -> tuple[np.ndarray, float]:
-    """One trajectory whose inverse mass is ``root @ root.T``. Returns the position and the acceptance probability."""
-    momentum, moved = rng.standard_normal(position.size), position
-    logp, force = gradient(position)
-    energy, push = momentum @ momentum / 2 - logp, force @ root
-    for _ in range(leaps):
-        momentum = momentum + step / 2 * push
-        moved = moved + step * (root @ momentum)
-        logp, force = gradient(moved)
-        push = force @ root
-        momentum = momentum + step / 2 * push
-        if not (error := momentum @ momentum / 2 - logp - energy) < 1000:
-            return position, 0.0
-    accept = float(np.exp(min(-error, 0.0)))
-    return moved if rng.random() < accept else position, accept

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from spatialzoo.custom_steps.kernels import voxels as vx
-from spatialzoo.custom_steps.kernels.base import expit, hot, kernel, softplus
+from spatialzoo.custom_steps.kernels.base import dot, expit, hot, kernel, softplus
 from spatialzoo.custom_steps.kernels.group import Cohort, products, voxels_of
 from spatialzoo.custom_steps.kernels.neighbours import neighbour_sum
 
@@ -22,7 +22,7 @@ def unit_products(found: ndarray, cohort: Cohort, alpha: ndarray, delay: ndarray
         voxels = voxels_of(cohort, subject)
         for voxel in range(alpha.shape[1]):
             vx.set_weights(weights, 1.0, alpha[subject, voxel])
-            found[0, subject, voxel] = vx.dot(voxels.yy[voxel], weights)
+            found[0, subject, voxel] = dot(voxels.yy[voxel], weights)
             found[1, subject, voxel], found[2, subject, voxel] = products(
                 work, voxels, voxel, weights, delay[subject, voxel]
             )

@@ -11,7 +11,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.kernels.base import helper, hot, summing
+from spatialzoo.custom_steps.kernels.base import dot, helper, hot
 
 LN2 = math.log(2.0)
 #: Cells of the delay's range in a guide.
@@ -58,14 +58,6 @@ def work_for(voxels: Any) -> Work:
     (n, length), n_levels = voxels.xx.shape[-2:], voxels.counts.shape[-1]
     shapes = (length // n_levels, length, (n, n), n, (n, n), n, n, n + 1, n_levels, n_levels)
     return Work._make([*map(np.zeros, shapes), *np.zeros((2, n), np.int64)])
-
-
-@summing
-def dot(first: ndarray, second: ndarray) -> float:
-    total = 0.0
-    for index in range(second.size):
-        total += first[index] * second[index]
-    return total
 
 
 @helper
