@@ -3,15 +3,19 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.kernels import clusters, ising
+from spatialzoo.custom_steps.kernels import clusters, ising, simd
 from spatialzoo.custom_steps.kernels import voxels as vx
-from spatialzoo.custom_steps.kernels.base import accepts, categorical, expit, helper, hot, kernel
+from spatialzoo.custom_steps.kernels.base import accepts, expit, helper, hot, kernel
 from spatialzoo.custom_steps.kernels.clusters import Atoms, Seating
-from spatialzoo.custom_steps.kernels.neighbours import Neighbours, neighbour_sum
+from spatialzoo.custom_steps.kernels.neighbours import Neighbours
 from spatialzoo.custom_steps.kernels.voxels import CELLS, Voxels, Work
+
+#: Data are fetched for the switches proposed up to this many voxels ahead.
+_LOOK_AHEAD = 32
 
 
 class Priors(NamedTuple):
@@ -42,9 +46,9 @@ def make_guides(
         for cell in range(CELLS):
             vx.aim(work, voxels, weights[atom[voxel]], vx.cell_middle(voxels, cell))
             for condition in range(guides.shape[1]):
-                precision = vx.gram(work, voxels, condition, condition) + 1 / slab_variance[voxel]
-                fit = vx.score(work, voxels, voxel, condition) ** 2 / precision
-                guides[voxel, condition, cell] = (fit - math.log(precision * slab_variance[voxel])) / 2
+                guides[voxel, condition, cell] = vx.log_bayes_factor_alone(
+                    work, voxels, voxel, condition, slab_variance[voxel]
+                )
         for condition in range(guides.shape[1]):
             vx.set_guide(guides[voxel, condition])
 
@@ -60,31 +64,105 @@ def _evidence(
 @helper
 def _switch(
     state: State, voxels: Voxels, guides: ndarray, tau: float, voxel: int, old: int, new: int, rng: Generator
-) -> None:
-    """Accept or reject a proposal. ``old`` and ``new`` are conditions, or their number for none."""
-    gamma, delay, on = state.gamma, state.delay, state.work.on
+) -> bool:
+    """Whether a proposal is accepted. If so, the delay is set and the indicators are left to the caller."""
+    delay, none = state.delay, len(state.gamma)
     weights, log_ratio = state.atoms.weights[state.seating.labels[voxel]], 0.0
-    proposed = vx.guided_delay(guides[voxel, new], voxels, rng) if new < on.size else delay[voxel]
+    proposed = vx.guided_delay(guides[voxel, new], voxels, rng) if new < none else delay[voxel]
     for condition, at, sign in ((new, proposed, 1.0), (old, delay[voxel], -1.0)):
-        if condition < on.size:
-            for other in range(on.size):
-                on[other] = other == condition
+        if condition < none:
             vx.aim(state.work, voxels, weights, at)
-            evidence = vx.log_bayes_factor(state.work, voxels, voxel, on, tau)
+            evidence = vx.log_bayes_factor_alone(state.work, voxels, voxel, condition, tau)
             log_ratio += sign * (evidence - vx.log_guided(guides[voxel, condition], voxels, at))
-    if accepts(log_ratio, rng):
+    accepted = accepts(log_ratio, rng)
+    if accepted:
         delay[voxel] = proposed
-        for condition in range(on.size):
-            gamma[condition, voxel] = condition == new
+    return accepted
 
 
 @helper
-def _odds(gamma: ndarray, guided: float, priors: Priors, alone: float, voxel: int) -> float:
-    beside = neighbour_sum(priors.graph, gamma, voxel)
-    return guided * (alone * math.exp(priors.ising[1] * beside) if beside else alone)
+def _proposal(gamma: ndarray, guides: ndarray, odds: ndarray, uniform: float, voxel: int) -> tuple[int, int]:
+    """The condition that is on, and the one proposed; their number stands for none. With several on, none changes."""
+    none = len(gamma)
+    if none == 1:  # the same, without the loops that would double its cost
+        ratio = guides[voxel, 0, CELLS] * odds[0, voxel]
+        return 1 - gamma[0, voxel], int(uniform * (1 + ratio) >= ratio)
+    number, old, total = 0, none, 1.0
+    for condition in range(none):
+        total += guides[voxel, condition, CELLS] * odds[condition, voxel]
+        if gamma[condition, voxel]:
+            number, old = number + 1, condition
+    new, left = 0, total * uniform
+    for condition in range(none):
+        left -= guides[voxel, condition, CELLS] * odds[condition, voxel]
+        new += left >= 0
+    return old, new if number <= 1 else old
+
+
+@helper
+def _next(flags: ndarray, after: int) -> int:
+    """The last flag is always up."""
+    place = np.uint64(min(after + 1, flags.size - 1))
+    while not flags[place]:
+        place += np.uint64(1)
+    return np.int64(place)
 
 
 @hot
+def _flag_changes(flags: ndarray, gamma: ndarray, guides: ndarray, odds: ndarray, uniform: ndarray) -> None:
+    for voxel in range(uniform.size):
+        old, new = _proposal(gamma, guides, odds, uniform[voxel], voxel)
+        flags[voxel] = new != old
+
+
+@helper
+def _prefetch(
+    state: State, voxels: Voxels, guides: ndarray, priors: Priors, current: ising.Pass, voxel: int
+) -> None:
+    """Switches are too scattered for the processor to foresee their data."""
+    simd.prefetch(voxels.xy[voxel])
+    simd.prefetch(guides[voxel])
+    for values in (state.delay, priors.slab_variance, current.uniform, current.odds[0], current.log_odds[0]):
+        simd.prefetch_item(values, voxel)
+    simd.prefetch_item(state.seating.labels, voxel)
+    simd.prefetch_item(state.gamma[0], voxel)
+    simd.prefetch_item(priors.graph.site, priors.graph.start[voxel])
+    simd.prefetch_item(priors.graph.weight, priors.graph.start[voxel + 1] - 1)
+
+
+@hot
+def _switch_flagged(
+    state: State,
+    voxels: Voxels,
+    guides: ndarray,
+    priors: Priors,
+    current: ising.Pass,
+    flags: ndarray,
+    rng: Generator,
+) -> None:
+    """A voxel is flagged if it is proposed to change, given its neighbours as they now are."""
+    gamma, graph, (_, odds, uniform) = state.gamma, priors.graph, current
+    voxel, ahead = _next(flags, -1), -1
+    while voxel < uniform.size:
+        while ahead < min(voxel + _LOOK_AHEAD, uniform.size):
+            ahead = _next(flags, ahead)
+            if ahead < uniform.size:
+                _prefetch(state, voxels, guides, priors, current, ahead)
+        old, new = _proposal(gamma, guides, odds, uniform[voxel], voxel)
+        if _switch(state, voxels, guides, priors.slab_variance[voxel], voxel, old, new, rng):
+            for condition, sign in ((old, -1), (new, 1)):
+                if condition < len(gamma):
+                    gamma[condition, voxel] += sign
+                    ising.tell_neighbours(current, graph, condition, voxel, sign * priors.ising[1])
+            for link in range(graph.start[voxel], graph.start[voxel + 1]):
+                other = graph.site[link]
+                if other > voxel:
+                    old, new = _proposal(gamma, guides, odds, uniform[other], other)
+                    flags[other] = new != old
+        voxel = _next(flags, voxel)
+
+
+@kernel
 def switch_voxels(
     state: State, voxels: Voxels, guides: ndarray, priors: Priors, tally: ndarray, rng: Generator
 ) -> None:
@@ -93,28 +171,15 @@ def switch_voxels(
     The proposal, from the guide, is nearly the conditional of indicator and delay together. A voxel that
     is proposed to stay as it is, as most are, costs no likelihood evaluation.
     """
-    gamma, odds, alone = state.gamma, state.work.odds, math.exp(priors.ising[0])
-    (n_conditions, n_voxels), first = gamma.shape, gamma[0]
-    odds[n_conditions] = 1.0
-    for voxel in range(n_voxels):
-        if n_conditions == 1:  # the same proposal, without the loops that would double its cost
-            ratio = _odds(first, guides[voxel, 0, CELLS], priors, alone, voxel)
-            old, new = 1 - first[voxel], int(rng.random() * (1 + ratio) >= ratio)
-        else:
-            number, old = 0, n_conditions
-            for condition in range(n_conditions):
-                if gamma[condition, voxel]:
-                    number, old = number + 1, condition
-            for condition in range(n_conditions if number <= 1 else 0):
-                odds[condition] = _odds(
-                    gamma[condition], guides[voxel, condition, CELLS], priors, alone, voxel
-                )
-            new = categorical(odds, rng) if number <= 1 else old
-        if new != old:
-            _switch(state, voxels, guides, priors.slab_variance[voxel], voxel, old, new, rng)
-    for condition in range(n_conditions):
-        for voxel in range(n_voxels):
-            tally[condition, voxel] += gamma[condition, voxel]
+    current, flags = (
+        ising.begin_pass(priors.graph, state.gamma, priors.ising, rng),
+        np.ones(len(guides) + 1, np.bool_),
+    )
+    _flag_changes(flags, state.gamma, guides, current.odds, current.uniform)
+    _switch_flagged(state, voxels, guides, priors, current, flags, rng)
+    for condition in range(len(tally)):
+        for voxel in range(tally.shape[1]):
+            tally[condition, voxel] += state.gamma[condition, voxel]
 
 
 @helper

@@ -7,7 +7,8 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.kernels.base import accepts, categorical, helper, hot, kernel, reverse
+from spatialzoo.custom_steps.kernels import simd
+from spatialzoo.custom_steps.kernels.base import accepts, beta_draw, categorical, helper, hot, kernel, reverse
 
 
 class Franchise(NamedTuple):
@@ -44,7 +45,8 @@ def weigh_atoms(into: ndarray, franchise: Franchise, subject: int, score: float,
     for atom in range(into.size):
         best = max(best, phi[atom] * (score - phi[atom] * gram / 2))
     for atom in range(into.size):
-        into[atom] *= math.exp(phi[atom] * (score - phi[atom] * gram / 2) - best)
+        into[atom] *= simd.exp(phi[atom] * (score - phi[atom] * gram / 2) - best)
+    for atom in range(into.size):
         total += into[atom]
     return best + math.log(total / seats)
 
@@ -75,7 +77,7 @@ def draw_weights(franchise: Franchise, rng: Generator) -> None:
     left = 1.0
     for atom in range(weights.size - 1):
         later -= tables[atom]
-        stick = min(max(rng.beta(1.0 + tables[atom], franchise.across + later), 1e-12), 1 - 1e-12)
+        stick = min(max(beta_draw(1.0 + tables[atom], franchise.across + later, rng), 1e-12), 1 - 1e-12)
         weights[atom], left = max(left * stick, 1e-300), left * (1 - stick)
     weights[-1] = max(left, 1e-300)
 
@@ -137,6 +139,8 @@ def change_dishes(franchise: Franchise, renamed: ndarray, rng: Generator) -> Non
     for subject in range(len(renamed)):
         for _ in range(odds.size):
             first, second = categorical(odds, rng), categorical(odds, rng)
+            if first == second or not franchise.members[subject, first] + franchise.members[subject, second]:
+                continue
             gain = log_serving(franchise, subject, first, second) + log_serving(
                 franchise, subject, second, first
             )

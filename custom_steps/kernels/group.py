@@ -13,7 +13,7 @@ from spatialzoo.custom_steps.kernels import voxels as vx
 from spatialzoo.custom_steps.kernels.activation import walk_delay
 from spatialzoo.custom_steps.kernels.base import accepts, categorical, helper, hot, kernel
 from spatialzoo.custom_steps.kernels.franchise import Franchise
-from spatialzoo.custom_steps.kernels.neighbours import Neighbours, neighbour_sum
+from spatialzoo.custom_steps.kernels.neighbours import Neighbours
 from spatialzoo.custom_steps.kernels.voxels import CELLS, NoisePrior, Voxels, Work
 
 
@@ -90,6 +90,7 @@ def switch_voxels(
     subject: int,
     guides: ndarray,
     franchise: Franchise,
+    current: ising.Pass,
     tally: ndarray,
     rng: Generator,
 ) -> None:
@@ -97,11 +98,10 @@ def switch_voxels(
     voxels, members = voxels_of(cohort, subject), franchise.members[subject]
     gamma, label, delay = state.gamma[subject], state.label[subject], state.delay[subject]
     work, weights, seats = cohort.work, cohort.work.weights, franchise.seats
-    alone = math.exp(cohort.ising[0])
     for voxel in range(gamma.size):
-        guide, beside = guides[subject, voxel], neighbour_sum(cohort.graph, gamma, voxel)
-        odds = guide[CELLS] * (alone * math.exp(cohort.ising[1] * beside) if beside else alone)
-        on = rng.random() * (1 + odds) < odds
+        guide = guides[subject, voxel]
+        odds = guide[CELLS] * current.odds[0, voxel]
+        on = current.uniform[voxel] * (1 + odds) < odds
         # Staying on only renews the delay, which is mostly left to the random walk.
         if on != gamma[voxel] or (on and rng.random() < 0.25):
             vx.set_weights(weights, state.psi[subject, voxel], state.alpha[subject, voxel])
@@ -118,6 +118,8 @@ def switch_voxels(
                     franchise.phi[atom], products(work, voxels, voxel, weights, at)
                 ) - vx.log_guided(guide, voxels, at)
             if accepts(log_ratio, rng):
+                if on != gamma[voxel]:
+                    ising.tell_neighbours(current, cohort.graph, 0, voxel, (2 * on - 1) * cohort.ising[1])
                 gamma[voxel], label[voxel], delay[voxel] = on, atom, at
             members[label[voxel]] += gamma[voxel]
         tally[subject, voxel] += gamma[voxel]
@@ -202,7 +204,10 @@ def fast_sweeps(
     for _ in range(sweeps):
         for subject in range(len(tally)):
             for _ in range(passes):
-                switch_voxels(state, cohort, subject, guides, franchise, tally, rng)
+                current = ising.begin_pass(
+                    cohort.graph, state.gamma[subject : subject + 1], cohort.ising, rng
+                )
+                switch_voxels(state, cohort, subject, guides, franchise, current, tally, rng)
             update_voxels(state, cohort, subject, franchise, np.bool_(True), rng)
         mix_atoms(state, franchise, rng)
 

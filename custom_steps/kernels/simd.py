@@ -1,8 +1,12 @@
-"""Functions in plain arithmetic, so that loops over them vectorise. A call into libm would stop that."""
+"""Close to the processor: functions in plain arithmetic, which vectorise as libm's do not, and prefetching."""
 
 import math
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 from numpy import ndarray
 
 from spatialzoo.custom_steps.kernels.base import helper
@@ -16,7 +20,9 @@ _TO_EXPONENT = 1.5 * 2.0**52 + 1023
 @helper
 def _five_terms(x: float, series: ndarray, at: int) -> float:
     """Written out, since a loop here might not be unrolled."""
-    return series[at] + x * (series[at + 1] + x * (series[at + 2] + x * (series[at + 3] + x * series[at + 4])))
+    return series[at] + x * (
+        series[at + 1] + x * (series[at + 2] + x * (series[at + 3] + x * series[at + 4]))
+    )
 
 
 @helper
@@ -53,3 +59,27 @@ def arctan(x: float) -> float:
     x2 = rest * rest
     total = _five_terms(x2, _ARCTAN_SERIES, 0) + x2**5 * _fifteen_terms(x2, _ARCTAN_SERIES, 5)
     return math.copysign((math.pi / 2 if far else math.pi / 4 if middling else 0.0) + rest * total, x)
+
+
+@intrinsic
+def _prefetch_line(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.void(types.uintp), generate
+
+
+@helper
+def prefetch(values: ndarray) -> None:
+    """Start to bring a contiguous array into the cache."""
+    for offset in range(0, values.nbytes + 63, 64):
+        _prefetch_line(values.ctypes.data + np.uintp(offset))
+
+
+@helper
+def prefetch_item(values: ndarray, index: int) -> None:
+    _prefetch_line(values.ctypes.data + np.uintp(index * values.strides[0]))

@@ -46,7 +46,6 @@ class Work(NamedTuple):
     factor: ndarray
     solved: ndarray
     beta: ndarray
-    odds: ndarray
     weights: ndarray
     squares: ndarray
     chosen: ndarray
@@ -56,7 +55,7 @@ class Work(NamedTuple):
 def work_for(voxels: Any) -> Work:
     """For ``Voxels``, or a stack of them."""
     (n, length), n_levels = voxels.xx.shape[-2:], voxels.counts.shape[-1]
-    shapes = (length // n_levels, length, (n, n), n, (n, n), n, n, n + 1, n_levels, n_levels)
+    shapes = (length // n_levels, length, (n, n), n, (n, n), n, n, n_levels, n_levels)
     return Work._make([*map(np.zeros, shapes), *np.zeros((2, n), np.int64)])
 
 
@@ -132,10 +131,11 @@ def _set_basis(basis: ndarray, voxels: Voxels, delay: float) -> None:
 def aim(work: Work, voxels: Voxels, weights: ndarray, delay: float) -> None:
     """Set the noise and delay at which ``score`` and ``gram`` are evaluated."""
     _set_basis(work.basis, voxels, delay)
-    for level in range(weights.size):
-        row, weight = work.terms[level * work.basis.size :], weights[level]
-        for degree in range(work.basis.size):
-            row[degree] = weight * work.basis[degree]
+    basis, terms, length = work.basis, work.terms, np.uint64(work.basis.size)
+    for level in range(np.uint64(weights.size)):  # unsigned indices skip a sign test
+        weight, start = weights[level], level * length
+        for degree in range(length):
+            terms[start + degree] = weight * basis[degree]
     for first in range(work.score.size):
         work.score[first] = math.nan
         for second in range(first + 1):
@@ -157,6 +157,15 @@ def gram(work: Work, voxels: Voxels, first: int, second: int) -> float:
     if math.isnan(work.gram[first, second]):
         work.gram[first, second] = dot(voxels.xx[first, second], work.terms)
     return work.gram[first, second]
+
+
+@helper
+def log_bayes_factor_alone(
+    work: Work, voxels: Voxels, voxel: int, condition: int, slab_variance: float
+) -> float:
+    """``log_bayes_factor`` for one condition."""
+    spread = 1 + slab_variance * dot(voxels.xx[condition, condition], work.terms)
+    return (slab_variance * dot(voxels.xy[voxel, condition], work.terms) ** 2 / spread - math.log(spread)) / 2
 
 
 @helper
