@@ -199,6 +199,16 @@ def test_a_command_that_is_stopped_resumes(how, status, same_draws, tmp_path, ca
     assert cli.main([*words, str(out), *draws]) == 2
 
 
+def test_a_run_without_checkpoints_removes_those_of_the_run_it_replaces(tmp_path, capsys):
+    (tmp_path / "z.csv").write_text("z\n0.1\n4\n-1\n")
+    words = ["signals", str(tmp_path / "z.csv"), "--out", str(tmp_path), "--draws", "20", "--cores", "1"]
+    assert cli.main(words) == cli.main([*words, "--force", "--no-checkpoint"]) == 0
+    newer = (tmp_path / "posterior.nc").read_bytes()
+    assert cli.main([*words, "--resume"]) == 2
+    assert "--force" in capsys.readouterr().err
+    assert (tmp_path / "posterior.nc").read_bytes() == newer
+
+
 def test_a_failed_save_leaves_the_earlier_result(run, tmp_path, monkeypatch):
     result = run(signals(), **SHORT)
     sz.save(result, tmp_path / "a.nc")

@@ -14,7 +14,9 @@ from scipy import stats
 import spatialzoo as sz
 from spatialzoo.cli import main
 from spatialzoo.custom_steps.basis import HermiteBasis
-from spatialzoo.custom_steps.kernels.surface import heaviside
+from spatialzoo.custom_steps.kernels.intensities import Subjects
+from spatialzoo.custom_steps.kernels.region import target_of
+from spatialzoo.custom_steps.kernels.surface import heaviside, log_density
 from spatialzoo.custom_steps.transforms import Codec
 from spatialzoo.models.identity import problem_of
 from spatialzoo.models.region import credible
@@ -127,6 +129,32 @@ def test_gradient_and_metric_match_automatic_derivatives(edge_penalty):
     )
     model.set_data("images_data", problem_of(model).centre + problem_of(model).scale * mean)
     np.testing.assert_allclose(metric, -derivatives(point)[1], rtol=1e-8)
+
+
+def test_the_hamiltonian_target_is_the_declared_one_with_delta_integrated_out():
+    model = small_model(edge_penalty=0.4)
+    problem, codec = problem_of(model), Codec(model, model.free_RVs)
+    values, images, regression = problem.start(np.random.default_rng(0)), problem.images, problem.regression
+    with regression.effects(values) as effects:
+        subjects = Subjects(values["mu"], values["background"], values["sigma2"])
+        start, target, held = target_of(
+            values["beta"], subjects, effects, images.stack, regression.panel, images.epsilon
+        )
+    logp, fixed = model.compile_logp(jacobian=False, mode="FAST_COMPILE"), regression.fixed
+
+    def declared(position):
+        """delta's conditional has a fixed covariance, so setting it to its mode integrates it out."""
+        mu, floor = position[-2] * held.mu, held.background + position[-1] * held.mu
+        precision = fixed @ fixed.T + np.diag(values["tau2_mu"] / regression.fixed_variance)
+        delta = np.linalg.solve(precision, fixed @ (mu - regression.genetic_part(values)))
+        moved = values | {"beta": position[:-2], "mu": mu, "background": floor, "delta": delta}
+        return logp(codec.encode(moved)) + (mu.size - 1) * np.log(position[-2])
+
+    force, other = np.empty(start.size), 1.1 * start + 0.01
+    difference = log_density(other, target, force) - log_density(start, target, force)
+    assert difference == pytest.approx(declared(other) - declared(start), rel=1e-8)
+    slopes = [(declared(start + step) - declared(start - step)) / 2e-6 for step in 1e-6 * np.eye(start.size)]
+    np.testing.assert_allclose(force, slopes, rtol=1e-4, atol=1e-4)
 
 
 @pytest.mark.parametrize(("prior", "rival"), [("spike_slab", "generic"), ("normal", "paper")])

@@ -93,6 +93,12 @@ def dot(first: ndarray, second: ndarray) -> float:
 
 
 @helper
+def add_scaled(total: ndarray, factor: float, row: ndarray) -> None:
+    for index in range(total.size):
+        total[index] += factor * row[index]
+
+
+@helper
 def copy_into(target: ndarray, source: ndarray) -> None:
     """``target[:] = source``, which as written takes Numba seconds to compile."""
     for index in range(source.size):

@@ -52,26 +52,7 @@ def draw_coefficients(
         return solve_triangular(
             factor, half + rng.standard_normal(half.size), lower=True, trans="T", check_finite=False
         )
-    prior, gap = _prior_and_gap(design, y, variances, noise, rng)
+    prior = np.sqrt(variances) * rng.standard_normal(len(design))
+    gap = y - prior @ design - math.sqrt(noise) * rng.standard_normal(y.size)
     inner = cho_factor((design.T * variances) @ design + noise * np.eye(y.size), check_finite=False)
     return prior + variances * (design @ cho_solve(inner, gap, check_finite=False))
-
-
-def draw_exchangeable(
-    design: ndarray,
-    spectrum: tuple[ndarray, ndarray],
-    y: ndarray,
-    variance: float,
-    noise: float,
-    rng: Generator,
-) -> ndarray:
-    """The same with one variance for all, given the eigenvalues and eigenvectors of ``design' design``."""
-    (sizes, directions), (prior, gap) = spectrum, _prior_and_gap(design, y, variance, noise, rng)
-    return prior + design @ (directions @ (gap @ directions / (sizes + noise / variance)))
-
-
-def _prior_and_gap(
-    design: ndarray, y: ndarray, variances: ndarray | float, noise: float, rng: Generator
-) -> tuple[ndarray, ndarray]:
-    prior = np.sqrt(variances) * rng.standard_normal(len(design))
-    return prior, y - prior @ design - math.sqrt(noise) * rng.standard_normal(y.size)

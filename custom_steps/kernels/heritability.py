@@ -1,11 +1,13 @@
-"""The two variances of the normal prior, with the SNPs' effects integrated out."""
+"""The normal prior on SNPs' effects. A ``spectrum`` is the eigenvalues and eigenvectors of ``snps' snps``."""
 
 import math
 
+import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.kernels.base import kernel, slice_draw
+from spatialzoo.custom_steps.kernels.base import add_scaled, dot, kernel, slice_draw
+from spatialzoo.custom_steps.kernels.effects import EFFECT, NOISE, Effects, Panel, genetic_part
 
 type Prior = tuple[float, float]
 
@@ -36,21 +38,50 @@ def _along(
 
 
 @kernel
-def draw_variances(
-    effect: float,
-    noise: float,
-    squares: ndarray,
-    sizes: ndarray,
-    priors: tuple[Prior, Prior],
-    sweeps: int,
-    rng: Generator,
-) -> tuple[float, float]:
-    """Slice-sample their logarithms: each alone, and one against the other, since the data mostly fix their sum."""
-    log_effect, log_noise = math.log(effect), math.log(noise)
-    for _ in range(sweeps):
+def draw_effects(effects: Effects, panel: Panel, spectrum: tuple[ndarray, ndarray], rng: Generator) -> None:
+    """All at once, by correcting a draw from the prior (Bhattacharya et al. 2016); then tau2_eta."""
+    (sizes, directions), eta, scalars = spectrum, effects.eta, effects.scalars
+    add_scaled(effects.residual, 1.0, genetic_part(effects, panel))
+    for snp in range(eta.size):
+        eta[snp] = math.sqrt(scalars[EFFECT]) * rng.standard_normal()
+    gap = genetic_part(effects, panel)
+    for i in range(gap.size):
+        gap[i] = effects.residual[i] - gap[i] - math.sqrt(scalars[NOISE]) * rng.standard_normal()
+    solved = np.zeros(gap.size)
+    for k in range(sizes.size):
+        add_scaled(
+            solved, dot(directions[k], gap) / (sizes[k] + scalars[NOISE] / scalars[EFFECT]), directions[k]
+        )
+    for snp in range(eta.size):
+        eta[snp] += dot(panel.snps[snp], solved)
+        add_scaled(effects.residual, -eta[snp], panel.snps[snp])
+    shape, scale = panel.effect_prior
+    scalars[EFFECT] = (scale + dot(eta, eta) / 2) / rng.standard_gamma(shape + eta.size / 2)
+
+
+@kernel
+def sweep(
+    effects: Effects, panel: Panel, spectrum: tuple[ndarray, ndarray], repeats: int, rng: Generator
+) -> None:
+    """Slice-sample both log variances with the effects integrated out, and then draw the effects.
+
+    Each moves alone, and one against the other, since the data mostly fix their sum.
+    """
+    (sizes, directions), scalars, priors = (
+        spectrum,
+        effects.scalars,
+        (panel.effect_prior, panel.intensity_prior),
+    )
+    rest, squares = genetic_part(effects, panel), np.empty(sizes.size)
+    add_scaled(rest, 1.0, effects.residual)
+    for k in range(sizes.size):
+        squares[k] = dot(directions[k], rest) ** 2
+    log_effect, log_noise = math.log(scalars[EFFECT]), math.log(scalars[NOISE])
+    for _ in range(repeats):
         for first, second in ((1.0, 0.0), (0.0, 1.0), (1.0, -1.0)):
             step = slice_draw(
                 _along, 0.0, 2.0, (log_effect, log_noise, first, second, squares, sizes, priors), rng
             )
             log_effect, log_noise = log_effect + step * first, log_noise + step * second
-    return math.exp(log_effect), math.exp(log_noise)
+    scalars[EFFECT], scalars[NOISE] = math.exp(log_effect), math.exp(log_noise)
+    draw_effects(effects, panel, spectrum, rng)

@@ -8,26 +8,21 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from spatialzoo.custom_steps.kernels import simd
-from spatialzoo.custom_steps.kernels.base import accepts, categorical, copy_into, dot, expit, helper, kernel
+from spatialzoo.custom_steps.kernels.base import (
+    accepts,
+    add_scaled,
+    categorical,
+    copy_into,
+    dot,
+    expit,
+    helper,
+    kernel,
+)
 from spatialzoo.custom_steps.kernels.coefficients import draw_few, whiten
+from spatialzoo.custom_steps.kernels.effects import NOISE, SHARE, Effects, Panel, draw_noise
 
 #: Beyond this many selected SNPs, vacancies cost more than they gain over single-SNP updates.
 MOST_SELECTED = 41
-#: Places in the vector of scalars.
-SHARE, NOISE = range(2)
-
-
-class Panel(NamedTuple):
-    """The design, terms by subjects, and the priors."""
-
-    snps: ndarray
-    norms: ndarray
-    fixed: ndarray
-    fixed_variance: ndarray
-    fixed_products: ndarray  # with the SNPs
-    spike: float
-    intensity_prior: tuple[float, float]
-    effect_prior: tuple[float, float]
 
 
 class Cache(NamedTuple):
@@ -38,24 +33,9 @@ class Cache(NamedTuple):
     used: ndarray
 
 
-class State(NamedTuple):
-    gamma: ndarray
-    eta: ndarray
-    tau2: ndarray
-    delta: ndarray
-    scalars: ndarray
-    residual: ndarray  # of the intensities; every move keeps it up to date
-
-
 def cache_for(n_snps: int) -> Cache:
     slots = int(np.clip(20_000_000 // n_snps, MOST_SELECTED + 2, 256))
     return Cache(np.empty((min(slots, n_snps), n_snps)), *np.full((2, min(slots, n_snps)), -1))
-
-
-@helper
-def _add(total: ndarray, factor: float, row: ndarray) -> None:
-    for index in range(total.size):
-        total[index] += factor * row[index]
 
 
 @kernel
@@ -74,9 +54,9 @@ def _products(panel: Panel, cache: Cache, snp: int) -> ndarray:
 
 
 @kernel
-def draw_each_snp(state: State, panel: Panel, rng: Generator) -> None:
+def draw_each_snp(effects: Effects, panel: Panel, rng: Generator) -> None:
     """Each gamma with its own eta integrated out, then that eta."""
-    gamma, eta, tau2, _, scalars, residual = state
+    gamma, eta, tau2, _, scalars, residual = effects
     log_odds, spike = math.log(scalars[SHARE]) - math.log1p(-scalars[SHARE]), panel.spike
     for snp in range(eta.size):
         gram = panel.norms[snp] / scalars[NOISE]
@@ -87,7 +67,7 @@ def draw_each_snp(state: State, panel: Panel, rng: Generator) -> None:
         )
         variance = wide if gamma[snp] else narrow
         drawn = variance * score + math.sqrt(variance) * rng.standard_normal()
-        _add(residual, eta[snp] - drawn, panel.snps[snp])
+        add_scaled(residual, eta[snp] - drawn, panel.snps[snp])
         eta[snp] = drawn
 
 
@@ -128,19 +108,25 @@ def _design(panel: Panel, slab: ndarray, chosen: ndarray) -> tuple[ndarray, ndar
 
 @kernel
 def _fill_vacancy(
-    state: State, panel: Panel, cache: Cache, scores: ndarray, slab: ndarray, kept: ndarray, rng: Generator
+    effects: Effects,
+    panel: Panel,
+    cache: Cache,
+    scores: ndarray,
+    slab: ndarray,
+    kept: ndarray,
+    rng: Generator,
 ) -> int:
-    noise, n_fixed = state.scalars[NOISE], len(panel.fixed)
+    noise, n_fixed = effects.scalars[NOISE], len(panel.fixed)
     design, variances = _design(panel, slab, kept)
-    factor, half = whiten(design, state.residual, variances, noise)
+    factor, half = whiten(design, effects.residual, variances, noise)
     shared, score, gram = np.zeros((half.size, slab.size)), scores.copy(), np.zeros(slab.size)
-    _add(gram, 1 / noise, panel.norms)
+    add_scaled(gram, 1 / noise, panel.norms)
     for row in range(half.size):
         own = panel.fixed_products[row] if row < n_fixed else _products(panel, cache, kept[row - n_fixed])
-        _add(shared[row], 1 / (noise * factor[row, row]), own)
+        add_scaled(shared[row], 1 / (noise * factor[row, row]), own)
         for column in range(row):
-            _add(shared[row], -factor[row, column] / factor[row, row], shared[column])
-        _add(score, -half[row], shared[row])
+            add_scaled(shared[row], -factor[row, column] / factor[row, row], shared[column])
+        add_scaled(score, -half[row], shared[row])
         for snp in range(slab.size):
             gram[snp] -= shared[row, snp] ** 2
     return choose_snp(score, gram, slab, kept, rng)
@@ -157,26 +143,26 @@ def _selected(gamma: ndarray, into: ndarray) -> int:
 
 @kernel
 def refill_vacancies(
-    state: State, panel: Panel, cache: Cache, tally: ndarray, rounds: int, rng: Generator
+    effects: Effects, panel: Panel, cache: Cache, tally: ndarray, rounds: int, rng: Generator
 ) -> None:
     """Take out a selected SNP, or none, and put in any other, or none, by exact Gibbs draws.
 
     A SNP in perfect linkage with the one taken out is as likely as it is to come back. For these moves each
     eta is split into a spike, held still, and a selected SNP's excess, which is integrated out with delta.
     """
-    gamma, eta, tau2, delta, scalars, rest = state
+    gamma, eta, tau2, delta, scalars, rest = effects
     chosen, slab, scores = np.empty(gamma.size + 1, np.int64), np.zeros(gamma.size), np.empty(gamma.size)
     size = _selected(gamma, chosen)
     if size > MOST_SELECTED:
         for snp in chosen[:size]:
             tally[snp] += rounds
         return
-    _add(slab, 1 - panel.spike, tau2)
+    add_scaled(slab, 1 - panel.spike, tau2)
     for term in range(delta.size):
-        _add(rest, delta[term], panel.fixed[term])
+        add_scaled(rest, delta[term], panel.fixed[term])
     for snp in chosen[:size]:
         spike = panel.spike * eta[snp] + math.sqrt(panel.spike * slab[snp]) * rng.standard_normal()
-        _add(rest, eta[snp] - spike, panel.snps[snp])
+        add_scaled(rest, eta[snp] - spike, panel.snps[snp])
         gamma[snp], eta[snp] = 0, spike
     for snp in range(gamma.size):
         scores[snp] = dot(panel.snps[snp], rest) / scalars[NOISE]
@@ -185,13 +171,13 @@ def refill_vacancies(
         if place < size:
             chosen[place], size = chosen[size - 1], size - 1
         if size < min(MOST_SELECTED, gamma.size):
-            chosen[size] = _fill_vacancy(state, panel, cache, scores, slab, chosen[:size], rng)
+            chosen[size] = _fill_vacancy(effects, panel, cache, scores, slab, chosen[:size], rng)
             size += chosen[size] >= 0
         for snp in chosen[:size]:
             tally[snp] += 1
     design, variances = _design(panel, slab, chosen[:size])
     for row, value in enumerate(draw_few(design, rest, variances, scalars[NOISE], rng)):
-        _add(rest, -value, design[row])
+        add_scaled(rest, -value, design[row])
         if row < delta.size:
             delta[row] = value
         else:
@@ -213,13 +199,13 @@ def _partners(into: ndarray, panel: Panel, cache: Cache, snp: int) -> float:
 
 @kernel
 def exchange_linked(
-    state: State, panel: Panel, cache: Cache, tally: ndarray, rounds: int, rng: Generator
+    effects: Effects, panel: Panel, cache: Cache, tally: ndarray, rounds: int, rng: Generator
 ) -> None:
     """Offer a selected SNP's effect and variance to a SNP in linkage with it, in exchange for that one's.
 
     Vacancies alone are slow when an effect is large, because only its own SNP's tau2 has grown to suit it.
     """
-    gamma, eta, tau2, _, scalars, residual = state
+    gamma, eta, tau2, _, scalars, residual = effects
     chosen, weights = np.empty(gamma.size, np.int64), np.empty(gamma.size)
     size = _selected(gamma, chosen)
     for _round in range(rounds if size else 0):
@@ -228,8 +214,8 @@ def exchange_linked(
         forward, second = _partners(weights, panel, cache, first), categorical(weights, rng)
         if not gamma[second]:
             sign, moved = math.copysign(1.0, _products(panel, cache, first)[second]), residual.copy()
-            _add(moved, eta[first] - sign * eta[second], panel.snps[first])
-            _add(moved, eta[second] - sign * eta[first], panel.snps[second])
+            add_scaled(moved, eta[first] - sign * eta[second], panel.snps[first])
+            add_scaled(moved, eta[second] - sign * eta[first], panel.snps[second])
             gain = (dot(residual, residual) - dot(moved, moved)) / (2 * scalars[NOISE])
             if accepts(gain + math.log(forward / _partners(weights, panel, cache, second)), rng):
                 gamma[first], gamma[second], chosen[place] = 0, 1, second
@@ -241,12 +227,10 @@ def exchange_linked(
 
 
 @kernel
-def draw_variances(state: State, panel: Panel, rng: Generator) -> None:
+def draw_variances(effects: Effects, panel: Panel, rng: Generator) -> None:
     """tau2_mu, each tau2 and w, from the supplement's full conditionals."""
-    gamma, eta, tau2, _, scalars, residual = state
-    (shape, scale), size = panel.intensity_prior, 0
-    scalars[NOISE] = (scale + dot(residual, residual) / 2) / rng.standard_gamma(shape + residual.size / 2)
-    shape, scale = panel.effect_prior
+    draw_noise(effects, panel, rng)
+    (gamma, eta, tau2, _, scalars, _residual), (shape, scale), size = effects, panel.effect_prior, 0
     for snp in range(eta.size):
         tau2[snp] = (scale + eta[snp] ** 2 / (2 if gamma[snp] else 2 * panel.spike)) / rng.standard_gamma(
             shape + 0.5
@@ -256,14 +240,14 @@ def draw_variances(state: State, panel: Panel, rng: Generator) -> None:
 
 
 @kernel
-def fast_sweeps(state: State, panel: Panel, cache: Cache, sweeps: int, rng: Generator) -> ndarray:
+def sweeps_of(effects: Effects, panel: Panel, cache: Cache, sweeps: int, rng: Generator) -> ndarray:
     """Returns each SNP's share of the time selected."""
-    tally, rounds = np.zeros(state.eta.size), min(10, 1 + state.eta.size // 16)
+    tally, rounds = np.zeros(effects.eta.size), min(10, 1 + effects.eta.size // 16)
     for _ in range(sweeps):
-        draw_each_snp(state, panel, rng)
-        refill_vacancies(state, panel, cache, tally, rounds, rng)
-        exchange_linked(state, panel, cache, tally, rounds, rng)
-        draw_variances(state, panel, rng)
+        draw_each_snp(effects, panel, rng)
+        refill_vacancies(effects, panel, cache, tally, rounds, rng)
+        exchange_linked(effects, panel, cache, tally, rounds, rng)
+        draw_variances(effects, panel, rng)
     for snp in range(tally.size):
         tally[snp] /= 2 * rounds * sweeps
     return tally

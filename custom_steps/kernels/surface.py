@@ -67,7 +67,7 @@ def adjoint_of(basis: Separable, image: ndarray) -> ndarray:
 
 
 @kernel
-def _soften(surface: ndarray, epsilon: float) -> ndarray:
+def soften(surface: ndarray, epsilon: float) -> ndarray:
     step = np.empty(surface.size)
     for voxel in range(surface.size):
         step[voxel] = 0.5 + simd.arctan(surface[voxel] / epsilon) / math.pi
@@ -75,7 +75,7 @@ def _soften(surface: ndarray, epsilon: float) -> ndarray:
 
 
 def heaviside(surface: ndarray, epsilon: float) -> ndarray:
-    return _soften(surface.ravel(), epsilon).reshape(surface.shape)
+    return soften(surface.ravel(), epsilon).reshape(surface.shape)
 
 
 def heaviside_slope(surface: ndarray, epsilon: float) -> ndarray:
@@ -90,7 +90,7 @@ def _misfit(surface: ndarray, target: Target, height: float, floor: float) -> tu
     itself, over ``height / (pi epsilon)``.
     """
     cost = along = total = 0.0
-    steps, image, weight = _soften(surface, target.epsilon), target.image, target.penalty * height
+    steps, image, weight = soften(surface, target.epsilon), target.image, target.penalty * height
     for voxel in range(surface.size):
         step, ratio = steps[voxel], surface[voxel] / target.epsilon
         residual, soft = image[voxel] - floor - height * step, weight * step * (1.0 - step)

@@ -1,5 +1,6 @@
 """Running JAGS and nutpie, and putting their draws on the same footing as ours."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -146,4 +147,7 @@ def _as_ours(model: Any, draws: Values, recover: Recover, seconds: float, compil
     dims = {**model.named_vars_to_dims, **problem.dims}
     result = xr.DataTree.from_dict({"posterior": labelled(stacked, ("chain", "draw"), dims, model.coords)})
     result.attrs = {"spatialzoo_format": FORMAT_VERSION, "cpu_time": seconds, "compile_time": compiling}
+    result.attrs["moved"] = json.dumps(
+        list(stacked)
+    )  # as their starts are not kept, a constant counts as certain
     return result

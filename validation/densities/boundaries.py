@@ -1,0 +1,80 @@
+"""The areal boundaries model's kernels as log densities."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from spatialzoo import models
+from spatialzoo.custom_steps.kernels import (
+    blocked_gibbs,
+    cuts,
+    outcomes,
+    sticks,
+)
+from spatialzoo.custom_steps.transforms import Values
+from spatialzoo.graph import Graph
+from spatialzoo.validation.densities.terms import Terms
+
+
+def random_model(case: str, graph: Graph, rng: np.random.Generator) -> Any:
+    family, n = str(rng.choice(["poisson", "binomial", "gaussian"])), len(graph)
+    sizes: Any = {
+        "poisson": {"expected": rng.uniform(5, 20, n)},
+        "binomial": {"trials": rng.integers(20, 40, n)},
+        "gaussian": {},
+    }[family]
+    return models.areal_boundaries(
+        rng.permutation(20)[:n],
+        graph=graph,
+        covariates=rng.normal(size=n),
+        family=family,
+        **sizes,
+        prior=case.removeprefix("areal_"),
+        atoms=int(rng.integers(2, 6)),
+        concentration=rng.uniform(0.7, 3),
+        rho=rng.uniform(0, 0.99),
+    )
+
+
+def terms_of(problem: Any, step: Any) -> Terms:
+    prior, outcome, areas = step.field_prior, step.outcome, range(len(problem.data.graph))
+
+    def by_area(v: Values, labels: np.ndarray) -> float:
+        fit = outcomes.new_fit(
+            outcome, v["theta"] + v["beta"][0], v["beta"], np.array([1.0, v.get("sigma2", 1.0), 1.0])
+        )
+        return sum(outcomes.area_log_likelihood(fit, area, labels[area]) for area in areas)
+
+    def regression(v: Values) -> float:
+        labels, sigma2 = problem.prior.labels(v), float(v.get("sigma2", 1.0))
+        fit = outcomes.log_likelihood(outcome, labels, v["theta"] + v["beta"][0], v["beta"], sigma2)
+        return (
+            fit
+            - (outcome.beta_precision * v["beta"] @ v["beta"] + v["atom_precision"] * v["theta"] @ v["theta"])
+            / 2
+        )
+
+    def ardp(v: Values) -> float:
+        field, ends = v["gamma"] / problem.prior.marginal_sd, blocked_gibbs.cuts_of(v["V"])
+        labels = np.array([cuts.label_of(x, ends) for x in field])
+        return (
+            by_area(v, labels)
+            - cuts.roughness(field, prior)
+            - field @ field / 2
+            + (prior.concentration - 1) * np.log1p(-v["V"]).sum()
+        )
+
+    def broken(v: Values) -> float:
+        gates = expit(v["z"]) if "z" in v else np.ones((v["V"].size, len(areas)))
+        total = by_area(v, v["u"]) + (prior.concentration - 1) * np.log1p(-v["V"]).sum()
+        for (stick, area), gate in np.ndenumerate(gates):
+            total += np.log(sticks.outcome_probability(v["u"][area], stick, v["V"][stick], gate))
+        return total - sum(v["field_precision"] * sticks.quadratic_form(z, prior) / 2 for z in v.get("z", ()))
+
+    labels = (
+        {"cuts and roughness": (("gamma", "V"), ardp)}
+        if problem.prior.kind == "ardp"
+        else {"sticks and gates": (("u", "V", "z"), broken)}
+    )
+    return {"log_likelihood": (("beta", "theta"), regression), **labels}
