@@ -83,7 +83,7 @@ def test_fast_agrees_with_paper_where_atoms_matter():
         bold, data.events, data.graph, 2.0, atoms=4, ising=(-0.5, 0.3), concentration=(2, 1.5)
     )
     comparison = sz.validation.compare(
-        model, ("fast", "paper"), draws=3000, tune=200, cores=1, random_seed=1, progressbar=False
+        model, ("fast", "paper"), draws=2500, sweeps=100, tune=200, cores=1, random_seed=1, progressbar=False
     )
     assert comparison.verdict == "agree", comparison
 

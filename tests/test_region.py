@@ -44,8 +44,8 @@ QUICK = [
 @pytest.mark.parametrize(
     ("prior", "sampler", "draws"),
     [
-        ("normal", "fast", 2500),
-        pytest.param("spike_slab", "fast", 4000, marks=pytest.mark.slow),
+        ("normal", "fast", 7000),
+        pytest.param("spike_slab", "fast", 9000, marks=pytest.mark.slow),
         *(
             pytest.param(prior, sampler, draws, marks=pytest.mark.slow)
             for prior in ("normal", "spike_slab")

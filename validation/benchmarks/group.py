@@ -20,13 +20,23 @@ def _model(subjects: int, shape: tuple[int, int], scans: int = 256, **settings: 
 
 
 def efficiency(setting: Setting) -> Outcome:
-    """ESS per CPU second on 3 subjects' 4x3x128 slices, over the scalars and every voxel's parameters."""
-    runs: dict[str, measures.Runner] = {
-        "fast": {"tune": 100, "sweeps": 12},
-        "paper": {"tune": 100},
-        "generic": {"draws": 400, "tune": 200},
-    }
-    return measures.efficiency(_model(3, (4, 3), 128, atoms=6), runs, {"generic": 1000})
+    """ESS per CPU second on slices with 128 scans, over the scalars and every voxel's parameters.
+
+    Stock Gibbs steps cost the square of the size, so there are two sizes.
+    """
+    found = {}
+    for subjects, shape, generic in (
+        (3, (4, 3), {"draws": 400, "tune": 200}),
+        (4, (6, 6), {"draws": 700, "tune": 150, "chains": 2}),
+    ):
+        runs: dict[str, measures.Runner] = {
+            "fast": {"tune": 100, "sweeps": 10},
+            "paper": {"tune": 100},
+            "generic": generic,
+        }
+        model = _model(subjects, shape, 128, atoms=6)
+        found[f"{subjects} x {shape[0]}x{shape[1]}"] = measures.efficiency(model, runs, {"generic": 1000})
+    return measures.joined("subjects x voxels", found)
 
 
 def scaling(setting: Setting) -> Outcome:

@@ -23,26 +23,36 @@ def with_nutpie(model: Any, **length: int) -> xr.DataTree:
 def efficiency(setting: Setting) -> Outcome:
     """ESS per CPU second on a ball in 30 subjects with 20 SNPs, over the coefficients and all else monitored.
 
-    The smaller image, with the normal prior, is one on which the peers have a chance of converging.
+    nutpie needs the normal prior. The smaller image is one on which ``generic`` has a chance of converging.
     """
-    short = {"draws": 60, "tune": 120, "max_treedepth": 8, "chains": 2}
-    large: dict[str, measures.Runner] = {
-        "fast": {"draws": 500, "chains": 2},
-        "paper": {"draws": 500, "tune": 300, "chains": 2},
-        "generic": short,
+    runs: dict[str, dict[str, measures.Runner]] = {
+        "20x20x20, spike and slab": {
+            "fast": {"draws": 2000, "chains": 2},
+            "paper": {"draws": 500, "tune": 300, "chains": 2},
+            "generic": {"draws": 60, "tune": 120, "max_treedepth": 8, "chains": 2},
+        },
+        "20x20x20, normal": {
+            "fast": {"draws": 2000, "chains": 2},
+            "nutpie": partial(with_nutpie, tune=250, draws=200),
+        },
+        "8x8x8, normal": {
+            "fast": {"draws": 2000},
+            "paper": {"draws": 2000},
+            "generic": {"draws": 600, "tune": 400},
+            "nutpie": partial(with_nutpie, tune=400, draws=1000),
+        },
     }
-    small: dict[str, measures.Runner] = {
-        "fast": {"draws": 2000},
-        "paper": {"draws": 2000},
-        "generic": {"draws": 300, "tune": 400},
-        "nutpie": partial(with_nutpie, tune=400, draws=300),
-    }
+    built = (
+        _model((20, 20, 20)),
+        _model((20, 20, 20), prior="normal"),
+        _model((8, 8, 8), prior="normal", degree=3),
+    )
     least: dict[str, float] = {"generic": 100, "nutpie": 30}
     return measures.joined(
         "image",
         {
-            "20x20x20": measures.efficiency(_model((20, 20, 20)), large, least),
-            "8x8x8": measures.efficiency(_model((8, 8, 8), prior="normal", degree=3), small, least),
+            name: measures.efficiency(model, runs[name], least)
+            for name, model in zip(runs, built, strict=True)
         },
     )
 
