@@ -42,6 +42,8 @@ class SweepStep(BlockedStep):
 
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accept": (np.float64, []), "model_id": (np.int64, [])}
     _state_class = SweepState
+    #: Cores that one chain may use. ``spatialzoo.sample`` sets it, and it must never change the draws.
+    threads = 1
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         # BlockedStep.__new__ would read the first argument as the list of variables.

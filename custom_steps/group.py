@@ -1,5 +1,6 @@
 """Steps for the multi-subject fMRI model."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.custom_steps.kernels import franchise as hdp
 from spatialzoo.custom_steps.kernels import group as kernels
-from spatialzoo.custom_steps.kernels.voxels import CELLS
+from spatialzoo.custom_steps.kernels.voxels import CELLS, work_for
 from spatialzoo.custom_steps.transforms import Values
 
 
@@ -70,6 +71,8 @@ class GroupCollapsed(GroupMetropolis):
 
     name = "group_collapsed"
     passes = 2
+    #: From this many voxels, a subject's sweep is long enough to be worth a thread.
+    least_threaded = 4000
 
     def fresh_memory(self, values: Values) -> Values:
         return {"guides": np.empty((*values["gamma"].shape, CELLS + 1), np.float32)}
@@ -78,7 +81,24 @@ class GroupCollapsed(GroupMetropolis):
         guides, cohort = self.memory["guides"], self.cohort
         if self.iteration == 0 or (self.tune and self.iteration in (16, 128)):
             kernels.make_guides(guides, cohort, state, franchise, self.iteration > 0)
-        kernels.fast_sweeps(state, cohort, guides, franchise, tally, self.passes, self.sweeps, self.rng)
+        if tally.shape[1] < self.least_threaded:
+            kernels.fast_sweeps(state, cohort, guides, franchise, tally, self.passes, self.sweeps, self.rng)
+        else:
+            self._sweep_in_threads(state, franchise, tally)
         idle = state.gamma == 0
         state.delay[idle] = self.rng.uniform(cohort.low, cohort.high, np.count_nonzero(idle))
         return 1.0, self.passes * self.sweeps
+
+    def _sweep_in_threads(self, state: kernels.State, franchise: hdp.Franchise, tally: np.ndarray) -> None:
+        """Given the atoms, subjects are independent. Each has its own generator, so ``threads`` changes no draw."""
+
+        def sweep_subject(subject: int, seed: np.ndarray) -> None:
+            cohort = self.cohort._replace(work=work_for(self.cohort))
+            own, rng = franchise._replace(seats=np.empty_like(franchise.seats)), np.random.default_rng(seed)
+            kernels.sweep_subject(state, cohort, subject, self.memory["guides"], own, tally, self.passes, rng)
+
+        with ThreadPoolExecutor(self.threads) as pool:
+            for _ in range(self.sweeps):
+                seeds = self.rng.integers(2**63, size=(len(tally), 2))
+                list((pool.map if self.threads > 1 else map)(sweep_subject, range(len(seeds)), seeds))
+                kernels.mix_atoms(state, franchise, self.rng)

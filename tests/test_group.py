@@ -1,5 +1,6 @@
 import json
 import weakref
+from threading import current_thread
 
 import nibabel as nib
 import numpy as np
@@ -9,6 +10,8 @@ import xarray as xr
 
 import spatialzoo as sz
 from spatialzoo.cli import main
+from spatialzoo.custom_steps.group import GroupCollapsed
+from spatialzoo.custom_steps.kernels import group as kernels
 from spatialzoo.custom_steps.transforms import Codec
 from spatialzoo.models.group.summary import cluster_subjects
 from spatialzoo.models.identity import problem_of
@@ -72,6 +75,22 @@ def test_kernels_use_the_declared_likelihood(monkeypatch, as_sums):
         }
         total = problem.derive(values | problem.deterministics(values))["log_likelihood_total"]
         assert total == pytest.approx(declared(Codec(model, model.free_RVs).encode(values)), abs=1e-3)
+
+
+def test_subjects_in_threads_keep_the_posterior_and_the_draws(reproduces, run, same_draws, monkeypatch):
+    monkeypatch.setattr(GroupCollapsed, "least_threaded", 1)
+    reproduces("group_activation", "fast", short=True, draws=1000, tune=100, sweeps=3)
+    data, names, sweep = (
+        sz.models.simulate_group(6, (20, 20), 32, random_seed=0),
+        set(),
+        kernels.sweep_subject,
+    )
+    model = sz.models.group_activation(data.bold, data.events, data.graph, data.tr)
+    monkeypatch.setattr(
+        kernels, "sweep_subject", lambda *given: (names.add(current_thread().name), sweep(*given))
+    )
+    same_draws(*(run(model, draws=10, tune=5, sweeps=2, chains=1, cores=cores) for cores in (1, 3)))
+    assert len(names) > 2
 
 
 def test_fast_agrees_with_paper_where_atoms_matter():

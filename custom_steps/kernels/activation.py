@@ -105,7 +105,7 @@ def _next(flags: ndarray, after: int) -> int:
     place = np.uint64(min(after + 1, flags.size - 1))
     while not flags[place]:
         place += np.uint64(1)
-    return np.int64(place)
+    return np.int64(place)  # type: ignore[return-value]
 
 
 @hot

@@ -30,6 +30,11 @@ def vectorised[F: Callable[..., Any]](function: F) -> F:
     return _compiled(function, fastmath=_FLAGS | {"reassoc"})
 
 
+def threaded[F: Callable[..., Any]](function: F) -> F:
+    """A kernel that lets other threads run meanwhile."""
+    return _compiled(function, nogil=True)
+
+
 def hot[F: Callable[..., Any]](function: F) -> F:
     """A kernel that counts no references, which would cost more than its arithmetic. It may not make arrays."""
     return _compiled(function, _nrt=False)

@@ -11,7 +11,7 @@ from spatialzoo.custom_steps.kernels import franchise as hdp
 from spatialzoo.custom_steps.kernels import ising
 from spatialzoo.custom_steps.kernels import voxels as vx
 from spatialzoo.custom_steps.kernels.activation import walk_delay
-from spatialzoo.custom_steps.kernels.base import accepts, categorical, helper, hot, kernel
+from spatialzoo.custom_steps.kernels.base import accepts, categorical, helper, hot, kernel, threaded
 from spatialzoo.custom_steps.kernels.franchise import Franchise
 from spatialzoo.custom_steps.kernels.neighbours import Neighbours
 from spatialzoo.custom_steps.kernels.voxels import CELLS, NoisePrior, Voxels, Work
@@ -190,6 +190,24 @@ def mix_atoms(state: State, franchise: Franchise, rng: Generator) -> None:
             state.label[subject, voxel] = new_label[state.label[subject, voxel]]
 
 
+@threaded
+def sweep_subject(
+    state: State,
+    cohort: Cohort,
+    subject: int,
+    guides: ndarray,
+    franchise: Franchise,
+    tally: ndarray,
+    passes: int,
+    rng: Generator,
+) -> None:
+    """Writes only to this subject's rows, and to the scratch in ``cohort.work`` and ``franchise.seats``."""
+    for _ in range(passes):
+        current = ising.begin_pass(cohort.graph, state.gamma[subject : subject + 1], cohort.ising, rng)
+        switch_voxels(state, cohort, subject, guides, franchise, current, tally, rng)
+    update_voxels(state, cohort, subject, franchise, np.bool_(True), rng)
+
+
 @kernel
 def fast_sweeps(
     state: State,
@@ -203,12 +221,7 @@ def fast_sweeps(
 ) -> None:
     for _ in range(sweeps):
         for subject in range(len(tally)):
-            for _ in range(passes):
-                current = ising.begin_pass(
-                    cohort.graph, state.gamma[subject : subject + 1], cohort.ising, rng
-                )
-                switch_voxels(state, cohort, subject, guides, franchise, current, tally, rng)
-            update_voxels(state, cohort, subject, franchise, np.bool_(True), rng)
+            sweep_subject(state, cohort, subject, guides, franchise, tally, passes, rng)
         mix_atoms(state, franchise, rng)
 
 

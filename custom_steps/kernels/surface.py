@@ -40,7 +40,7 @@ class Target(NamedTuple):
 
 @kernel
 def _contract(
-    values: ndarray, at: ndarray, size: int, basis: Separable, forward: bool, kept: ndarray
+    values: ndarray, at: ndarray, size: int, basis: Separable, forward: np.bool_, kept: ndarray
 ) -> ndarray:
     tensor = np.zeros(size)
     for index in range(at.size):

@@ -12,6 +12,7 @@ import pymc as pm
 import xarray as xr
 from pymc.step_methods import CompoundStep
 
+from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.errors import InputError
 from spatialzoo.models import checks
 from spatialzoo.models.identity import changes, seal_of
@@ -63,7 +64,8 @@ def sample(
     draws, tune
         1,000 each by default. Where ``"fast"`` needs fewer, the model's page gives its defaults.
     cores
-        Processes to use; all available by default. The draws do not depend on this, or on ``mp_ctx``.
+        Cores to use; all available by default. Each chain is a process, and ``group_activation`` spreads large
+        subjects over any cores that are left. The draws do not depend on this, or on ``mp_ctx``.
     random_seed
         If ``None``, a seed is drawn and recorded in the result.
     keep_fields
@@ -112,6 +114,9 @@ def sample(
             methods_of(model, sampler, options),
             Reader(model, problem, name in ("fast", "paper")),
         )
+        for method in methods:
+            if isinstance(method, SweepStep):
+                method.threads = 1 if client is not None else max(workers.processes // chains, 1)
         starts, inputs = dispersed_starts(model, None if changes(model) else problem, start_seeds)
         plan = Plan(CompoundStep(methods), reader, starts, chain_seeds, tune, draws)
         run = Run(plan, largest, workers, folder, began + budget if until_converged or time_budget else None)

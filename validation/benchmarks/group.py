@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import spatialzoo as sz
+from spatialzoo.sampling.workers import Workers
 from spatialzoo.validation import glm
 from spatialzoo.validation.benchmarks import measures
 from spatialzoo.validation.scores import adjusted_rand
@@ -42,6 +43,20 @@ def efficiency(setting: Setting) -> Outcome:
 def scaling(setting: Setting) -> Outcome:
     """Cost at one and ten times the subjects, each with a 30x30x256 slice."""
     return measures.growth({f"{n} subjects": partial(_model, n, (30, 30)) for n in (8, 80)}, 2, 40)
+
+
+def threads(setting: Setting) -> Outcome:
+    """Wall time of one chain's sweep over 8 subjects by 10,000 voxels, on one core and on all."""
+    chain, cores = measures.Tuned(_model(8, (100, 100), 128), 1, 20), (1, Workers().processes)
+
+    def sweep(number: int) -> None:
+        chain.step.threads = number
+        chain()
+
+    costs = np.array(measures.seconds(*(partial(sweep, number) for number in cores), clock=time.perf_counter))
+    return Outcome(
+        pd.DataFrame({"cores": cores, "ms_per_sweep": 1000 * costs, "speed_up": costs[0] / costs}), {}
+    )
 
 
 def against_glm(setting: Setting) -> Outcome:
@@ -110,4 +125,4 @@ def _fit_large() -> dict[str, Any]:
     }
 
 
-STUDIES = (efficiency, scaling, against_glm, memory)
+STUDIES = (efficiency, scaling, threads, against_glm, memory)

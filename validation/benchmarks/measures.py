@@ -73,13 +73,15 @@ def joined(column: str, outcomes: dict[str, Outcome]) -> Outcome:
     )
 
 
-def seconds(*functions: Callable[[], Any], repeats: int = 25) -> list[float]:
-    """The median CPU time of each function, called in turns so that all meet the same machine."""
+def seconds(
+    *functions: Callable[[], Any], repeats: int = 25, clock: Callable[[], float] = time.process_time
+) -> list[float]:
+    """The median time of each function, called in turns so that all meet the same machine."""
     times = np.empty((repeats, len(functions)))
     for repeat, which in np.ndindex(times.shape):
-        began = time.process_time()
+        began = clock()
         functions[which]()
-        times[repeat, which] = time.process_time() - began
+        times[repeat, which] = clock() - began
     return list(np.median(times, axis=0))
 
 

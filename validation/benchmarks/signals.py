@@ -134,18 +134,29 @@ def startup(setting: Setting) -> Outcome:
         z = sz.models.simulate_signals((100,), n_signals=10, random_seed=0).statistic
         pd.DataFrame({"z": z, "place": range(100)}).to_csv(table, index=False)
         fit = ["-m", "spatialzoo", "signals", str(table), "--positions", "place", "--out", name, "--force"]
-        commands, times = [["-c", "import pymc"], fit, ["-m", "spatialzoo", "--help"]], np.empty((6, 3))
+        commands = {
+            "import pymc": ["-c", "import pymc"],
+            "signals": fit,
+            "--help": ["-m", "spatialzoo", "--help"],
+            "import the libraries that a fit needs": [
+                "-c",
+                "import pymc, numba, arviz_stats, matplotlib.figure, h5netcdf",
+            ],
+        }
+        times = np.empty((6, len(commands)))
         environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
         for repeat, which in np.ndindex(times.shape):
             began = time.perf_counter()
             subprocess.run(
-                [sys.executable, *commands[which]], check=True, capture_output=True, cwd=name, env=environment
+                [sys.executable, *list(commands.values())[which]],
+                check=True,
+                capture_output=True,
+                cwd=name,
+                env=environment,
             )
             times[repeat, which] = time.perf_counter() - began
     usual = np.median(times[1:], axis=0)
-    found = pd.DataFrame(
-        {"command": ["import pymc", "signals", "--help"], "seconds": usual, "ratio": usual / usual[0]}
-    )
+    found = pd.DataFrame({"command": list(commands), "seconds": usual, "ratio": usual / usual[0]})
     return Outcome(found, {"at most 3 times as long as importing PyMC": bool(usual[1] <= 3 * usual[0])})
 
 
