@@ -1,9 +1,6 @@
 """Saving, opening and recognising results."""
 
 import json
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import xarray as xr
@@ -27,20 +24,8 @@ def save(idata: xr.DataTree, path: FilePath) -> None:
         }
         for node in result.children.values()
     }
-    with replacing(path) as scratch, _dask_left_unloaded():
+    with replacing(path) as scratch:
         result.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
-
-
-@contextmanager
-def _dask_left_unloaded() -> Iterator[None]:
-    """xarray would spend a second importing Dask to ask for its scheduler. If it is not loaded, there is none."""
-    if hidden := "dask" not in sys.modules:
-        sys.modules["dask.base"] = None  # type: ignore[assignment]
-    try:
-        yield
-    finally:
-        if hidden:
-            del sys.modules["dask.base"]
 
 
 def load(path: FilePath) -> xr.DataTree:

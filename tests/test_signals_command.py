@@ -89,3 +89,16 @@ def test_help_does_not_import_pymc():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.endswith(
         "False\n"
     )
+
+
+def test_a_fit_imports_only_what_it_needs_and_leaves_dask_importable(tmp_path):
+    (tmp_path / "z.csv").write_text("z\n0.1\n4\n-1\n")
+    program = """
+import sys
+from spatialzoo import cli
+assert cli.main("signals z.csv --out out --draws 20 --tune 5".split()) == 0
+assert not {"distributed", "spatialzoo.models.region", "pywt"} & set(sys.modules)
+import distributed
+"""
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
