@@ -15,7 +15,7 @@ from spatialzoo.custom_steps.kernels.neighbours import Neighbours
 from spatialzoo.custom_steps.kernels.voxels import CELLS, Voxels, Work
 
 #: Data are fetched for the switches proposed up to this many voxels ahead.
-_LOOK_AHEAD = 32
+_LOOK_AHEAD = 80
 
 
 class Priors(NamedTuple):
@@ -81,20 +81,20 @@ def _switch(
 
 
 @helper
-def _proposal(gamma: ndarray, guides: ndarray, odds: ndarray, uniform: float, voxel: int) -> tuple[int, int]:
+def _proposal(gamma: ndarray, factors: ndarray, odds: ndarray, uniform: float, voxel: int) -> tuple[int, int]:
     """The condition that is on, and the one proposed; their number stands for none. With several on, none changes."""
     none = len(gamma)
     if none == 1:  # the same, without the loops that would double its cost
-        ratio = guides[voxel, 0, CELLS] * odds[0, voxel]
+        ratio = factors[0, voxel] * odds[0, voxel]
         return 1 - gamma[0, voxel], int(uniform * (1 + ratio) >= ratio)
     number, old, total = 0, none, 1.0
     for condition in range(none):
-        total += guides[voxel, condition, CELLS] * odds[condition, voxel]
+        total += factors[condition, voxel] * odds[condition, voxel]
         if gamma[condition, voxel]:
             number, old = number + 1, condition
     new, left = 0, total * uniform
     for condition in range(none):
-        left -= guides[voxel, condition, CELLS] * odds[condition, voxel]
+        left -= factors[condition, voxel] * odds[condition, voxel]
         new += left >= 0
     return old, new if number <= 1 else old
 
@@ -109,9 +109,9 @@ def _next(flags: ndarray, after: int) -> int:
 
 
 @hot
-def _flag_changes(flags: ndarray, gamma: ndarray, guides: ndarray, odds: ndarray, uniform: ndarray) -> None:
+def _flag_changes(flags: ndarray, gamma: ndarray, factors: ndarray, odds: ndarray, uniform: ndarray) -> None:
     for voxel in range(uniform.size):
-        old, new = _proposal(gamma, guides, odds, uniform[voxel], voxel)
+        old, new = _proposal(gamma, factors, odds, uniform[voxel], voxel)
         flags[voxel] = new != old
 
 
@@ -135,6 +135,7 @@ def _switch_flagged(
     state: State,
     voxels: Voxels,
     guides: ndarray,
+    factors: ndarray,
     priors: Priors,
     current: ising.Pass,
     flags: ndarray,
@@ -148,7 +149,7 @@ def _switch_flagged(
             ahead = _next(flags, ahead)
             if ahead < uniform.size:
                 _prefetch(state, voxels, guides, priors, current, ahead)
-        old, new = _proposal(gamma, guides, odds, uniform[voxel], voxel)
+        old, new = _proposal(gamma, factors, odds, uniform[voxel], voxel)
         if _switch(state, voxels, guides, priors.slab_variance[voxel], voxel, old, new, rng):
             for condition, sign in ((old, -1), (new, 1)):
                 if condition < len(gamma):
@@ -157,29 +158,31 @@ def _switch_flagged(
             for link in range(graph.start[voxel], graph.start[voxel + 1]):
                 other = graph.site[link]
                 if other > voxel:
-                    old, new = _proposal(gamma, guides, odds, uniform[other], other)
+                    old, new = _proposal(gamma, factors, odds, uniform[other], other)
                     flags[other] = new != old
         voxel = _next(flags, voxel)
 
 
 @kernel
 def switch_voxels(
-    state: State, voxels: Voxels, guides: ndarray, priors: Priors, tally: ndarray, rng: Generator
+    state: State, voxels: Voxels, guides: ndarray, priors: Priors, tally: ndarray, passes: int, rng: Generator
 ) -> None:
     """Move each voxel between being off and having one condition on, with its effect integrated out.
 
     The proposal, from the guide, is nearly the conditional of indicator and delay together. A voxel that
     is proposed to stay as it is, as most are, costs no likelihood evaluation.
     """
-    current, flags = (
-        ising.begin_pass(priors.graph, state.gamma, priors.ising, rng),
-        np.ones(len(guides) + 1, np.bool_),
-    )
-    _flag_changes(flags, state.gamma, guides, current.odds, current.uniform)
-    _switch_flagged(state, voxels, guides, priors, current, flags, rng)
-    for condition in range(len(tally)):
+    factors, flags = np.empty(tally.shape, np.float32), np.ones(len(guides) + 1, np.bool_)
+    for condition in range(len(tally)):  # side by side, the guides' Bayes factors are read in vectors
         for voxel in range(tally.shape[1]):
-            tally[condition, voxel] += state.gamma[condition, voxel]
+            factors[condition, voxel] = guides[voxel, condition, CELLS]
+    for _ in range(passes):
+        current = ising.begin_pass(priors.graph, state.gamma, priors.ising, rng)
+        _flag_changes(flags, state.gamma, factors, current.odds, current.uniform)
+        _switch_flagged(state, voxels, guides, factors, priors, current, flags, rng)
+        for condition in range(len(tally)):
+            for voxel in range(tally.shape[1]):
+                tally[condition, voxel] += state.gamma[condition, voxel]
 
 
 @helper
@@ -246,8 +249,7 @@ def fast_sweeps(
     """Returns the number of splits and merges accepted. Delays of inactive voxels are left stale."""
     accepted = 0
     for _ in range(sweeps):
-        for _ in range(passes):
-            switch_voxels(state, voxels, guides, priors, tally, rng)
+        switch_voxels(state, voxels, guides, priors, tally, passes, rng)
         refine_voxels(state, voxels, guides, priors, rng)
         clusters.reseat(state.seating, state.atoms, state.squares, priors.concentration, False, rng)
         for _ in range(splits):

@@ -40,8 +40,8 @@ def floor(setting: Setting) -> Outcome:
     state, tally = step.unpack(step.codec.decode(chain.point)), np.zeros((1, field.size))
 
     def passes() -> None:
-        for _ in range(10):
-            switch_voxels(state, step.voxels, step.memory["guides"], step.priors, tally, rng)
+        for _ in range(10 // step.passes):
+            switch_voxels(state, step.voxels, step.memory["guides"], step.priors, tally, step.passes, rng)
 
     def least() -> None:
         for _ in range(10):
