@@ -209,7 +209,7 @@ def _real(case: str, setting: Setting) -> Any:
 
 SUITE = Suite(
     ["level_set_normal", "level_set_spike_slab"],
-    {"fast": 10000, "paper": 8000, "generic": 8000},
+    {"fast": 10000, "paper": 8000, "generic": 14000},
     _moderate,
     _real,
     FAULTS,
