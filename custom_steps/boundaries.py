@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from spatialzoo.custom_steps.base import SweepStep
-from spatialzoo.custom_steps.kernels import blocked_gibbs, sticks, tempering
+from spatialzoo.custom_steps.kernels import blocked_gibbs, mixture, tempering
 from spatialzoo.custom_steps.kernels.outcomes import ATOM_PRECISION, FIELD_PRECISION, SIGMA2, Outcome, new_fit
 from spatialzoo.custom_steps.label_prior import LabelPrior, sticks_of
 from spatialzoo.custom_steps.transforms import Values
@@ -86,20 +86,18 @@ class BoundariesGibbs(SweepStep):
 
 
 class BoundariesCollapsed(BoundariesGibbs):
-    """For ARSB and the DP: empty atoms integrated out, atoms that trade places, and an interweaved field precision."""
+    """For ARSB and the DP: sticks, fields and atoms move with the labels summed out."""
 
     name = "boundaries_collapsed"
 
     def usual_sweeps(self) -> int:
         n_areas = self.outcome.y.size
-        return int(
-            np.clip(min(n_areas, (10_000 if self.prior.kind == "arsb" else 20_000) // n_areas), 10, 150)
-        )
+        return max(min(n_areas // 2, 10_000 // n_areas), 10)
 
     def sweep(
         self, values: Values, level: np.ndarray, scalars: np.ndarray, tally: np.ndarray
     ) -> dict[str, Any]:
-        sticks.fast_sweeps(*self._label_arguments(values, level, scalars, tally))
+        mixture.fast_sweeps(*self._label_arguments(values, level, scalars, tally))
         return {"accept": 1.0}
 
 

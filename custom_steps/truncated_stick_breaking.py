@@ -8,7 +8,7 @@ from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 
 from spatialzoo.custom_steps.base import GraphStep
-from spatialzoo.custom_steps.kernels import cuts, sticks
+from spatialzoo.custom_steps.kernels import cuts, mixture
 from spatialzoo.custom_steps.kernels.blocked_gibbs import cuts_of
 from spatialzoo.custom_steps.kernels.outcomes import FIELD_PRECISION, table_fit
 from spatialzoo.custom_steps.label_prior import LabelPrior, sticks_of
@@ -77,7 +77,7 @@ class TruncatedStickBreaking(GraphStep):
         else:
             scalars, fields = np.full(3, state.get("field_precision", 1.0)), state.get("z", np.empty((0, 0)))
             for _ in range(self.sweeps):
-                sticks.sweep_labels(
+                mixture.sweep_labels(
                     labels,
                     state["V"],
                     fields,

@@ -227,6 +227,15 @@ def test_loo_prefers_the_spatial_prior_on_spatial_data(run):
     assert (sz.discoveries(fits["ardp"]).values[data.boundary]).mean() > 0.8
 
 
+@pytest.mark.parametrize("prior", ["arsb", "dp"])
+def test_counts_so_large_that_likelihoods_underflow(run, prior):
+    risks = np.array([0.1, 0.1, 10, 10, 1])
+    model = sz.models.areal_boundaries(1e7 * risks, np.full(5, 1e7), GRAPH, prior=prior)
+    summary = sz.summarize(run(model, draws=100, tune=100))
+    np.testing.assert_allclose(summary["risk_mean"], risks, rtol=0.005)  # five posterior SDs
+    assert (summary["p_boundary"].values > 0.5).tolist() == [False, True, False]
+
+
 def test_intervals_survive_when_fields_are_summarised(run):
     data = sz.models.simulate_boundaries(sz.Graph.from_mask(np.ones((9, 9))), random_seed=0)
     model = sz.models.areal_boundaries(data.counts, data.expected, data.graph)

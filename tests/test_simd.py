@@ -32,3 +32,10 @@ def test_limits():
         -np.pi / 2,
     ]
     assert np.isfinite(simd.exp(np.inf))
+
+
+@pytest.mark.parametrize("size", [0, 1, 37, 1000, 5001])
+def test_log_product_neither_overflows_nor_underflows(size):
+    for values in (np.geomspace(1e-300, 1e250, size), np.full(size, 1.999), np.full(size, 1e-300)):
+        assert simd.log_product(values) == pytest.approx(np.log(values).sum(), rel=1e-13)
+        assert simd.log_product(np.append(values, 0.0)) == -np.inf

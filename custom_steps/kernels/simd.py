@@ -9,7 +9,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy import ndarray
 
-from spatialzoo.custom_steps.kernels.base import helper
+from spatialzoo.custom_steps.kernels.base import helper, summing
 
 _EXP_SERIES = np.array([1 / math.factorial(power) for power in range(15)])
 _ARCTAN_SERIES = np.array([(-1) ** term / (2 * term + 1) for term in range(20)])
@@ -83,3 +83,18 @@ def prefetch(values: ndarray) -> None:
 @helper
 def prefetch_item(values: ndarray, index: int) -> None:
     _prefetch_line(values.ctypes.data + np.uintp(index * values.strides[0]))
+
+
+@summing
+def log_product(values: ndarray) -> float:
+    """The sum of the logs of finite numbers, from their exponents and mantissas. Any under 1e-308 count as zero."""
+    total = 0.0
+    for start in range(0, values.size, 1000):  # more mantissas could overflow
+        part, product, exponent, zeros = values[start : start + 1000], 1.0, 0, 0
+        for index in range(part.size):
+            bits = int(np.float64(part[index]).view(np.int64))
+            product *= np.int64(bits & (2**52 - 1) | 1023 << 52).view(np.float64)
+            exponent += (bits >> 52) - 1023
+            zeros += bits < 2**52
+        total += -math.inf if zeros else math.log(product) + math.log(2.0) * exponent
+    return total

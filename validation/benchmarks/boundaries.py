@@ -98,8 +98,8 @@ def efficiency(setting: Setting) -> Outcome:
             "generic": {"draws": 1000, "tune": 300},
             "JAGS": partial(with_jags, tune=500, draws=1000, thin=5),
         },
-        "arsb": {"fast": {"draws": 2000, "sweeps": 10}, "nutpie": partial(with_nutpie, tune=300, draws=500)},
-        "dp": {"fast": {"draws": 2000, "sweeps": 8}, "nutpie": partial(with_nutpie, tune=300, draws=500)},
+        "arsb": {"fast": {"draws": 4000, "sweeps": 6}, "nutpie": partial(with_nutpie, tune=300, draws=500)},
+        "dp": {"fast": {"draws": 4000, "sweeps": 4}, "nutpie": partial(with_nutpie, tune=300, draws=500)},
     }
     least: dict[str, float] = {"paper": 30, "generic": 100, "JAGS": 30, "nutpie": 30}
     found = {

@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logsumexp
 
 from spatialzoo import models
 from spatialzoo.custom_steps.kernels import (
     blocked_gibbs,
     cuts,
+    mixture,
     outcomes,
     sticks,
 )
@@ -40,10 +41,13 @@ def random_model(case: str, graph: Graph, rng: np.random.Generator) -> Any:
 def terms_of(problem: Any, step: Any) -> Terms:
     prior, outcome, areas = step.field_prior, step.outcome, range(len(problem.data.graph))
 
-    def by_area(v: Values, labels: np.ndarray) -> float:
-        fit = outcomes.new_fit(
+    def fit_of(v: Values) -> outcomes.Fit:
+        return outcomes.new_fit(
             outcome, v["theta"] + v["beta"][0], v["beta"], np.array([1.0, v.get("sigma2", 1.0), 1.0])
         )
+
+    def by_area(v: Values, labels: np.ndarray) -> float:
+        fit = fit_of(v)
         return sum(outcomes.area_log_likelihood(fit, area, labels[area]) for area in areas)
 
     def regression(v: Values) -> float:
@@ -72,9 +76,27 @@ def terms_of(problem: Any, step: Any) -> Terms:
             total += np.log(sticks.outcome_probability(v["u"][area], stick, v["V"][stick], gate))
         return total - sum(v["field_precision"] * sticks.quadratic_form(z, prior) / 2 for z in v.get("z", ()))
 
+    def summed_out(v: Values) -> float:
+        """The same, as the mixture's likelihood halfway through a sweep times the labels' conditionals."""
+        fit, middle = fit_of(v), v["V"].size // 2
+        summed = mixture.mixture_of(v["V"], v.get("z", np.empty((0, 0))), fit, len(areas))
+        for stick in range(middle):
+            mixture.pass_stick(summed, stick)
+        stops = v["V"][:, None] * (expit(v["z"]) if "z" in v else np.ones(len(areas)))
+        scores = np.array(
+            [[outcomes.area_log_likelihood(fit, i, k) for i in areas] for k in range(len(stops) + 1)]
+        )
+        scores[:-1] += np.log(stops)
+        scores[1:] += np.log1p(-stops).cumsum(axis=0)
+        return (
+            broken(v)
+            + mixture.log_likelihood(summed, middle)
+            + np.sum(summed.best - logsumexp(scores, axis=0))
+        )
+
     labels = (
         {"cuts and roughness": (("gamma", "V"), ardp)}
         if problem.prior.kind == "ardp"
-        else {"sticks and gates": (("u", "V", "z"), broken)}
+        else {"sticks and gates": (("u", "V", "z"), broken), "mixture": (("V", "z"), summed_out)}
     )
     return {"log_likelihood": (("beta", "theta"), regression), **labels}
