@@ -10,7 +10,10 @@ from scipy import special, stats
 import spatialzoo as sz
 from spatialzoo.custom_steps import TruncatedStickBreaking
 from spatialzoo.custom_steps.kernels.base import normal_quantile
+from spatialzoo.custom_steps.kernels.mixture import sweep_labels
+from spatialzoo.custom_steps.kernels.outcomes import table_fit
 from spatialzoo.custom_steps.transforms import Codec
+from spatialzoo.models.distributions.stick_breaking import label_prior
 from spatialzoo.models.identity import problem_of
 from spatialzoo.validation.studies.boundaries import real_model
 
@@ -234,6 +237,22 @@ def test_counts_so_large_that_likelihoods_underflow(run, prior):
     summary = sz.summarize(run(model, draws=100, tune=100))
     np.testing.assert_allclose(summary["risk_mean"], risks, rtol=0.005)  # five posterior SDs
     assert (summary["p_boundary"].values > 0.5).tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize(("concentration", "stopping"), [(0.3, 1200), (1.0, 30), (50.0, 1150)])
+def test_a_stick_follows_its_conditional_when_labels_are_certain(concentration, stopping):
+    """The bound of 4 MCSEs has a false-alarm rate of 1 in 15,000."""
+    table, rng = np.full((1200, 2), -np.inf), np.random.default_rng(0)
+    table[:stopping, 0] = table[stopping:, 1] = 0.0
+    prior = label_prior(sz.Graph.from_positions(range(1200)), "dp", 2, concentration, 0.9, (2, 10))
+    state = np.zeros(1200, int), np.array([0.999]), np.empty((0, 0)), np.ones(3)
+    given, draws = (table_fit(table), prior.field_prior(concentration), (2.0, 10.0), rng), []
+    for _ in range(3000):
+        sweep_labels(*state, *given)
+        draws.append(state[1][0])
+    exact, kept = stats.beta(1 + stopping, concentration + 1200 - stopping), np.array([draws[100:]])
+    assert az.mcse(kept) < 0.05 * exact.std()
+    assert abs(kept.mean() - exact.mean()) < 4 * az.mcse(kept)
 
 
 def test_intervals_survive_when_fields_are_summarised(run):

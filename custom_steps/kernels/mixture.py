@@ -173,14 +173,16 @@ def _swap_with_next(mixture: Mixture, fit: Fit, stick: int, rng: Generator) -> N
 
 @hot
 def _move_length(mixture: Mixture, stick: int, concentration: float, rng: Generator) -> None:
-    """Slice sampling, on the scale on which the prior is uniform."""
+    """Slice sampling of what the stick leaves, raised to a power that flattens the prior's spike if it has one."""
     gate, own, onward = mixture.gates[stick], mixture.own[stick], mixture.onward[stick + 1]
+    power = min(concentration, 1.0)
+    low, here, high = 0.0, (1.0 - mixture.sticks[stick]) ** power, 1.0
     floor = log_likelihood(mixture, stick) - rng.standard_exponential()
-    low, here, high = 0.0, (1.0 - mixture.sticks[stick]) ** concentration, 1.0
     for _ in range(60):
         place = low + (high - low) * rng.random()
-        length = min(max(1.0 - place ** (1 / concentration), 1e-300), 1 - 1e-15)
-        if _if_it_were(mixture, stick, length, gate, own, onward) > floor:
+        length = min(max(1.0 - place ** (1 / power), 1e-300), 1 - 1e-15)
+        log_prior = (concentration - 1) * math.log(place / here) if concentration > 1 else 0.0
+        if _if_it_were(mixture, stick, length, gate, own, onward) + log_prior > floor:
             mixture.sticks[stick] = length
             break
         low, high = (place, high) if place < here else (low, place)
