@@ -52,7 +52,13 @@ class Calibration:
                 "sharey": False,
             },
         )
-        return collection.viz["figure"].item()
+        figure = collection.viz["figure"].item()
+        for ax in figure.axes:
+            ax.set_ylim(1.35 * np.array(ax.get_ylim()))  # room for the p-value
+            for text in ax.texts:  # ArviZ adds the test's level, which it rounds to 0.00
+                text.set_text(text.get_text().partition("(")[0].replace("=0.00", "<0.005"))
+                text.set(position=(0.02, 0.98), transform=ax.transAxes, verticalalignment="top")
+        return figure
 
     def __bool__(self) -> bool:
         return self.passed
