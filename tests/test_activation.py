@@ -23,7 +23,7 @@ QUIET = {"cores": 1, "random_seed": 1, "progressbar": False}
 
 @pytest.mark.parametrize(
     ("sampler", "draws"),
-    [("fast", 1500), ("paper", 1500), pytest.param("generic", 1000, marks=pytest.mark.slow)],
+    [("fast", 1500), ("paper", 1500), pytest.param("generic", 2000, marks=pytest.mark.slow)],
 )
 def test_reference_case(reproduces, sampler, draws):
     reproduces("fmri_activation", sampler, short=sampler == "generic", draws=draws, tune=300)

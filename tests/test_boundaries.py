@@ -28,8 +28,7 @@ QUIET = {"cores": 1, "random_seed": 1, "progressbar": False}
 @pytest.mark.parametrize("prior", ["ardp", "arsb", "dp"])
 def test_reference_cases(reproduces, prior, sampler):
     generic = sampler == "generic"
-    draws = 2600 if generic else 6000
-    table = reproduces(f"areal_{prior}", sampler, short=generic, draws=draws, tune=300)
+    table = reproduces(f"areal_{prior}", sampler, short=generic, draws=7000 if generic else 6000, tune=300)
     precision = table.set_index("field").loc["atom_precision_mean"]
     assert generic or abs(precision["error"]) <= 0.03 * precision["exact"]
 

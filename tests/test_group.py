@@ -40,7 +40,7 @@ QUICK = [
 
 @pytest.mark.parametrize(
     ("sampler", "draws"),
-    [("fast", 2000), ("paper", 2000), pytest.param("generic", 800, marks=pytest.mark.slow)],
+    [("fast", 2000), ("paper", 2000), pytest.param("generic", 1600, marks=pytest.mark.slow)],
 )
 def test_reference_case(reproduces, sampler, draws):
     reproduces("group_activation", sampler, short=sampler == "generic", draws=draws, tune=300)
