@@ -235,7 +235,7 @@ def test_localizer_separates_heard_from_seen(data, run):
     names = sorted(set(events["trial_type"]))
     weights = [("audio" in name) - ("video" in name) for name in names]
     model = sz.models.fmri_activation(bold.runs, events, bold.graph, bold.tr, contrasts={"heard": weights})
-    summary = sz.summarize(run(model, draws=100, tune=100, chains=1)).sel(contrast="heard")
+    summary = sz.summarize(run(model, draws=600, tune=100, chains=1)).sel(contrast="heard")
     parcels = sz.io.read_image(data / "pyhrf_localizer/4regions_parcels.nii.gz").get_fdata()[
         bold.graph.grid.mask
     ]
