@@ -132,7 +132,7 @@ def run(title: str, studies: list[Study], setting: Any, arguments: Namespace) ->
         studies=studies,
         **about,
     )
-    print(f"\n{finding}", *(f"- {line}" for line in missed), f"Report: {path.absolute()}", sep="\n")
+    print(f"\n{finding}", *(f"- Missed: {line}" for line in missed), f"Report: {path.absolute()}", sep="\n")
     return int(bool(missed))
 
 

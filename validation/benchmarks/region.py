@@ -23,7 +23,7 @@ def with_nutpie(model: Any, **length: int) -> xr.DataTree:
 def efficiency(setting: Setting) -> Outcome:
     """ESS per CPU second on a ball in 30 subjects with 20 SNPs, over the coefficients and all else monitored.
 
-    nutpie needs the normal prior. The smaller image is one on which ``generic`` has a chance of converging.
+    nutpie needs the normal prior. The smaller image is one on which generic has a chance of converging.
     """
     runs: dict[str, dict[str, measures.Runner]] = {
         "20x20x20, spike and slab": {
