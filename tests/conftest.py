@@ -65,8 +65,8 @@ def reproduces(run):
     probabilities must also lie within 0.02. A slow sampler gets a `short` run, with three times the cap;
     `spatialzoo validate --study reference` holds it, and the stock steps, to 0.02.
 
-    The MCSE is itself an estimate, good to a fifth, and the draws differ between processors. Choose
-    `draws` so that it averages little over half of the cap.
+    The MCSE is itself an estimate, good to a fifth, and the draws may differ between processors.
+    Choose `draws` so that it averages little over half of the cap.
     """
 
     def check(case, sampler, short=False, **options):
