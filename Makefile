@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test test-slow lint notebooks install
+.PHONY: demo test test-slow lint notebooks install clean
 
 demo: $(READY)
 	$(BIN)/spatialzoo demo --out demo-output --force
@@ -13,12 +13,13 @@ test: $(READY)
 test-slow: $(READY)
 	$(BIN)/pytest -n 2 -m slow
 
-# mypy cannot follow the package-dir mapping, so the four folders are linked into one tree.
+# Neither import-linter nor mypy can follow the package-dir mapping, so the four folders are copied into one tree.
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typecheck && mkdir -p build/typecheck/spatialzoo
-	ln -s "$(CURDIR)"/spatialzoo/* "$(CURDIR)"/models "$(CURDIR)"/custom_steps "$(CURDIR)"/validation build/typecheck/spatialzoo/
+	cp -Rp spatialzoo/* models custom_steps validation build/typecheck/spatialzoo/
+	cd build/typecheck && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache --no-logo
 	cd build/typecheck && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p spatialzoo
 
 # Rewrites the notebooks' outputs. With QUICK=1 they run at a few draws, and are left as they are.
@@ -26,6 +27,10 @@ notebooks: $(READY)
 	PATH="$(CURDIR)/$(BIN):$$PATH" python notebooks/run.py $(if $(QUICK),--quick)
 
 install: $(READY)
+
+# Removes the compiled kernels, whose cache notices edits only to each one's own file.
+clean:
+	find spatialzoo models custom_steps validation -name __pycache__ -prune -exec rm -r {} +
 
 # PYTHON is tried first, then versioned names, then pyenv's newest release of each series.
 $(READY): pyproject.toml

@@ -8,14 +8,16 @@ if TYPE_CHECKING:
     from spatialzoo.custom_steps.add_delete_swap import AddDeleteSwap
     from spatialzoo.custom_steps.neal_algorithm8 import NealAlgorithm8
     from spatialzoo.custom_steps.rmmala import RMMALA
+    from spatialzoo.custom_steps.schemes import Interleaved
     from spatialzoo.custom_steps.truncated_stick_breaking import TruncatedStickBreaking
 
-__all__ = ["RMMALA", "AddDeleteSwap", "NealAlgorithm8", "TruncatedStickBreaking"]
+__all__ = ["RMMALA", "AddDeleteSwap", "Interleaved", "NealAlgorithm8", "TruncatedStickBreaking"]
 
 __getattr__, __dir__ = lazy.exports(
     __name__,
     {
         "AddDeleteSwap": "add_delete_swap",
+        "Interleaved": "schemes",
         "NealAlgorithm8": "neal_algorithm8",
         "RMMALA": "rmmala",
         "TruncatedStickBreaking": "truncated_stick_breaking",

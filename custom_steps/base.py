@@ -2,16 +2,17 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, Protocol, Self
+from copy import deepcopy
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.step_methods.state import dataclass_state
-from rich.progress import TextColumn
-from rich.table import Column
+from pymc.util import get_state_from_generator, random_generator_from_state
 
-from spatialzoo.custom_steps.transforms import Codec, Values
+from spatialzoo.custom_steps.transforms import Codec
 from spatialzoo.errors import InputError
+from spatialzoo.values import Values
 
 
 class Guard(Protocol):
@@ -41,15 +42,12 @@ class SweepStep(BlockedStep):
     """
 
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accept": (np.float64, []), "model_id": (np.int64, [])}
-    _state_class = SweepState
     #: Cores that one chain may use. ``spatialzoo.sample`` sets it, and it must never change the draws.
     threads = 1
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
         # BlockedStep.__new__ would read the first argument as the list of variables.
-        step = object.__new__(cls)
-        step.stats_dtypes = [{name: dtype for name, (dtype, _) in cls.stats_dtypes_shapes.items()}]
-        return step
+        return object.__new__(cls)
 
     def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
         return (), {}
@@ -58,15 +56,20 @@ class SweepStep(BlockedStep):
         """Unless ``natural``, ``update`` gets the point's own, transformed values, under the point's names."""
         if not isinstance(sweeps, int | np.integer) or sweeps < 1:
             raise InputError(f"sweeps must be a positive whole number, not {sweeps!r}.")
+        self.model, self.variables, self.sweeps = model, list(variables), int(sweeps)
         self.vars = [model.rvs_to_values[rv] for rv in variables]
-        self.codec = Codec(model, variables, natural)
-        self.sweeps = int(sweeps)
+        self.stats_dtypes = [{name: dtype for name, (dtype, _) in self.stats_dtypes_shapes.items()}]
+        #: ``update`` gets the variables that ``reads`` decodes, and only those that ``codec`` encodes are kept.
+        self.codec = self.reads = Codec(model, variables, natural)
         self.guard: Guard | None = None
         self.rng = np.random.default_rng()
         self.tune, self.n_tune, self.iteration = True, 0, 0
         self.memory: Values = {}
         #: Tracked fields averaged over the last update's sweeps, which beat those of its final state alone.
         self.averages: Values = {}
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(rv.name for rv in self.variables)})"
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
@@ -75,12 +78,11 @@ class SweepStep(BlockedStep):
         self.tune, self.n_tune, self.iteration = tune > 0, tune, 0
 
     def step(self, point: Values) -> tuple[Values, list[dict[str, Any]]]:
-        if self.iteration == 0 and self.guard is not None:
-            point = self.guard.first_point(point, self.rng)
-        values = self.codec.decode(point)
+        start = point if self.iteration or self.guard is None else self.guard.first_point(point, self.rng)
+        values = self.reads.decode(start)
         if self.iteration == 0:
             self.memory = self.fresh_memory(values)
-        stats = self.update(values, point)
+        stats = self.update(values, start)
         self.iteration += 1
         stats["model_id"] = 0 if self.guard is None else self.guard.model_id
         return point | self.codec.encode(values), [stats]
@@ -97,35 +99,22 @@ class SweepStep(BlockedStep):
         """The Robbins-Monro step for adapting a proposal; zero once tuning has ended."""
         return (self.iteration + 2.0) ** -0.6 if self.tune else 0.0
 
-    @staticmethod
-    def _progressbar_config(n_chains: int = 1) -> tuple[list[Any], dict[str, Any]]:
-        column = TextColumn("{task.fields[accept_rate]:0.2f}", table_column=Column("Accept Rate", ratio=1))
-        return [column], {"accept_rate": [0.0] * n_chains}
+    @property
+    def progress(self) -> float:
+        """The share of the tuning that is done."""
+        return self.iteration / self.n_tune if self.tune and self.n_tune else 1.0
 
-    @staticmethod
-    def _make_progressbar_update_functions() -> tuple[Any]:
-        return (lambda stats: {"accept_rate": stats["accept"]},)
+    @property
+    def sampling_state(self) -> SweepState:
+        return SweepState(
+            var_names=[var.name for var in self.vars],
+            rng=get_state_from_generator(self.rng),
+            tune=self.tune,
+            iteration=self.iteration,
+            memory=deepcopy(self.memory),
+        )
 
-
-class GraphStep(SweepStep):
-    """A step for any model, whose functions are compiled from the model's graph, and again if that gains a term."""
-
-    def __init__(self, model: Any, variables: Sequence[Any], sweeps: int, natural: bool = True) -> None:
-        super().__init__(model, variables, sweeps, natural)
-        self.model = model
-        self._compiled_for: list[str] = []
-        self._follow_model()
-
-    @abstractmethod
-    def compile(self) -> None:
-        """Make the functions that ``update`` needs."""
-
-    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
-        super().setup_chain(rng, tune, draws)
-        self._follow_model()
-
-    def _follow_model(self) -> None:
-        terms = [term.name for term in self.model.basic_RVs + self.model.potentials]
-        if terms != self._compiled_for:
-            self.compile()
-            self._compiled_for = terms
+    @sampling_state.setter
+    def sampling_state(self, state: SweepState) -> None:
+        self.rng, self.memory = random_generator_from_state(state.rng), deepcopy(state.memory)
+        self.tune, self.iteration = state.tune, state.iteration

@@ -10,8 +10,8 @@ from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTran
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
-#: Arrays, or scalars, by variable name.
-type Values = dict[str, Any]
+from spatialzoo.values import Values
+
 type Map = Callable[[np.ndarray], np.ndarray]
 
 

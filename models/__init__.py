@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from spatialzoo import lazy
+from spatialzoo import lazy, registry
 
 if TYPE_CHECKING:
     from spatialzoo.models.activation import fmri_activation, simulate_activation
@@ -40,11 +40,6 @@ __getattr__, __dir__ = lazy.exports(
         "GeneralizedCAR": "distributions.car",
         "Ising": "distributions.ising",
         "StickBreakingLabels": "distributions.stick_breaking",
-        "areal_boundaries": "boundaries",
-        "fmri_activation": "activation",
-        "generalized_car": "signals",
-        "group_activation": "group",
-        "level_set": "region",
         "moran_check": "signals",
         "simulate_activation": "activation",
         "simulate_boundaries": "boundaries",
@@ -52,4 +47,5 @@ __getattr__, __dir__ = lazy.exports(
         "simulate_region": "region",
         "simulate_signals": "signals",
     },
+    registry.MODELS,
 )

@@ -4,6 +4,7 @@ import hashlib
 import secrets
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from pytensor.compile.sharedvalue import SharedVariable
@@ -12,6 +13,7 @@ from pytensor.graph.traversal import ancestors
 
 from spatialzoo.errors import InputError, ModelChangedError, examples
 from spatialzoo.models.problem import Problem
+from spatialzoo.summarised import refuse_incomplete_draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,7 @@ def seal(model: Any, problem: Problem) -> Any:
     record = Seal(problem, _fingerprints(model), names, secrets.randbits(52) + 1)
     for variable in model.basic_RVs:
         variable.tag.spatialzoo = record
+    refuse_incomplete_draws(model)
     return model
 
 
@@ -93,3 +96,7 @@ def _describe(node: Any) -> Any:
     value = node.get_value(borrow=True) if isinstance(node, SharedVariable) else None
     value = node.data if isinstance(node, Constant) else value
     return np.ascontiguousarray(value).data if isinstance(value, np.ndarray | np.number) else b""
+
+
+#: Models whose steps were handed out, by the ``model_id`` that those steps report as a sampler stat.
+MODELS_IN_USE: WeakValueDictionary[int, Any] = WeakValueDictionary()

@@ -1,15 +1,14 @@
-"""The template for every model: what the spine needs to know beyond the ``pm.Model`` itself."""
+"""The template for every model: what sampling needs to know beyond the ``pm.Model`` itself."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
-from spatialzoo.custom_steps.base import SweepStep
-from spatialzoo.custom_steps.transforms import Values
 from spatialzoo.graph import Graph
+from spatialzoo.values import Values
 
 
 def probe(graph: Graph) -> np.ndarray:
@@ -47,21 +46,13 @@ class Problem(ABC):
     def start(self, rng: np.random.Generator) -> Values:
         """A starting value for each free variable, dispersed more widely than the posterior."""
 
-    @abstractmethod
-    def custom_step(self, model: Any, sampler: str, **options: Any) -> SweepStep:
-        """The ``"paper"`` or ``"fast"`` step, which owns every free variable."""
-
-    def generic_steps(self, model: Any) -> list[Any]:
-        """Stock steps for the variables that PyMC would assign badly. It assigns the rest."""
-        return []
-
     def deterministics(self, values: Values) -> Values:
-        """The model's own ``Deterministic`` variables, in NumPy, so that nothing need be compiled."""
+        """The model's own ``Deterministic`` variables, in NumPy, so that closed-form samplers need compile nothing."""
         return {}
 
-    @abstractmethod
     def derive(self, values: Values) -> Values:
         """Label-free functions of a draw, stored beside it."""
+        return {}
 
     @abstractmethod
     def track(self, values: Values, closed_form: bool) -> Values:
@@ -74,18 +65,6 @@ class Problem(ABC):
         """Groups of the result that need both the draws and the data, such as ``log_likelihood``."""
         return {}
 
-    @abstractmethod
     def context(self) -> xr.Dataset:
         """Whatever else summaries and plots need once the model is gone: the graph, the grid, the units."""
-
-
-class Approximated(ABC):
-    """A problem that also has ``sampler="vb"``, whose work can be cut into independent parts."""
-
-    @abstractmethod
-    def approximate_part(self, samples: int, rng: np.random.Generator, report: Callable[[int], None]) -> Any:
-        """Do one part, reporting the number of samples done."""
-
-    @abstractmethod
-    def combine_parts(self, parts: list[Any]) -> tuple[Values, xr.Dataset]:
-        """The means that ``track`` would have given, and the result's ``variational`` group."""
+        return xr.Dataset()

@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"spatialzoo {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name in (*registry.MODELS.values(), "demo", "report", "validate", "benchmark"):
+    for name in (*registry.having("commands").values(), "demo", "report", "validate", "benchmark"):
         module = import_module(f"spatialzoo.commands.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
@@ -68,6 +68,6 @@ def _client(address: str | None) -> AbstractContextManager[Any]:
 
 def _fail(message: str, error: BaseException, status: int) -> int:
     print("spatialzoo:", " ".join(message.splitlines()), file=sys.stderr)
-    for note in getattr(error, "__notes__", [])[:1]:
+    for note in getattr(error, "__notes__", [])[-1:]:  # ours is the last to be added
         print(note, file=sys.stderr)
     return status

@@ -4,9 +4,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from spatialzoo import registry
 from spatialzoo.results import as_zoo_result, is_approximate
 from spatialzoo.summaries import discoveries, summarize
+from spatialzoo.views import view_of
 
 
 def plot(idata: Any, *, fdr: float | None = None, threshold: float | None = None) -> Figure:
@@ -16,7 +16,7 @@ def plot(idata: Any, *, fdr: float | None = None, threshold: float | None = None
     result = as_zoo_result(idata)
     summary, called = summarize(result), discoveries(result, fdr, threshold=threshold)
     figure = pyplot.figure(layout="constrained")
-    registry.part(result.attrs["model"], "views").draw(figure, result, summary, called)
+    view_of(result).draw(figure, result, summary, called)
     if is_approximate(result):
         figure.suptitle("Approximate (variational Bayes)")
     return figure

@@ -8,6 +8,7 @@ import xarray as xr
 from spatialzoo import registry
 from spatialzoo.errors import InputError
 from spatialzoo.results import as_zoo_result, chain_means, is_approximate, listed
+from spatialzoo.summarised import MARK
 
 DEFAULT_FDR = 0.1
 
@@ -25,7 +26,7 @@ def summarize(idata: Any) -> xr.Dataset:
     summary = summary.assign(
         {f"{n}_mean": float(posterior[n].mean()) for n in scalars if f"{n}_mean" not in summary}
     )
-    return summary.assign_attrs(
+    return summary.drop_vars(MARK, errors="ignore").assign_attrs(
         model=result.attrs["model"], sampler=result.attrs["sampler"], approximate=int(is_approximate(result))
     )
 

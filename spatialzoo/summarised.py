@@ -1,19 +1,23 @@
 """Results that lack the draws of large fields, and say so to whoever asks for them.
 
-Given such a result, ``pm.sample_posterior_predictive`` would quietly draw the missing fields from their priors.
-Neither PyMC nor ArviZ has a hook for this, so the posterior node looks at who is reading it.
+Given such draws, ``pm.sample_posterior_predictive`` would quietly take the missing fields from their priors, and it
+has no hook to stop that. What it does do is take the length of each coordinate that is named for one of the model's
+dimensions. So the model has an unused dimension, and the draws have a scalar coordinate of that name, which has no
+length and which survives thinning, extracting, slicing and saving. tests/test_host_hooks.py holds PyMC to this.
 """
 
-import inspect
 import json
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+#: The name of the coordinate and of the dimension.
+MARK = "not_stored"
 _ADVICE = (
     "To keep every draw, sample with keep_fields=True (--keep-fields); idata['thinned'] has a thinned sample."
 )
-_NEED_ALL = {"sample_posterior_predictive", "compute_log_density", "compute_deterministics"}
 
 
 class NotKeptError(LookupError):
@@ -24,39 +28,50 @@ class _MissingKey(NotKeptError, KeyError):
     """For indexing, where xarray expects a ``KeyError``."""
 
 
-class _Guarded(xr.DataTree):
+class _NoLength(NotKeptError, TypeError):
+    """For ``len`` of a scalar, where NumPy raises a ``TypeError``."""
+
+
+class _Lacking(np.ndarray):
+    """The coordinate's value: the names of the missing variables. A plain scalar stops PyMC too, but less clearly."""
+
+    def __len__(self) -> int:
+        raise _NoLength(_message(self.item()))
+
+
+def _message(names: str) -> str:
+    return f"Too large to store, so only summarised: {names}. {_ADVICE}"
+
+
+def refuse_incomplete_draws(model: Any) -> None:
+    """Make predictive sampling from this model, and from copies of it, refuse draws that bear the mark."""
+    model.add_coord(MARK, length=0)
+
+
+def _require(attrs: dict[str, Any], present: Any, wanted: Any) -> None:
+    names: Iterable[Any] = wanted if isinstance(wanted, list) else [wanted] * isinstance(wanted, str)
+    if missing := [n for n in json.loads(attrs.get("summarised", "[]")) if n in names and n not in present]:
+        raise _MissingKey(_message(", ".join(missing)))
+
+
+class _Draws(xr.Dataset):
     __slots__ = ()
 
-    def _lacks(self, wanted: Any) -> str:
-        names = json.loads(self.attrs.get("summarised", "[]"))
-        missing = [name for name in names if name in wanted]
-        return f"Too large to store, so only summarised: {', '.join(missing)}. {_ADVICE}" if missing else ""
+    def __getitem__(self, key: Any) -> Any:
+        _require(self.attrs, self.variables, key)
+        return super().__getitem__(key)
+
+
+class _Result(xr.DataTree):
+    __slots__ = ()
 
     def __getitem__(self, key: Any) -> Any:
-        if isinstance(key, str) and key not in self.variables and (message := self._lacks([key])):
-            raise _MissingKey(message)
-        found = super().__getitem__(key)
-        if isinstance(found, _Guarded) and "summarised" in found.attrs:
-            found._check_callers()
-        return found
+        _require(self.attrs, self.variables, key)
+        return super().__getitem__(key)
 
     def to_dataset(self, inherit: bool = True) -> xr.Dataset:
-        if "summarised" in self.attrs:
-            self._check_callers()
-        return super().to_dataset(inherit)
-
-    def _check_callers(self) -> None:
-        frame = inspect.currentframe()
-        while (frame := frame and frame.f_back) is not None:
-            library, wanted = frame.f_globals.get("__name__", "").split(".")[0], []
-            if library == "pymc" and frame.f_code.co_name in _NEED_ALL:
-                wanted = json.loads(self.root.attrs["free_variables"])
-            elif library.startswith("arviz") and isinstance(
-                names := frame.f_locals.get("var_names"), str | list
-            ):
-                wanted = [names] if isinstance(names, str) else names
-            if wanted and (message := self._lacks(wanted)):
-                raise NotKeptError(message)
+        plain = super().to_dataset(inherit)
+        return _Draws(plain.data_vars, plain.coords, plain.attrs) if "summarised" in plain.attrs else plain
 
 
 def mark(posterior: xr.Dataset, names: list[str]) -> None:
@@ -67,6 +82,10 @@ def guarded(result: xr.DataTree) -> xr.DataTree:
     """The result as it is if it holds every draw; else one that raises ``NotKeptError`` for what it lacks."""
     if "posterior" not in result.children or "summarised" not in result["posterior"].attrs:
         return result
-    return _Guarded(
-        result.to_dataset(), {name: _Guarded(n.to_dataset()) for name, n in result.children.items()}
-    )
+    groups = {name: node.to_dataset() for name, node in result.children.items()}
+    if lacking := [
+        name for name in json.loads(result.attrs["free_variables"]) if name not in groups["posterior"]
+    ]:
+        names = np.array(", ".join(lacking)).view(_Lacking)
+        groups["posterior"] = groups["posterior"].assign_coords({MARK: ((), names)})
+    return _Result(result.to_dataset(), {name: _Result(group) for name, group in groups.items()})

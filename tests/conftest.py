@@ -71,7 +71,7 @@ def reproduces(run):
 
     def check(case, sampler, short=False, **options):
         model, expected = exact.load_case(case)
-        result = run(model, sampler, **options)
+        result = run(model, sampler(model) if callable(sampler) else sampler, **options)
         table = exact.errors(result, expected)
         scale = table["scale"]
         probability = table["field"].str.startswith("p_")

@@ -40,7 +40,7 @@ def assert_goes_on(folder, tmp_path, model, sampler, **options):
     for group in ("posterior", "sample_stats"):
         assert longer[group].sizes["draw"] == 25
         xr.testing.assert_equal(longer[group].to_dataset().isel(draw=slice(20)), result[group].to_dataset())
-    assert any(np.ptp(values[:, 19:], axis=1).any() for values in longer["posterior"].values())
+    assert any(np.ptp(draws.values[:, 19:], axis=1).any() for draws in longer["posterior"].values())
 
 
 def test_every_case_has_a_stored_run_of_both_samplers():

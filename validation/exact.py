@@ -9,17 +9,20 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from spatialzoo import models
+from spatialzoo import models, registry
 from spatialzoo.results import chain_means
 from spatialzoo.summaries import summarize
+from spatialzoo.validation.cases import model_of
 
 
 def load_case(name: str, **changes: Any) -> tuple[Any, dict[str, Any]]:
-    """The model of a case in ``cases/``, and the summary fields expected of it, good to about 0.005.
+    """The model of a case in its paper's ``cases/``, and the summary fields expected of it, good to about 0.005.
 
     With ``changes`` to its inputs, they are no longer what to expect.
     """
-    case = json.loads((files("spatialzoo.validation") / "cases" / f"{name}.json").read_text())
+    case = json.loads(
+        (files(registry.part(model_of(name), "validation")) / "cases" / f"{name}.json").read_text()
+    )
     return getattr(models, case["model"])(**case["inputs"] | changes), case["expected"]
 
 

@@ -12,12 +12,13 @@ from pymc.step_methods import CompoundStep
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.traversal import ancestors
 
-from spatialzoo.custom_steps.transforms import Codec, Values
+from spatialzoo.custom_steps.transforms import Codec
 from spatialzoo.errors import InputError, examples
 from spatialzoo.models.identity import problem_of, seal_of
+from spatialzoo.results.recording import Reader
 from spatialzoo.sampling.chain import Plan, reproducible
-from spatialzoo.sampling.recording import Reader
 from spatialzoo.sampling.samplers import methods_of
+from spatialzoo.values import Values
 
 #: Makes a zoo model again from a draw of its observed variables, by name.
 type Rebuild = Callable[[Values], pm.Model]

@@ -8,8 +8,8 @@ import pytensor
 import pytensor.tensor as pt
 from scipy.special import gammaln
 
-from spatialzoo.custom_steps.kernels.voxels import Voxels
-from spatialzoo.models.activation.series import Series
+from spatialzoo.models.activation.inputs import Series
+from spatialzoo.models.activation.voxels import Voxels
 
 #: With more wavelet coefficients than this, a model holds their sums, not the coefficients themselves.
 MOST_COEFFICIENTS = 15_000_000
@@ -52,3 +52,13 @@ def observe_sums(name: str, voxels: Voxels, beta: Any, delay: Any, psi: Any, alp
     log_variance = pt.log(psi)[..., None] - np.log(2) * alpha[..., None] * np.arange(1.0, n_levels + 1)
     terms = voxels.counts[..., None, :] * (np.log(2 * np.pi) + log_variance) + squares * pt.exp(-log_variance)
     pm.Potential(name, -pt.sum(terms) / 2)
+
+
+def observe_subject(
+    name: str, series: Series, sums: Voxels, beta: Any, delay: Any, psi: Any, alpha: Any
+) -> None:
+    """One subject's coefficients, or their sums if they are too many."""
+    if series.data.size <= MOST_COEFFICIENTS:
+        observe(name, series, pt.atleast_2d(beta), delay, psi, alpha, ("voxel", "coefficient"))
+    else:
+        observe_sums(name, sums, pt.atleast_2d(beta), delay, psi, alpha)

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import pymc as pm
-import pytensor.tensor as pt
 
 from spatialzoo.models.activation import likelihood
+from spatialzoo.models.activation.inputs import checked_timing
 from spatialzoo.models.activation.priors import checked_priors
 from spatialzoo.models.activation.problem import Activation
-from spatialzoo.models.activation.series import checked_timing
 from spatialzoo.models.distributions.chinese_restaurant import ChineseRestaurant
 from spatialzoo.models.distributions.ising import Ising
 from spatialzoo.models.identity import seal
@@ -80,20 +79,15 @@ def fmri_activation(
         concentration,
         max_clusters,
     )
-    series, maps = problem.series, problem.dims["p_active"]
+    maps, n_voxels = problem.dims["p_active"], problem.graph.n_sites
     with pm.Model(coords=problem.coords) as model:
         gamma = Ising("gamma", problem.graph, *priors.ising, dims=maps)
         slab = pm.Normal("slab", 0.0, problem.slab_sd, dims=maps)
-        beta = pt.atleast_2d(pm.Deterministic("beta", gamma * slab, dims=maps))
+        beta = pm.Deterministic("beta", gamma * slab, dims=maps)
         delay = pm.Uniform("lambda", *timing.delay_range, dims="voxel")
-        cluster = ChineseRestaurant(
-            "cluster", problem.graph.n_sites, problem.slots, problem.concentration, dims="voxel"
-        )
+        cluster = ChineseRestaurant("cluster", n_voxels, problem.slots, problem.concentration, dims="voxel")
         psi = pm.InverseGamma("psi_atom", *priors.noise[:2], dims="slot")[cluster]
         alpha = pm.Beta("alpha_atom", *priors.noise[2:], dims="slot")[cluster]
-        if series.data.size <= likelihood.MOST_COEFFICIENTS:
-            likelihood.observe("bold", series, beta, delay, psi, alpha, ("voxel", "coefficient"))
-        else:
-            likelihood.observe_sums("bold", problem.voxels, beta, delay, psi, alpha)
+        likelihood.observe_subject("bold", problem.series, problem.voxels, beta, delay, psi, alpha)
     del problem.series
     return seal(model, problem)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from spatialzoo.custom_steps.kernels.voxels import NoisePrior
 from spatialzoo.models import checks
+from spatialzoo.models.activation.voxels import NoisePrior
 from spatialzoo.models.distributions.ising import checked_ising
 
 

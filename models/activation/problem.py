@@ -1,26 +1,20 @@
-"""Settings, starts, steps and per-draw quantities."""
+"""Settings, starts, and the quantities of each draw."""
 
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import xarray as xr
 
-from spatialzoo.custom_steps.activation import ActivationCollapsed, ActivationMetropolis
-from spatialzoo.custom_steps.base import SweepStep
-from spatialzoo.custom_steps.kernels import activation as kernels
-from spatialzoo.custom_steps.kernels.neighbours import flatten
-from spatialzoo.custom_steps.kernels.voxels import log_likelihood, work_for
-from spatialzoo.custom_steps.transforms import Values
 from spatialzoo.graph import as_graph, storage
 from spatialzoo.models import checks
 from spatialzoo.models.activation import design
 from spatialzoo.models.activation.contrasts import contrast_weights
+from spatialzoo.models.activation.inputs import Timing, as_runs, prepare
 from spatialzoo.models.activation.priors import VoxelPriors, rough_noise
-from spatialzoo.models.activation.series import Timing, as_runs, prepare
-from spatialzoo.models.distributions.chinese_restaurant import SlotGibbs
+from spatialzoo.models.activation.voxels import log_likelihood, work_for
 from spatialzoo.models.problem import Problem, probe
+from spatialzoo.values import Values
 
 _EXAMPLES = 12
 
@@ -160,20 +154,6 @@ class Activation(Problem):
             "psi_atom": psi_atom,
             "alpha_atom": alpha_atom,
         }
-
-    def custom_step(self, model: Any, sampler: str, **options: Any) -> SweepStep:
-        priors = kernels.Priors(
-            flatten(self.graph.adjacency), self.priors.ising, self.slab_sd**2, self.concentration
-        )
-        step = ActivationCollapsed if sampler == "fast" else ActivationMetropolis
-        return step(model, self.voxels, priors, self.priors.noise, **options)
-
-    def generic_steps(self, model: Any) -> list[Any]:
-        free = {rv.name: rv for rv in model.free_RVs}
-        steps = [pm.BinaryGibbsMetropolis([free["gamma"]], model=model)] if "gamma" in free else []
-        if "cluster" in free and self.slots > 1:
-            steps.append(SlotGibbs([free["cluster"]], slots=self.slots, model=model))
-        return steps
 
     def deterministics(self, values: Values) -> Values:
         return {"beta": values["gamma"] * values["slab"]}

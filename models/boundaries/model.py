@@ -4,7 +4,7 @@ from typing import Any
 
 import pymc as pm
 
-from spatialzoo.models.boundaries.data import checked_data
+from spatialzoo.models.boundaries.inputs import checked_data
 from spatialzoo.models.boundaries.problem import Boundaries
 from spatialzoo.models.distributions.stick_breaking import declare_labels, label_prior
 from spatialzoo.models.identity import seal
@@ -66,32 +66,32 @@ def areal_boundaries(
     labels = label_prior(data.graph, prior, atoms, concentration, rho, field_precision_prior)
     problem = Boundaries(data, labels, beta_sd, atom_precision_prior, noise_prior, min_ratio, min_difference)
     with pm.Model(coords=problem.coords) as model:
-        if problem.beta_sd is None:
-            beta = pm.Flat("beta", dims="coefficient")
-        else:
-            beta = pm.Normal("beta", 0.0, problem.beta_sd, dims="coefficient")
+        beta = _normal_or_flat("beta", problem.beta_sd, dims="coefficient")
         atom_precision = pm.Gamma("atom_precision", *problem.atom_precision_prior)
         theta = pm.Normal("theta", 0.0, tau=atom_precision, dims="atom")
         u = declare_labels("u", labels, "", "area", "stick")
-        predictor = pm.Deterministic(
-            "predictor", pm.math.sum(data.design * beta, axis=1) + theta[u], dims="area"
-        )[data.seen]
-
-        seen = {
-            "observed": pm.Data("counts_data", data.y[data.seen], dims="observed_area"),
-            "dims": "observed_area",
-        }
-        size = data.size[data.seen]
-        if data.family == "poisson":
-            pm.Poisson("counts", size * pm.math.exp(predictor), **seen)
-        elif data.family == "binomial":
-            pm.Binomial("counts", size.astype(int), logit_p=predictor, **seen)
-        else:
-            sigma2 = pm.InverseGamma("sigma2", *problem.noise_prior) if data.free_noise else 1.0
-            pm.Normal(
-                "counts",
-                data.centre + data.scale * predictor,
-                data.scale * pm.math.sqrt(sigma2 / size),
-                **seen,
-            )
+        predictor = pm.Deterministic("predictor", (data.design * beta).sum(axis=1) + theta[u], dims="area")
+        _observe("counts", predictor[data.seen], problem)
     return seal(model, problem)
+
+
+def _normal_or_flat(name: str, sd: float | None, dims: str) -> Any:
+    return pm.Flat(name, dims=dims) if sd is None else pm.Normal(name, 0.0, sd, dims=dims)
+
+
+def _observe(name: str, predictor: Any, problem: Boundaries) -> None:
+    """The outcome in the areas that have data. The paper's is Poisson."""
+    data, size = problem.data, problem.data.size[problem.data.seen]
+    seen = {
+        "observed": pm.Data(f"{name}_data", data.y[data.seen], dims="observed_area"),
+        "dims": "observed_area",
+    }
+    if data.family == "poisson":
+        pm.Poisson(name, size * pm.math.exp(predictor), **seen)
+    elif data.family == "binomial":
+        pm.Binomial(name, size.astype(int), logit_p=predictor, **seen)
+    else:
+        sigma2 = pm.InverseGamma("sigma2", *problem.noise_prior) if data.free_noise else 1.0
+        pm.Normal(
+            name, data.centre + data.scale * predictor, data.scale * pm.math.sqrt(sigma2 / size), **seen
+        )

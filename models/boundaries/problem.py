@@ -1,23 +1,19 @@
-"""Settings, starts, steps and per-draw quantities."""
+"""Settings, starts, and the quantities of each draw."""
 
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import xarray as xr
 from scipy import special
 
-from spatialzoo.custom_steps.base import SweepStep
-from spatialzoo.custom_steps.boundaries import BoundariesCollapsed, BoundariesGibbs, BoundariesTempered
-from spatialzoo.custom_steps.kernels.outcomes import BINOMIAL, GAUSSIAN, POISSON, Outcome
-from spatialzoo.custom_steps.label_prior import LabelPrior
-from spatialzoo.custom_steps.transforms import Values
 from spatialzoo.errors import InputError
 from spatialzoo.graph import storage
 from spatialzoo.models import checks
-from spatialzoo.models.boundaries.data import ArealData
+from spatialzoo.models.boundaries.inputs import ArealData
 from spatialzoo.models.boundaries.summary import risk_of
+from spatialzoo.models.distributions.label_prior import LabelPrior
 from spatialzoo.models.problem import Problem, probe
+from spatialzoo.values import Values
 
 
 class Boundaries(Problem):
@@ -81,7 +77,7 @@ class Boundaries(Problem):
         )
         self.monitored = (*scalars, "beta", "boundary", "predictor")
 
-    def _pooled(self) -> tuple[float, np.ndarray]:
+    def pooled(self) -> tuple[float, np.ndarray]:
         """The predictor that fits all areas as one, and each area's information about it."""
         data = self.data
         if data.family == "gaussian":
@@ -107,7 +103,7 @@ class Boundaries(Problem):
     def start(self, rng: np.random.Generator) -> Values:
         covariates = self.data.design[:, 1:]
         slopes = 0.2 * rng.standard_normal(covariates.shape[1]) / covariates.std(axis=0)
-        intercept = self._pooled()[0] - covariates.mean(axis=0) @ slopes + 0.3 * rng.standard_normal()
+        intercept = self.pooled()[0] - covariates.mean(axis=0) @ slopes + 0.3 * rng.standard_normal()
         precision = np.exp(rng.uniform(0.0, 2.5))
         return self.prior.draw(rng) | {
             "beta": np.append(intercept, slopes),
@@ -115,41 +111,6 @@ class Boundaries(Problem):
             "atom_precision": np.array(precision),
             "sigma2": np.array(np.exp(rng.uniform(-2.5, 0.0))),
         }
-
-    def outcome(self) -> Outcome:
-        """The data as the kernels take them. Slopes step about their weighted mean, so that the overall level stays."""
-        data, information = self.data, self._pooled()[1]
-        covariates, beta_precision = (
-            np.ascontiguousarray(data.design[:, 1:]),
-            (self.beta_sd or np.inf) ** -2.0,
-        )
-        middle = np.average(covariates, axis=0, weights=information)
-        curvature = (covariates - middle).T * information @ (covariates - middle) + beta_precision * np.eye(
-            middle.size
-        )
-        root = np.linalg.inv(np.linalg.cholesky(curvature)).T * 2.4 / np.sqrt(max(middle.size, 1))
-        return Outcome(
-            {"poisson": POISSON, "binomial": BINOMIAL, "gaussian": GAUSSIAN}[data.family],
-            (data.y - data.centre) / data.scale,
-            data.size,
-            covariates,
-            np.ascontiguousarray(np.vstack([-middle @ root, root])),
-            beta_precision,
-            *self.atom_precision_prior,
-            self.noise_prior[0] + data.seen.size / 2 if data.free_noise else 0.0,
-            self.noise_prior[1],
-        )
-
-    def custom_step(self, model: Any, sampler: str, **options: Any) -> SweepStep:
-        fast = BoundariesTempered if self.prior.kind == "ardp" else BoundariesCollapsed
-        return (fast if sampler == "fast" else BoundariesGibbs)(
-            model, self.outcome(), self.prior, self.data.edges, **options
-        )
-
-    def generic_steps(self, model: Any) -> list[Any]:
-        """ARDP's likelihood is a step function of the field and the sticks, so their gradients mislead."""
-        stepped = [rv for rv in model.free_RVs if rv.name in ("gamma", "V")]
-        return [pm.Slice(stepped, model=model, blocked=True)] if self.prior.kind == "ardp" and stepped else []
 
     def deterministics(self, values: Values) -> Values:
         labels = self.prior.labels(values)

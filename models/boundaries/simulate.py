@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from spatialzoo.custom_steps.label_prior import LabelPrior
 from spatialzoo.errors import InputError
 from spatialzoo.graph import Graph, as_graph
 from spatialzoo.models import checks
+from spatialzoo.models.distributions.label_prior import LabelPrior
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
-from spatialzoo.custom_steps.label_prior import ardp_labels
+from spatialzoo.models.distributions.label_prior import ardp_labels
 
 #: The probability on which discoveries are called.
 CALLED_ON = "p_boundary"

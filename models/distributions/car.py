@@ -9,9 +9,9 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from scipy import sparse
 
-from spatialzoo.custom_steps.car_precision import CarPrecision
-from spatialzoo.custom_steps.log_determinant import KNOTS
 from spatialzoo.graph import as_graph
+from spatialzoo.models.distributions.car_precision import CarPrecision
+from spatialzoo.models.distributions.log_determinant import KNOTS
 
 
 class GeneralizedCAR:

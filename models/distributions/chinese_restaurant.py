@@ -7,8 +7,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.step_methods.arraystep import ArrayStep
 
+from spatialzoo import registry
 from spatialzoo.errors import InputError
 from spatialzoo.models import checks
 
@@ -22,7 +22,7 @@ class ChineseRestaurant:
 
         z = ChineseRestaurant("z", n=len(y), slots=20, concentration=1.0)
         pm.Normal("y", pm.Normal("mu", 0, 5, shape=20)[z], 1.0, observed=y)
-        pm.sample(step=[NealAlgorithm8(z)])
+        pm.sample()  # picks NealAlgorithm8
     """
 
     def __new__(cls, name: str, n: int, slots: int, concentration: Any = 1.0, **kwargs: Any) -> Any:
@@ -44,6 +44,7 @@ class ChineseRestaurant:
         if labels.ndim != 1:
             raise InputError("ChineseRestaurant makes one vector of labels; concentration must be a scalar.")
         labels.tag.slots = slots
+        registry.offer_step("neal_algorithm8")
         return labels
 
 
@@ -77,18 +78,3 @@ def _random(slots: int, template: np.ndarray, concentration: np.ndarray, rng: An
         else:
             labels[item] = labels[rng.integers(item)]
     return rng.permutation(slots)[labels]
-
-
-class SlotGibbs(pm.CategoricalGibbsMetropolis):
-    """PyMC's own categorical Gibbs step, whose constructor alone insists on a ``pm.Categorical``.
-
-    Its proposals are uniform, ``tries`` for each label. PyMC 6.5's "proportional" ones are biased: their ratio
-    uses the proposed category's probability after renormalising.
-    """
-
-    def __init__(self, vars: list[Any], *, slots: int, model: Any, tries: int = 1) -> None:
-        values = [model.rvs_to_values[rv] for rv in vars]
-        size = sum(model.initial_point()[value.name].size for value in values)
-        self.dimcats, self.shuffle_dims = [(item, slots) for item in range(size)] * tries, True
-        self.astep = self.astep_unif
-        ArrayStep.__init__(self, values, [model.compile_logp()])

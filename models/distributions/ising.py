@@ -8,10 +8,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import sparse
 
-from spatialzoo.custom_steps.kernels.ising import squeeze
-from spatialzoo.custom_steps.kernels.neighbours import flatten
+from spatialzoo import registry
 from spatialzoo.errors import InputError
 from spatialzoo.graph import as_graph
+from spatialzoo.models.distributions.ising_conditionals import squeeze
+from spatialzoo.numerics.neighbours import flatten
 
 
 class Ising:
@@ -23,7 +24,7 @@ class Ising:
 
     def __new__(cls, name: str, graph: Any, d: float = -2.5, e: float = 0.3, **kwargs: Any) -> Any:
         weights, parameters = as_graph(graph).adjacency, checked_ising((d, e))
-        return pm.CustomDist(
+        indicators = pm.CustomDist(
             name,
             pt.as_tensor(np.full(weights.shape[0], parameters[0])),
             logp=partial(_logp, sparse.triu(weights).tocoo(), parameters[1]),
@@ -34,6 +35,9 @@ class Ising:
             class_name="Ising",
             **kwargs,
         )
+        indicators.tag.ising = parameters
+        registry.offer_step("add_delete_swap")
+        return indicators
 
 
 def checked_ising(ising: Any) -> tuple[float, float]:

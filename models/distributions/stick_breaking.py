@@ -10,10 +10,11 @@ from pymc.distributions.dist_math import normal_lccdf
 from pytensor.compile.builders import OpFromGraph
 from scipy import sparse
 
-from spatialzoo.custom_steps.label_prior import LabelPrior
+from spatialzoo import registry
 from spatialzoo.errors import InputError
 from spatialzoo.graph import as_graph
 from spatialzoo.models import checks
+from spatialzoo.models.distributions.label_prior import LabelPrior
 
 PRIORS = ("ardp", "arsb", "dp")
 
@@ -26,7 +27,7 @@ class StickBreakingLabels:
 
         u = StickBreakingLabels("u", graph, prior="ardp", atoms=10)
         pm.NegativeBinomial("counts", mu=expected * pm.math.exp(theta[u]), alpha=alpha, observed=counts)
-        pm.sample(step=[TruncatedStickBreaking(u)])
+        pm.sample()  # picks TruncatedStickBreaking
     """
 
     def __new__(
@@ -84,7 +85,10 @@ def declare_labels(name: str, prior: LabelPrior, prefix: str, area: str | None, 
             stops = stops * pm.math.sigmoid(declared["z"].T)
         declared["u"] = labels = pm.Categorical(name, stick_weights(stops), shape=n_areas, dims=area)
     prior.names = {role: variable.name for role, variable in declared.items()}
-    labels.tag.label_prior = prior
+    prior.labels_name = labels.name
+    for variable in declared.values():
+        variable.tag.label_prior = prior
+    registry.offer_step("truncated_stick_breaking")
     return labels
 
 

@@ -12,8 +12,8 @@ from spatialzoo.models.activation.priors import checked_priors
 from spatialzoo.models.distributions.dirichlet_labels import dirichlet_labels
 from spatialzoo.models.distributions.ising import Ising
 from spatialzoo.models.distributions.stick_breaking import stick_weights
+from spatialzoo.models.group.inputs import Subjects, prepare_subjects
 from spatialzoo.models.group.problem import Group
-from spatialzoo.models.group.subjects import prepare_subjects
 from spatialzoo.models.identity import seal
 
 
@@ -75,9 +75,8 @@ def group_activation(
         prepare_subjects(bold, subjects, each, graph, condition, timing), priors, concentration, atoms
     )
     data, maps, (within, across) = problem.data, ("subject", "voxel"), problem.concentration
-    with pm.Model(
-        coords={"subject": data.ids, "voxel": data.graph.ids, "atom": range(atoms), "stick": range(atoms - 1)}
-    ) as model:
+    coords = {"subject": data.ids, "voxel": data.graph.ids, "atom": range(atoms), "stick": range(atoms - 1)}
+    with pm.Model(coords=coords) as model:
         weights = stick_weights(pm.Beta("V", 1.0, across, dims="stick"))
         phi = pm.Normal("phi", 0.0, priors.slab_variance**0.5, dims="atom")
         label = dirichlet_labels("label", within * weights, data.graph.n_sites, dims=maps)
@@ -86,8 +85,13 @@ def group_activation(
         delay = pm.Uniform("lambda", *data.timing.delay_range, dims=maps)
         psi = pm.InverseGamma("psi", *priors.noise[:2], dims=maps)
         alpha = pm.Beta("alpha", *priors.noise[2:], dims=maps)
-        for i, series in enumerate(data.series):
-            likelihood.observe(f"bold_{i}", series, beta[i : i + 1], delay[i], psi[i], alpha[i])
-        if not data.series:
-            likelihood.observe_sums("bold", data.sums, beta[:, None], delay, psi, alpha)
+        _observe("bold", data, beta, delay, psi, alpha)
     return seal(model, problem)
+
+
+def _observe(name: str, data: Subjects, beta: Any, delay: Any, psi: Any, alpha: Any) -> None:
+    """Each subject's wavelet coefficients, or all subjects' sums if those are too many."""
+    for i, series in enumerate(data.series):
+        likelihood.observe(f"{name}_{i}", series, beta[i : i + 1], delay[i], psi[i], alpha[i])
+    if not data.series:
+        likelihood.observe_sums(name, data.sums, beta[:, None], delay, psi, alpha)

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spatialzoo.custom_steps.basis import Basis, HermiteBasis
 from spatialzoo.errors import InputError, count, examples
 from spatialzoo.graph import Graph
 from spatialzoo.graph.lattice import Grid, grid_of
 from spatialzoo.ids import as_text, require_unique
 from spatialzoo.limits import require_memory
 from spatialzoo.models import checks
+from spatialzoo.models.region.basis import Basis, HermiteBasis
 
 #: By the number of axes: the default degree on a large enough grid.
 _DEGREES = {1: 20, 2: 16, 3: 9}

@@ -8,9 +8,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from spatialzoo.models.identity import seal
+from spatialzoo.models.region.genotypes import checked_people
 from spatialzoo.models.region.images import checked_images
-from spatialzoo.models.region.people import checked_people
-from spatialzoo.models.region.problem import Priors, Region
+from spatialzoo.models.region.inputs import Priors, Regression
+from spatialzoo.models.region.problem import Region
 
 
 def level_set(
@@ -72,40 +73,41 @@ def level_set(
     penalty = 0.1 * bool(background) if edge_penalty is None else edge_penalty
     priors = Priors(epsilon, prior, spike, noise_prior, intensity_prior, effect_prior, penalty)
     problem = Region(pictures, people, priors, background, standardize)
-    first, second = problem.images, problem.regression
+    first, second, grid = problem.images, problem.regression, ("subject", "voxel")
     with pm.Model(coords=problem.coords) as model:
-        mean = pt.zeros(len(people.ids))
-        if len(second.fixed):
-            mean += pm.Normal("delta", 0.0, np.sqrt(second.fixed_variance), dims="term") @ second.fixed
-        if len(second.snps) and prior == "normal":
-            mean += (
-                pm.Normal("eta", 0.0, pt.sqrt(pm.InverseGamma("tau2_eta", *second.effect_prior)), dims="snp")
-                @ second.snps
-            )
-        elif len(second.snps):
-            gamma = pm.Bernoulli("gamma", pm.Uniform("w", 0.0, 1.0), dims="snp")
-            variance = pt.switch(gamma, 1.0, second.spike) * pm.InverseGamma(
-                "tau2", *second.effect_prior, dims="snp"
-            )
-            mean += pm.Normal("eta", 0.0, pt.sqrt(variance), dims="snp") @ second.snps
-        mu = pm.Normal(
-            "mu", mean, pt.sqrt(pm.InverseGamma("tau2_mu", *second.intensity_prior)), dims="subject"
-        )
-
+        mean = _covariates(second) + _genetics(second)
+        tau2_mu = pm.InverseGamma("tau2_mu", *second.intensity_prior)
+        mu = pm.Normal("mu", mean, pt.sqrt(tau2_mu), dims="subject")
         beta = pm.Normal("beta", 0.0, np.sqrt(first.basis.eigenvalues), dims="function")
         inside = 0.5 + pt.arctan(pt.as_tensor(first.basis.matrix) @ beta / first.epsilon) / np.pi
         signal = mu[:, None] * inside
         if background:
             signal += pm.Normal("background", 0.0, first.background_variance**0.5, dims="subject")[:, None]
-        sigma2, grid = pm.InverseGamma("sigma2", *first.noise_prior, dims="subject"), ("subject", "voxel")
+        sigma2 = pm.InverseGamma("sigma2", *first.noise_prior, dims="subject")
         data = pm.Data("images_data", pictures.values, dims=grid, borrow=True)
-        pm.Normal(
-            "images",
-            problem.centre + problem.scale * signal,
-            problem.scale * pt.sqrt(sigma2)[:, None],
-            observed=data,
-            dims=grid,
-        )
+        noise = problem.scale * pt.sqrt(sigma2)[:, None]
+        pm.Normal("images", problem.centre + problem.scale * signal, noise, observed=data, dims=grid)
         if penalty:
             pm.Potential("edge", -penalty * pt.sum(mu**2 / sigma2) * pt.sum(inside * (1 - inside)) / 2)
     return seal(model, problem)
+
+
+def _covariates(stage: Regression) -> Any:
+    """The intercept's and the covariates' part of the intensities."""
+    if not len(stage.fixed):
+        return 0.0
+    return pm.Normal("delta", 0.0, np.sqrt(stage.fixed_variance), dims="term") @ stage.fixed
+
+
+def _genetics(stage: Regression) -> Any:
+    """The SNPs' part of the intensities, under either of the paper's priors."""
+    if not len(stage.snps):
+        return 0.0
+    if stage.prior == "normal":
+        variance = pm.InverseGamma("tau2_eta", *stage.effect_prior)
+    else:
+        gamma = pm.Bernoulli("gamma", pm.Uniform("w", 0.0, 1.0), dims="snp")
+        variance = pt.switch(gamma, 1.0, stage.spike) * pm.InverseGamma(
+            "tau2", *stage.effect_prior, dims="snp"
+        )
+    return pm.Normal("eta", 0.0, pt.sqrt(variance), dims="snp") @ stage.snps

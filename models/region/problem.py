@@ -1,52 +1,22 @@
-"""Settings, starts, steps and per-draw quantities."""
+"""Settings, starts, and the quantities of each draw."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from spatialzoo.custom_steps.base import SweepStep
-from spatialzoo.custom_steps.genetics import Regression
-from spatialzoo.custom_steps.kernels.surface import heaviside
-from spatialzoo.custom_steps.region import Images, RegionHamiltonian, RegionRMMALA
-from spatialzoo.custom_steps.transforms import Values
-from spatialzoo.errors import InputError
 from spatialzoo.graph import storage
-from spatialzoo.models import checks
 from spatialzoo.models.problem import Problem
-from spatialzoo.models.region import credible
+from spatialzoo.models.region import credible_sets as credible
+from spatialzoo.models.region.genotypes import People
 from spatialzoo.models.region.images import Pictures
-from spatialzoo.models.region.people import People
-from spatialzoo.models.region.rough import Rough
+from spatialzoo.models.region.inputs import Images, Priors, Regression
+from spatialzoo.models.region.segmentation import Rough
+from spatialzoo.models.region.surface import heaviside
+from spatialzoo.values import Values
 
 #: How many of a draw's selected SNPs are stored by number, for the credible sets.
 _LISTED = 48
-
-
-class Priors(NamedTuple):
-    epsilon: Any
-    prior: Any
-    spike: Any
-    noise_prior: Any
-    intensity_prior: Any
-    effect_prior: Any
-    edge_penalty: Any
-
-    def checked(self, n_snps: int) -> "Priors":
-        usual = (2.0, 0.5 / max(n_snps, 1)) if self.prior == "normal" else (3.0, 0.2)
-        if checks.positive(self.spike, "spike") >= 1:
-            raise InputError(f"spike must lie below 1, not at {self.spike}.")
-        if checks.positive(self.edge_penalty, "edge_penalty", or_zero=True) > 1:
-            raise InputError(f"edge_penalty must lie in [0, 1], not at {self.edge_penalty}.")
-        return Priors(
-            checks.positive(self.epsilon, "epsilon"),
-            checks.one_of(self.prior, "prior", ("spike_slab", "normal")),
-            float(self.spike),
-            checks.positive_pair(self.noise_prior, "noise_prior"),
-            checks.positive_pair(self.intensity_prior, "intensity_prior"),
-            checks.positive_pair(usual if self.effect_prior is None else self.effect_prior, "effect_prior"),
-            float(self.edge_penalty),
-        )
 
 
 class Region(Problem):
@@ -148,11 +118,6 @@ class Region(Problem):
             "tau2": np.full(n_snps, slab),
             "tau2_eta": np.array(slab),
         }
-
-    def custom_step(self, model: Any, sampler: str, **options: Any) -> SweepStep:
-        return (RegionHamiltonian if sampler == "fast" else RegionRMMALA)(
-            model, self.images, self.regression, **options
-        )
 
     def derive(self, values: Values) -> Values:
         sign, inside = self.images.oriented(values["beta"])

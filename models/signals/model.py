@@ -42,13 +42,7 @@ def generalized_car(
     problem = Signals(statistic, graph, d, null_alpha, noise_variance, noise_prior, min_effect)
     precision = problem.precision
     with pm.Model(coords={"site": problem.graph.ids}) as model:
-        if problem.noise_prior is not None:
-            sigma2 = pm.InverseGamma("sigma2", *problem.noise_prior)
-        elif problem.noise_variance is None:
-            sigma2 = pm.HalfFlat("sigma2")
-            pm.Potential("sigma2_prior", -pm.math.log(sigma2))
-        else:
-            sigma2 = problem.noise_variance
+        sigma2 = _null_variance(problem)
         p = pm.Beta("p", problem.null_alpha, 1.0)
         eta = pm.CustomDist("eta", dist=_log_logistic, default_transform=pm.distributions.transforms.log)
         rho = pm.Uniform("rho", *GeneralizedCAR.rho_limits(precision)) if precision.has_edges else 0.0
@@ -62,3 +56,14 @@ def generalized_car(
 def _log_logistic(size: Any) -> Any:
     """The distribution with density ``(1 + eta)^-2``."""
     return pm.math.exp(pm.Logistic.dist(0.0, 1.0, size=size))
+
+
+def _null_variance(problem: Signals) -> Any:
+    """Inverse gamma, fixed, or with the paper's density ``1 / sigma2``."""
+    if problem.noise_prior is not None:
+        return pm.InverseGamma("sigma2", *problem.noise_prior)
+    if problem.noise_variance is not None:
+        return problem.noise_variance
+    sigma2 = pm.HalfFlat("sigma2")
+    pm.Potential("sigma2_prior", -pm.math.log(sigma2))
+    return sigma2

@@ -15,7 +15,7 @@ def run(arguments: Namespace) -> int:
 
     studies = [
         studying.Study(command, study)
-        for model, command in studying.chosen_models(arguments).items()
-        for study in registry.part(model, "validation.benchmarks").STUDIES
+        for model, command in studying.chosen_models(arguments, "benchmarks").items()
+        for study in registry.part(model, "validation", "benchmarks").STUDIES
     ]
     return studying.run("Benchmarks of spatialzoo's samplers", studies, Setting(arguments.data), arguments)

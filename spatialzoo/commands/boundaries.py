@@ -77,7 +77,7 @@ def run(arguments: Namespace) -> None:
 
 def demo(arguments: Namespace) -> bool:
     """Fit the North Carolina sudden infant deaths that libpysal ships."""
-    from spatialzoo.validation.studies.boundaries import north_carolina
+    from spatialzoo.validation.boundaries.studies import north_carolina
 
     counties = north_carolina()
     print(f"\nFitting sudden infant deaths in North Carolina's {len(counties)} counties, 1974-78")

@@ -12,7 +12,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "model",
         nargs="?",
-        choices=[*registry.MODELS.values(), "all"],
+        choices=[*registry.having("commands").values(), "all"],
         help="default: the two that have real data",
     )
     fitting.add_sampling_arguments(parser, out="spatialzoo-demo")
@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     chosen = {}
-    for model, command in registry.MODELS.items():
+    for model, command in registry.having("commands").items():
         if arguments.model in ("all", command) or (arguments.model is None and command in _WITH_REAL_DATA):
             chosen[model] = fitting.within(arguments, command)
     passed = [registry.part(model, "commands").demo(own) for model, own in chosen.items()]

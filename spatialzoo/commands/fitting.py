@@ -3,7 +3,6 @@
 import copy
 import os
 import shlex
-import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
@@ -208,26 +207,12 @@ def _preparing_report() -> AbstractContextManager[None]:
     return meanwhile(lambda: (sz.report, import_module("h5netcdf")))
 
 
-@contextmanager
-def _dask_left_unloaded() -> Iterator[None]:
-    """xarray would spend a second importing Dask to ask for its scheduler. If it is not loaded, there is none."""
-    if hidden := "dask" not in sys.modules:
-        sys.modules["dask.base"] = None  # type: ignore[assignment]
-    try:
-        yield
-    finally:
-        if hidden:  # the parts that did load would break a later import
-            for name in [name for name in sys.modules if name.startswith("dask.")]:
-                del sys.modules[name]
-
-
 def _finish(result: Any, arguments: Namespace, write: Writer, comparison: Any = None) -> None:
     from spatialzoo.sampling.checkpoint import discard
 
     seed = [] if arguments.random_seed is not None else ["--random-seed", result.attrs["random_seed"]]
     result.attrs["command"] = shlex.join(["spatialzoo", *arguments.words, *seed])
-    with _dask_left_unloaded():
-        sz.save(result, arguments.out / "posterior.nc")
+    sz.save(result, arguments.out / "posterior.nc")
     if _checkpoint(arguments) is None:  # resuming the run that this one replaced would overwrite it unasked
         discard(arguments.out / "checkpoint")
     shown = result, sz.summarize(result), sz.discoveries(result, arguments.fdr, threshold=arguments.threshold)

@@ -78,7 +78,7 @@ def demo(arguments: Namespace) -> bool:
     """Fit nilearn's motor map, and cross-check the paper's sampler on a piece. True unless they disagree."""
     from nilearn.datasets import load_sample_motor_activation_image
 
-    from spatialzoo.validation.studies.signals import motor_piece
+    from spatialzoo.validation.signals.studies import motor_piece
 
     image = sz.io.read_image(load_sample_motor_activation_image())
     print("Cross-checking the paper's sampler against stock PyMC on 36 voxels of the motor map")

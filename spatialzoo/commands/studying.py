@@ -69,18 +69,20 @@ def add_arguments(parser: ArgumentParser, out: str) -> None:
     parser.add_argument("--force", action="store_true", help="replace a report that is already there")
 
 
-def chosen_models(arguments: Namespace) -> dict[str, str]:
-    return {
-        model: command
-        for model, command in registry.MODELS.items()
-        if arguments.model in (None, model, command)
-    }
+def chosen_models(arguments: Namespace, kind: str) -> dict[str, str]:
+    """Those that have this ``kind`` of module in ``validation``."""
+    offered = registry.having("validation", kind)
+    if not (
+        chosen := {model: own for model, own in offered.items() if arguments.model in (None, model, own)}
+    ):
+        raise InputError(f"{arguments.model} has no {kind}.")
+    return chosen
 
 
 def run(title: str, studies: list[Study], setting: Any, arguments: Namespace) -> int:
     """Returns 1 if a target was missed. ``results.json`` is rewritten after each study."""
     from spatialzoo.reporting.html import write_page
-    from spatialzoo.sampling.assemble import library_versions
+    from spatialzoo.results.assemble import library_versions
     from spatialzoo.validation.study import MissingDataError
 
     names = list(dict.fromkeys(study.name for study in studies))

@@ -21,15 +21,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from spatialzoo.sampling.workers import Workers
-    from spatialzoo.validation.studies import checks
+    from spatialzoo.validation import suite
     from spatialzoo.validation.study import Setting
 
     full, studies = arguments.level == "full", []
-    for model, command in studying.chosen_models(arguments).items():
-        own = registry.part(model, "validation.studies")
-        studies += [
-            Study(command, check, (own.SUITE,), full or check in checks.QUICK) for check in checks.FULL
-        ]
+    for model, command in studying.chosen_models(arguments, "studies").items():
+        own = registry.part(model, "validation", "studies")
+        studies += [Study(command, check, (own.SUITE,), full or check in suite.QUICK) for check in suite.FULL]
         studies += [Study(command, study, usual=full) for study in own.STUDIES]
     setting = Setting(arguments.data, full, Workers(arguments.cores, client=arguments.client))
     return studying.run(

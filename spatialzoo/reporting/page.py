@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from spatialzoo import registry
 from spatialzoo.diagnostics import diagnose
 from spatialzoo.reporting.html import write_page
 from spatialzoo.results import as_zoo_result, is_approximate, listed, monitored_draws
 from spatialzoo.summaries import discoveries, summarize
 from spatialzoo.text import FilePath
+from spatialzoo.views import view_of
 
 
 def report(
@@ -29,7 +29,7 @@ def report(
     ``fdr`` and ``threshold`` are those of ``discoveries``. ``comparison`` adds the outcome of ``validation.compare``.
     """
     result = as_zoo_result(idata)
-    view = registry.part(result.attrs["model"], "views")
+    view = view_of(result)
     shown = result, summarize(result), discoveries(result, fdr, threshold=threshold)
     picture = Figure(layout="constrained")
     view.draw(picture, *shown)

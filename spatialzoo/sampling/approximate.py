@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from spatialzoo import registry
 from spatialzoo.errors import InputError
 from spatialzoo.models.identity import require_unchanged, seal_of
-from spatialzoo.models.problem import Approximated
-from spatialzoo.sampling.assemble import description, labelled
+from spatialzoo.models.problem import Problem
+from spatialzoo.results.assemble import description, labelled
 from spatialzoo.sampling.chain import reproducible
 from spatialzoo.sampling.workers import Workers, progress
 
@@ -21,7 +22,7 @@ _PARTS = 4
 
 def approximate(model: Any, samples: int, seed: int, progressbar: bool, workers: Workers) -> xr.DataTree:
     record = seal_of(model)
-    if record is None or not isinstance(problem := record.problem, Approximated):
+    if record is None or not registry.has((problem := record.problem).name, "custom_steps", "variational"):
         raise InputError("sampler='vb' serves group_activation only.")
     require_unchanged(model)
     began, sizes = (
@@ -30,7 +31,9 @@ def approximate(model: Any, samples: int, seed: int, progressbar: bool, workers:
     )
     job = partial(_part, problem, sizes, seed)
     with progress("Fitting (vb, approximate)" if progressbar else None, samples) as show:
-        tracked, ending = problem.combine_parts(workers.map(job, range(len(sizes)), show))
+        tracked, ending = _algorithm(problem).combine_parts(
+            problem, workers.map(job, range(len(sizes)), show)
+        )
     means = labelled(
         {name: value[None, None] for name, value in tracked.items()},
         ("chain", "batch"),
@@ -53,8 +56,12 @@ def approximate(model: Any, samples: int, seed: int, progressbar: bool, workers:
     return result
 
 
-def _part(
-    problem: Approximated, sizes: list[int], seed: int, number: int, report: Callable[[int], None]
-) -> Any:
+def _part(problem: Problem, sizes: list[int], seed: int, number: int, report: Callable[[int], None]) -> Any:
     with reproducible():
-        return problem.approximate_part(sizes[number], np.random.default_rng([seed, number]), report)
+        return _algorithm(problem).approximate_part(
+            problem, sizes[number], np.random.default_rng([seed, number]), report
+        )
+
+
+def _algorithm(problem: Problem) -> Any:
+    return registry.part(problem.name, "custom_steps", "variational")

@@ -13,10 +13,10 @@ import pytensor
 from pymc.exceptions import SamplingError
 from threadpoolctl import ThreadpoolController
 
-from spatialzoo.custom_steps.transforms import Values
 from spatialzoo.errors import InputError
+from spatialzoo.results.recording import Reader, Record
 from spatialzoo.sampling import packing
-from spatialzoo.sampling.recording import Reader, Record
+from spatialzoo.values import Values
 
 _ARVIZ_NAMES = {
     "model_logp": "lp",

@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 
 from spatialzoo.atomic import replacing
-from spatialzoo.custom_steps.transforms import Values
+from spatialzoo.custom_steps.schemes import Interleaved
 from spatialzoo.errors import InputError, examples
 from spatialzoo.models import checks
+from spatialzoo.results.assemble import library_versions
+from spatialzoo.results.recording import Record
 from spatialzoo.sampling import packing
-from spatialzoo.sampling.assemble import library_versions
 from spatialzoo.sampling.chain import Chain
-from spatialzoo.sampling.recording import Record
+from spatialzoo.values import Values
 
 FORMAT_VERSION = 1
+#: Other names under which a checkpoint may hold a paper's whole list of steps. The state is the same.
+_PAPER_STEPS = ("SignalsGibbs", "BoundariesGibbs", "ActivationMetropolis", "GroupMetropolis", "RegionRMMALA")
 
 log = logging.getLogger("spatialzoo")
 
@@ -63,8 +66,10 @@ class Checkpoint:
         try:
             run = json.loads(path.read_text(encoding="utf-8"))
             if (version := run["spatialzoo_checkpoint"]) <= FORMAT_VERSION:
+                if steps := run["settings"].get("steps"):
+                    run["settings"]["steps"] = ["paper" if name in _PAPER_STEPS else name for name in steps]
                 return {name: run[name] for name in ("settings", "data", "draws", "versions")}
-        except (ValueError, KeyError, TypeError) as error:
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{path} is damaged, or is not a spatialzoo checkpoint.") from error
         raise InputError(
             f"The checkpoint in {self.folder} has format {version}; upgrade spatialzoo to read it."
@@ -136,3 +141,10 @@ def _same(old: Any, new: Any) -> bool:
     if isinstance(old, float) and isinstance(new, float):  # some defaults are computed from the data
         return bool(np.isclose(old, new, 1e-12, 0))
     return bool(old == new)
+
+
+def step_name(step: Any) -> str:
+    """What a checkpoint calls one of a list of steps."""
+    if not isinstance(step, Interleaved):
+        return type(step).__name__
+    return "paper" if step.is_whole else "+".join(type(entry).__name__ for entry in step.entries)

@@ -16,13 +16,13 @@ from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.errors import InputError
 from spatialzoo.models import checks
 from spatialzoo.models.identity import changes, seal_of
+from spatialzoo.results.assemble import assemble
+from spatialzoo.results.recording import Reader
 from spatialzoo.sampling.approximate import approximate
-from spatialzoo.sampling.assemble import assemble
 from spatialzoo.sampling.chain import Plan, reproducible
-from spatialzoo.sampling.checkpoint import Checkpoint
-from spatialzoo.sampling.recording import Reader
+from spatialzoo.sampling.checkpoint import Checkpoint, step_name
 from spatialzoo.sampling.rounds import Run
-from spatialzoo.sampling.samplers import methods_of, require_model
+from spatialzoo.sampling.samplers import has_closed_forms, methods_of, require_model
 from spatialzoo.sampling.starts import dispersed_starts
 from spatialzoo.sampling.workers import Workers
 from spatialzoo.text import FilePath
@@ -59,7 +59,7 @@ def sample(
     Parameters
     ----------
     sampler
-        ``"fast"``, ``"paper"``, ``"generic"``, or a list of step methods, which PyMC completes.
+        ``"fast"``, ``"paper"``, ``"generic"``, or a list of step methods, which PyMC's own complete.
         ``group_activation`` also has the approximate ``"vb"``, for which ``draws`` counts importance samples.
     draws, tune
         1,000 each by default. Where ``"fast"`` needs fewer, the model's page gives its defaults.
@@ -97,7 +97,7 @@ def sample(
         before = folder.stored["settings"]
         usual = before["tune"], folder.stored["draws"]
         random_seed = before["random_seed"] if random_seed is None else random_seed
-        options = ({"sweeps": before["sweeps"]} if name in ("fast", "paper") else {}) | options
+        options = ({"sweeps": before["sweeps"]} if has_closed_forms(model, name) else {}) | options
     tune = checks.whole(usual[0] if tune is None else tune, "tune", 0)
     draws = checks.whole(usual[1] if draws is None else draws, "draws")
     chains, seed = checks.whole(chains, "chains", most=1000), seed_from(random_seed)
@@ -112,7 +112,7 @@ def sample(
     with reproducible():
         methods, reader = (
             methods_of(model, sampler, options),
-            Reader(model, problem, name in ("fast", "paper")),
+            Reader(model, problem, has_closed_forms(model, name)),
         )
         for method in methods:
             if isinstance(method, SweepStep):
@@ -129,7 +129,7 @@ def sample(
             "variables": reader.free,
         }
         settings |= {"options": {key: str(value) for key, value in options.items() if key != "sweeps"}}
-        settings |= {"steps": [type(method).__name__ for method in methods] if name == "custom" else None}
+        settings |= {"steps": [step_name(method) for method in methods] if name == "custom" else None}
         settings |= {} if problem is None else {"model": problem.name} | problem.settings
         run.chains = folder.take_up(settings, inputs(), run.chains)
     if (made := max(chain.iteration for chain in run.chains) - tune) > draws and not until_converged:

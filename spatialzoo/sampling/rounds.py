@@ -5,9 +5,9 @@ from collections.abc import Callable
 from functools import partial
 
 from spatialzoo.limits import available_memory, require_memory
+from spatialzoo.results.recording import Record
 from spatialzoo.sampling.chain import Chain, Plan, advance
 from spatialzoo.sampling.checkpoint import Checkpoint
-from spatialzoo.sampling.recording import Record
 from spatialzoo.sampling.workers import Report, Workers, progress
 
 #: On a cluster, chains come back to be checkpointed about this often, in seconds.

@@ -1,69 +1,84 @@
 """From a sampler's name to PyMC step methods."""
 
+import inspect
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
-from weakref import WeakValueDictionary
 
 import numpy as np
 import pymc as pm
-from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
+from pymc.step_methods import STEP_METHODS
+from pymc.step_methods.compound import flatten_steps
 
-from spatialzoo.custom_steps.transforms import Codec, Values
-from spatialzoo.errors import InputError
+from spatialzoo import registry
+from spatialzoo.custom_steps.schemes import interleave
+from spatialzoo.custom_steps.stock import STOCK, stock_steps
+from spatialzoo.custom_steps.transforms import Codec
+from spatialzoo.errors import InputError, examples
 from spatialzoo.models import checks
-from spatialzoo.models.identity import Seal, require_unchanged, seal_of
+from spatialzoo.models.identity import MODELS_IN_USE, Seal, require_unchanged, seal_of
+from spatialzoo.values import Values
 
 SAMPLERS = ("fast", "paper", "generic")
 
-#: Models whose steps were handed out, by the ``model_id`` that those steps report as a sampler stat.
-MODELS_IN_USE: WeakValueDictionary[int, Any] = WeakValueDictionary()
-
 
 def steps(model: pm.Model, sampler: str = "fast", **options: Any) -> list[Any]:
-    """The step methods of a sampler, for ``pm.sample(step=...)``.
+    """The step methods of a sampler, for ``sample`` or ``pm.sample(step=...)``.
 
-    ``"fast"`` and ``"paper"`` take ``sweeps``, the number of passes for each stored draw. They refuse
-    a model that has changed since it was built, and disperse chains that PyMC starts at its default
-    point. ``"generic"`` serves any model, and takes NUTS's options, such as ``target_accept``.
+    ``"paper"`` is the supplement's list of updates, any of which may be replaced by another step. It and
+    ``"fast"`` take ``sweeps``, the number of passes for each stored draw. They refuse a model that has changed since
+    it was built, and disperse chains that PyMC starts at its default point. ``"generic"`` has only PyMC's own
+    steps, serves any model, and takes NUTS's options, such as ``target_accept``.
     """
     record = seal_of(require_model(model))
     if sampler == "vb":
         raise InputError("'vb' is not a step method; use spatialzoo.sample(model, sampler='vb').")
-    if checks.one_of(sampler, "sampler", SAMPLERS) == "generic":
-        return completed(model, [] if record is None else record.problem.generic_steps(model), **options)
-    if record is None:
-        raise InputError(
-            f"The {sampler!r} sampler serves models from spatialzoo.models only. For a model of your own, "
-            "use sampler='generic', or pass a list of steps."
-        )
+    make = _own_steps(record, checks.one_of(sampler, "sampler", SAMPLERS))
+    if sampler == "generic":
+        return completed(model, [] if make is None else make(model), STOCK, options)
+    if record is None or make is None:
+        if sampler == "paper":
+            raise InputError(
+                "This model has no 'paper' sampler. Use 'fast' or 'generic', or pass a list of steps."
+            )
+        return completed(model, [], STEP_METHODS, options)
     require_unchanged(model)
-    try:
-        step = record.problem.custom_step(model, sampler, **options)
-    except TypeError as error:
-        if "unexpected keyword" not in str(error):
-            raise
-        unknown = str(error).split("argument")[-1]
+    if unknown := set(options) - set(list(inspect.signature(make).parameters)[1:]):
+        named = examples(map(repr, sorted(unknown)))
         raise InputError(
-            f"The {sampler!r} sampler of this model has no option{unknown}; see spatialzoo.steps."
-        ) from None
-    step.guard = ModelGuard(model, record)
+            f"The {sampler!r} sampler of this model has no option {named}; see spatialzoo.steps."
+        )
+    made, guard = make(model, **options), ModelGuard(model, record)
+    for step in made:
+        step.guard = guard
     MODELS_IN_USE[record.model_id] = model
-    return [step]
+    return made
+
+
+def _own_steps(record: Seal | None, sampler: str) -> Any:
+    """The function that makes a sampler's steps, if the model's paper has one."""
+    if record is None or not registry.has(record.problem.name, "custom_steps", sampler):
+        return None
+    return getattr(registry.part(record.problem.name, "custom_steps", sampler), f"{sampler}_steps")
+
+
+def has_closed_forms(model: pm.Model, sampler: str) -> bool:
+    return sampler in ("fast", "paper") and _own_steps(seal_of(model), sampler) is not None
 
 
 def methods_of(model: pm.Model, sampler: Any, options: dict[str, Any]) -> list[Any]:
     """The steps that ``sample`` runs. It disperses the starts itself."""
     if isinstance(sampler, str):
         methods = steps(model, sampler, **options)
+        for method in methods:
+            if isinstance(getattr(method, "guard", None), ModelGuard):
+                method.guard.disperse = False
     else:
         given = list(sampler) if isinstance(sampler, Sequence) else [sampler]
         if not all(hasattr(method, "step") and not isinstance(method, type) for method in given):
             raise InputError("sampler must be 'fast', 'paper', 'generic' or a list of PyMC step methods.")
-        methods = completed(model, given, **options)
-    for method in methods:
-        if isinstance(getattr(method, "guard", None), ModelGuard) and isinstance(sampler, str):
-            method.guard.disperse = False
-    return methods
+        methods = completed(model, given, STOCK, options)
+    return interleave(methods)
 
 
 def require_model(model: Any) -> pm.Model:
@@ -72,14 +87,15 @@ def require_model(model: Any) -> pm.Model:
     return model
 
 
-def completed(model: pm.Model, given: list[Any], **nuts_options: Any) -> list[Any]:
-    """``given``, then PyMC's own choice of step for each remaining variable."""
-    if {var for step in given for var in step.vars} == set(model.value_vars):
-        return given
-    provided, selected = assign_step_methods(model, given)
-    options = {"nuts": {"target_accept": 0.9} | nuts_options} if pm.NUTS in selected else {}
-    made = instantiate_steppers(model, provided, selected, step_kwargs=options)
-    return made if isinstance(made, list) else [made]
+def completed(
+    model: pm.Model, given: list[Any], kinds: Sequence[Any], nuts_options: dict[str, Any]
+) -> list[Any]:
+    """``given``, then PyMC's choice among ``kinds`` for each remaining variable."""
+    owned = {var for step in given for var in step.vars}
+    if strangers := owned - set(model.value_vars):
+        raise InputError(f"A step updates {examples(sorted(map(str, strangers)))}, of another model.")
+    rest = stock_steps(model, [var for var in model.value_vars if var not in owned], kinds, **nuts_options)
+    return given + (rest if kinds is STOCK else [step for made in rest for step in flatten_steps(made)])
 
 
 class ModelGuard:
@@ -92,13 +108,16 @@ class ModelGuard:
     def check(self) -> None:
         require_unchanged(self.model)
 
+    @cached_property
+    def _default(self) -> Values:
+        return self.model.initial_point(0)
+
     def first_point(self, point: Values, rng: np.random.Generator) -> Values:
         if not self.disperse:
             return point
-        default = self.model.initial_point(0)
         start = Codec(self.model, self.model.free_RVs).encode(self.problem.start(rng))
         # Values that the user set through initvals are kept.
         return {
-            name: start[name] if np.array_equal(value, default[name]) else value
+            name: start[name] if np.array_equal(value, self._default[name]) else value
             for name, value in point.items()
         }

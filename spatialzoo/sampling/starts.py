@@ -6,9 +6,10 @@ import numpy as np
 import pymc as pm
 from pymc.initial_point import make_initial_point_fn
 
-from spatialzoo.custom_steps.transforms import Codec, Values
+from spatialzoo.custom_steps.transforms import Codec
 from spatialzoo.errors import InputError
 from spatialzoo.models.problem import Problem
+from spatialzoo.values import Values
 
 
 def dispersed_starts(

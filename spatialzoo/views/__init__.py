@@ -5,9 +5,14 @@ discoveries: ``draw`` (onto a figure), ``finding``, ``methods`` and ``sections``
 """
 
 from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
+
+from spatialzoo import registry
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,3 +28,11 @@ class Section:
 def literal(text: object) -> str:
     """A user's label, safe from Matplotlib's mathematical markup."""
     return str(text).replace("$", r"\$")
+
+
+def view_of(result: Any) -> ModuleType:
+    """The model's own view, or the plain one."""
+    model = result.attrs["model"]
+    return (
+        registry.part(model, "views") if registry.has(model, "views") else import_module(f"{__name__}.plain")
+    )

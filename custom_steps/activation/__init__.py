@@ -1,0 +1,1 @@
+"""The samplers of the single-subject fMRI model, and the kernels that only it uses."""

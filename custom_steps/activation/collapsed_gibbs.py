@@ -1,0 +1,236 @@
+"""The single-subject model's fast sweep, with the effects integrated out."""
+
+import math
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from spatialzoo.custom_steps.activation.delay_proposals import (
+    CELLS,
+    cell_middle,
+    guided_delay,
+    log_guided,
+    set_guide,
+)
+from spatialzoo.custom_steps.activation.ising_pass import Pass, begin_pass, tell_neighbours
+from spatialzoo.custom_steps.activation.noise_clusters import draw_atoms, log_likelihood_in_slot
+from spatialzoo.custom_steps.activation.split_merge import split_or_merge
+from spatialzoo.custom_steps.activation.state import Given, State, tally_indicators
+from spatialzoo.custom_steps.neal_algorithm8.kernel import keep_atom, reseat
+from spatialzoo.models.activation import voxels as vx
+from spatialzoo.models.activation.voxels import Voxels, Work
+from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
+from spatialzoo.numerics import simd
+from spatialzoo.numerics.compiling import helper, hot, kernel
+from spatialzoo.numerics.draws import accepts
+from spatialzoo.numerics.special import expit
+
+#: Data are fetched for the switches proposed up to this many voxels ahead.
+_LOOK_AHEAD = 80
+
+
+@hot
+def make_guides(state: State, given: Given) -> None:
+    """For each voxel and condition alone, a proposal for the delay and a rough Bayes factor."""
+    guides, work, voxels = state.guides, state.work, given.voxels
+    for voxel in range(len(guides)):
+        for cell in range(CELLS):
+            vx.aim(work, voxels, state.atoms.weights[state.seating.labels[voxel]], cell_middle(voxels, cell))
+            for condition in range(guides.shape[1]):
+                guides[voxel, condition, cell] = vx.log_bayes_factor_alone(
+                    work, voxels, voxel, condition, given.slab_variance[voxel]
+                )
+        for condition in range(guides.shape[1]):
+            set_guide(guides[voxel, condition])
+
+
+@hot
+def _evidence(
+    work: Work, voxels: Voxels, voxel: int, weights: ndarray, delay: float, slab_variance: float
+) -> float:
+    vx.aim(work, voxels, weights, delay)
+    return vx.log_bayes_factor(work, voxels, voxel, work.on, slab_variance)
+
+
+@helper
+def _switch(state: State, given: Given, voxel: int, old: int, new: int, rng: Generator) -> bool:
+    """Whether a proposal is accepted. If so, the delay is set and the indicators are left to the caller."""
+    delay, guides, none, voxels, tau = (
+        state.delay,
+        state.guides,
+        len(state.gamma),
+        given.voxels,
+        given.slab_variance[voxel],
+    )
+    weights, log_ratio = state.atoms.weights[state.seating.labels[voxel]], 0.0
+    proposed = guided_delay(guides[voxel, new], voxels, rng) if new < none else delay[voxel]
+    for condition, at, sign in ((new, proposed, 1.0), (old, delay[voxel], -1.0)):
+        if condition < none:
+            vx.aim(state.work, voxels, weights, at)
+            evidence = vx.log_bayes_factor_alone(state.work, voxels, voxel, condition, tau)
+            log_ratio += sign * (evidence - log_guided(guides[voxel, condition], voxels, at))
+    accepted = accepts(log_ratio, rng)
+    if accepted:
+        delay[voxel] = proposed
+    return accepted
+
+
+@helper
+def _proposal(gamma: ndarray, factors: ndarray, odds: ndarray, uniform: float, voxel: int) -> tuple[int, int]:
+    """The condition that is on, and the one proposed; their number stands for none. With several on, none changes."""
+    none = len(gamma)
+    if none == 1:  # the same, without the loops that would double its cost
+        ratio = factors[0, voxel] * odds[0, voxel]
+        return 1 - gamma[0, voxel], int(uniform * (1 + ratio) >= ratio)
+    number, old, total = 0, none, 1.0
+    for condition in range(none):
+        total += factors[condition, voxel] * odds[condition, voxel]
+        if gamma[condition, voxel]:
+            number, old = number + 1, condition
+    new, left = 0, total * uniform
+    for condition in range(none):
+        left -= factors[condition, voxel] * odds[condition, voxel]
+        new += left >= 0
+    return old, new if number <= 1 else old
+
+
+@helper
+def _next(flags: ndarray, after: int) -> int:
+    """The last flag is always up."""
+    place = np.uint64(min(after + 1, flags.size - 1))
+    while not flags[place]:
+        place += np.uint64(1)
+    return np.int64(place)  # type: ignore[return-value]
+
+
+@hot
+def _flag_changes(flags: ndarray, gamma: ndarray, factors: ndarray, odds: ndarray, uniform: ndarray) -> None:
+    for voxel in range(uniform.size):
+        old, new = _proposal(gamma, factors, odds, uniform[voxel], voxel)
+        flags[voxel] = new != old
+
+
+@helper
+def _prefetch(state: State, given: Given, current: Pass, voxel: int) -> None:
+    """Switches are too scattered for the processor to foresee their data."""
+    simd.prefetch(given.voxels.xy[voxel])
+    simd.prefetch(state.guides[voxel])
+    for values in (state.delay, given.slab_variance, current.uniform, current.odds[0], current.log_odds[0]):
+        simd.prefetch_item(values, voxel)
+    simd.prefetch_item(state.seating.labels, voxel)
+    simd.prefetch_item(state.gamma[0], voxel)
+    simd.prefetch_item(given.graph.site, given.graph.start[voxel])
+    simd.prefetch_item(given.graph.weight, given.graph.start[voxel + 1] - 1)
+
+
+@hot
+def _switch_flagged(
+    state: State, given: Given, factors: ndarray, current: Pass, flags: ndarray, rng: Generator
+) -> None:
+    """A voxel is flagged if it is proposed to change, given its neighbours as they now are."""
+    gamma, graph, (_, odds, uniform) = state.gamma, given.graph, current
+    voxel, ahead = _next(flags, -1), -1
+    while voxel < uniform.size:
+        while ahead < min(voxel + _LOOK_AHEAD, uniform.size):
+            ahead = _next(flags, ahead)
+            if ahead < uniform.size:
+                _prefetch(state, given, current, ahead)
+        old, new = _proposal(gamma, factors, odds, uniform[voxel], voxel)
+        if _switch(state, given, voxel, old, new, rng):
+            for condition, sign in ((old, -1), (new, 1)):
+                if condition < len(gamma):
+                    gamma[condition, voxel] += sign
+                    tell_neighbours(current, graph, condition, voxel, sign * given.ising[1])
+            for link in range(graph.start[voxel], graph.start[voxel + 1]):
+                other = graph.site[link]
+                if other > voxel:
+                    old, new = _proposal(gamma, factors, odds, uniform[other], other)
+                    flags[other] = new != old
+        voxel = _next(flags, voxel)
+
+
+@kernel
+def switch_voxels(state: State, given: Given, passes: int, rng: Generator) -> None:
+    """Move each voxel between being off and having one condition on, with its effect integrated out.
+
+    The proposal, from the guide, is nearly the conditional of indicator and delay together. A voxel that
+    is proposed to stay as it is, as most are, costs no likelihood evaluation.
+    """
+    factors, flags = np.empty(state.gamma.shape, np.float32), np.ones(len(state.guides) + 1, np.bool_)
+    for condition in range(len(factors)):  # side by side, the guides' Bayes factors are read in vectors
+        for voxel in range(factors.shape[1]):
+            factors[condition, voxel] = state.guides[voxel, condition, CELLS]
+    for _ in range(passes):
+        current = begin_pass(given.graph, state.gamma, given.ising, rng)
+        _flag_changes(flags, state.gamma, factors, current.odds, current.uniform)
+        _switch_flagged(state, given, factors, current, flags, rng)
+        tally_indicators(state, given)
+
+
+@helper
+def _propose_delay(guide: ndarray, voxels: Voxels, delay: float, rng: Generator) -> tuple[float, float]:
+    """From the guide or by a random walk, with the log of the reverse over the forward density."""
+    if rng.random() < 0.4:
+        proposed = guided_delay(guide, voxels, rng)
+        return proposed, log_guided(guide, voxels, delay) - log_guided(guide, voxels, proposed)
+    return delay + (voxels.high - voxels.low) * math.exp(-1 - 3 * rng.random()) * rng.standard_normal(), 0.0
+
+
+@hot
+def refine_voxels(state: State, given: Given, rng: Generator) -> None:
+    """In voxels with anything on: move the delay, Gibbs-sample the indicators so long as one stays on, and
+    draw the effects.
+    """
+    gamma, delay, guides, voxels = state.gamma, state.delay, state.guides, given.voxels
+    work, on, beta = state.work, state.work.on, state.work.beta
+    for voxel in range(delay.size):
+        number = last = 0
+        for condition in range(on.size):
+            on[condition], beta[condition] = gamma[condition, voxel], 0.0
+            if on[condition]:
+                number, last = number + 1, condition
+        if number:
+            weights, tau = state.atoms.weights[state.seating.labels[voxel]], given.slab_variance[voxel]
+            proposed, other = _propose_delay(guides[voxel, last], voxels, delay[voxel], rng)
+            inside = voxels.low < proposed < voxels.high
+            other += _evidence(work, voxels, voxel, weights, proposed, tau) if inside else -math.inf
+            current = _evidence(work, voxels, voxel, weights, delay[voxel], tau)
+            if accepts(other - current, rng):
+                delay[voxel], current = proposed, _evidence(work, voxels, voxel, weights, proposed, tau)
+            for condition in range(on.size):
+                if number > on[condition]:
+                    sign = 1 - 2 * on[condition]
+                    on[condition] += sign
+                    other = vx.log_bayes_factor(work, voxels, voxel, on, tau)
+                    if rng.random() < expit(
+                        other
+                        - current
+                        + sign * log_prior_odds(given.graph, gamma[condition], voxel, given.ising)
+                    ):
+                        current, number = other, number + sign
+                    else:
+                        on[condition] -= sign
+            vx.draw_effects(work, voxels, voxel, tau, rng)
+        for condition in range(on.size):
+            gamma[condition, voxel], state.beta[condition, voxel] = on[condition], beta[condition]
+        vx.residual_squares(state.squares[voxel], work, voxels, voxel, beta, delay[voxel])
+
+
+@kernel
+def fast_sweeps(state: State, given: Given, passes: int, splits: int, sweeps: int, rng: Generator) -> int:
+    """Returns the number of splits and merges accepted. Delays of inactive voxels are left stale."""
+    accepted = 0
+    for _ in range(sweeps):
+        switch_voxels(state, given, passes, rng)
+        refine_voxels(state, given, rng)
+        _reseat(state, given, rng)
+        for _ in range(splits):
+            accepted += split_or_merge(state.seating, state.atoms, state.squares, given.concentration, rng)
+        draw_atoms(state.seating, state.atoms, state.squares, rng)
+    return accepted
+
+
+@hot
+def _reseat(state: State, given: Given, rng: Generator) -> None:
+    reseat(state.seating, given.concentration, log_likelihood_in_slot, keep_atom, state, rng)

@@ -1,0 +1,10 @@
+"""Stock steps for the variables that PyMC would assign badly."""
+
+from typing import Any
+
+from spatialzoo.custom_steps.stock import gibbs_steps
+from spatialzoo.models.identity import problem_of
+
+
+def generic_steps(model: Any) -> list[Any]:
+    return gibbs_steps(model, "gamma", "cluster", problem_of(model).slots)

@@ -1,0 +1,90 @@
+"""The boundaries model as its kernels see it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from spatialzoo.custom_steps.boundaries.regression import Outcome, new_fit
+from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import (
+    ATOM_PRECISION,
+    BINOMIAL,
+    GAUSSIAN,
+    POISSON,
+    SIGMA2,
+)
+from spatialzoo.custom_steps.truncated_stick_breaking.state import Labelling, labelling_of, store_labelling
+from spatialzoo.models.distributions.label_prior import FieldPrior, LabelPrior
+from spatialzoo.numerics.compiling import helper
+from spatialzoo.values import Values
+
+
+class Given(NamedTuple):
+    outcome: Outcome
+    prior: FieldPrior
+    edges: ndarray
+
+
+class State(NamedTuple):
+    """``tally`` counts, for each edge, the sweeps in which it was a boundary."""
+
+    labelling: Labelling
+    tally: ndarray
+
+
+def given_of(problem: Any) -> Given:
+    return Given(
+        _outcome_of(problem), problem.prior.field_prior(problem.prior.concentration), problem.data.edges
+    )
+
+
+def _outcome_of(problem: Any) -> Outcome:
+    """Slopes step about their weighted mean, so that the overall level stays."""
+    data, information = problem.data, problem.pooled()[1]
+    covariates, beta_precision = np.ascontiguousarray(data.design[:, 1:]), (problem.beta_sd or np.inf) ** -2.0
+    middle = np.average(covariates, axis=0, weights=information)
+    curvature = (covariates - middle).T * information @ (covariates - middle) + beta_precision * np.eye(
+        middle.size
+    )
+    root = np.linalg.inv(np.linalg.cholesky(curvature)).T * 2.4 / np.sqrt(max(middle.size, 1))
+    shape, rate = problem.atom_precision_prior
+    return Outcome(
+        {"poisson": POISSON, "binomial": BINOMIAL, "gaussian": GAUSSIAN}[data.family],
+        (data.y - data.centre) / data.scale,
+        data.size,
+        covariates,
+        np.ascontiguousarray(np.vstack([-middle @ root, root])),
+        beta_precision,
+        shape,
+        rate,
+        problem.noise_prior[0] + data.seen.size / 2 if data.free_noise else 0.0,
+        problem.noise_prior[1],
+    )
+
+
+def levels_and_scalars(values: Values) -> tuple[ndarray, ndarray]:
+    scalars = values["atom_precision"], values.get("sigma2", 1.0), values.get("field_precision", 1.0)
+    return values["theta"] + values["beta"][0], np.array(scalars, float)
+
+
+def store_levels_and_scalars(level: ndarray, scalars: ndarray, values: Values) -> None:
+    values.update(
+        theta=level - values["beta"][0], atom_precision=scalars[ATOM_PRECISION], sigma2=scalars[SIGMA2]
+    )
+
+
+def state_of(values: Values, given: Given, prior: LabelPrior) -> State:
+    level, scalars = levels_and_scalars(values)
+    fit = new_fit(given.outcome, level, values["beta"], scalars)
+    return State(labelling_of(values, prior, prior.concentration, fit), np.zeros(len(given.edges)))
+
+
+def store(state: State, values: Values) -> None:
+    store_levels_and_scalars(state.labelling.fit.level, state.labelling.fit.scalars, values)
+    store_labelling(state.labelling, values)
+
+
+@helper
+def count_boundaries(labels: ndarray, edges: ndarray, tally: ndarray) -> None:
+    for edge in range(tally.size):
+        tally[edge] += labels[edges[edge, 0]] != labels[edges[edge, 1]]

@@ -1,0 +1,1 @@
+"""The terms that a variable touches, compiled from any model's graph."""

@@ -1,0 +1,102 @@
+"""The template for the four public steps: a move, over a conditional."""
+
+import logging
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from pymc.step_methods import STEP_METHODS, CompoundStep
+from pymc.step_methods.compound import Competence
+
+from spatialzoo.custom_steps.conditionals.site_terms import jittered
+from spatialzoo.custom_steps.schemes import ClosedForm, Entry
+from spatialzoo.custom_steps.stock import stock_steps
+from spatialzoo.errors import InputError, examples
+from spatialzoo.values import Values
+
+
+class Move(Entry):
+    """The conditional is a paper's closed form if one is given. Else it is compiled from the model's graph, and
+    again if that gains a term.
+    """
+
+    #: The tag of the zoo's distribution for which plain ``pm.sample`` is to pick this step.
+    claims: ClassVar[str] = ""
+
+    def __init_subclass__(cls) -> None:
+        if "claims" in vars(cls):  # in front, since PyMC takes the first of equally competent steps
+            STEP_METHODS.insert(0, cls)
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        if cls.claims and "vars" in kwargs:  # as PyMC calls it, with every variable that it was picked for
+            return CompoundStep(cls._assigned(kwargs["vars"], kwargs["model"]))
+        return super().__new__(cls)
+
+    def __init__(
+        self, model: Any, variables: Sequence[Any], sweeps: int, conditional: ClosedForm | None, natural: bool
+    ) -> None:
+        if conditional is not None:
+            self.enter(conditional.scheme, variables, self.over(conditional.functions))
+            return
+        super().__init__(model, variables, sweeps, natural)
+        self._compiled_for: list[str] = []
+        self._follow_model()
+
+    @abstractmethod
+    def over(self, functions: Any) -> Any:
+        """The kernel that makes this move over a closed form."""
+
+    @abstractmethod
+    def compile(self) -> None:
+        """Make the conditional from the graph."""
+
+    @abstractmethod
+    def update_by_graph(self, values: Values, point: Values) -> float:
+        """Returns an acceptance rate."""
+
+    def update(self, values: Values, point: Values) -> dict[str, Any]:
+        if self.scheme is not None:
+            return super().update(values, point)
+        return self.conclude(self.update_by_graph(values, point), values, self)
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        super().setup_chain(rng, tune, draws)
+        if self.scheme is None:
+            self._follow_model()
+
+    def _follow_model(self) -> None:
+        terms = [term.name for term in self.model.basic_RVs + self.model.potentials]
+        if terms != self._compiled_for:
+            self.compile()
+            self._compiled_for = terms
+
+    @classmethod
+    def competence(cls, var: Any, has_grad: bool = False) -> Competence:
+        return Competence.IDEAL if hasattr(var.tag, cls.claims) else Competence.INCOMPATIBLE
+
+    @classmethod
+    def subject_of(cls, variable: Any, model: Any) -> Any:
+        """The first argument of the step that would update a claimed variable."""
+        return variable
+
+    @classmethod
+    def _assigned(cls, values: Sequence[Any], model: Any) -> list[Any]:
+        """A step for each subject, tried once. Where it cannot serve, PyMC's own choice stands."""
+        subjects: dict[Any, list[Any]] = {}
+        for value in values:
+            subjects.setdefault(cls.subject_of(model.values_to_rvs[value], model), []).append(value)
+        steps, rng = [], np.random.default_rng(0)
+        for subject, own in subjects.items():
+            try:
+                step = cls(subject, model=model)  # type: ignore[call-arg, misc]
+                if set(step.vars) != set(own):
+                    raise InputError("Some of its variables have another step.")
+                step.setup_chain(rng, 0, 1)
+                step.step(jittered(model.initial_point(0), rng))
+                steps.append(step)
+            except InputError as reason:
+                names = examples(model.values_to_rvs[value].name for value in own)
+                logging.getLogger("spatialzoo").warning(f"{cls.__name__} cannot serve {names}. {reason}")
+                steps += stock_steps(model, own)
+        return steps

@@ -1,0 +1,181 @@
+"""The full conditionals of the generalized CAR model (S1.1). Each draw returns an acceptance rate of 1."""
+
+import math
+from typing import NamedTuple
+
+from numpy import ndarray
+from numpy.random import Generator
+
+from spatialzoo.custom_steps.signals.state import (
+    ETA,
+    NULL_SHARE,
+    POSITION,
+    SIGMA2,
+    Dependence,
+    Given,
+    Priors,
+    State,
+    rho_at,
+)
+from spatialzoo.numerics.compiling import helper, hot, kernel, vectorised
+from spatialzoo.numerics.draws import slice_draw
+from spatialzoo.numerics.neighbours import (
+    add_to_sets,
+    neighbour_sum,
+    set_sum,
+    set_totals,
+)
+from spatialzoo.numerics.special import expit, softplus
+
+
+class Sums(NamedTuple):
+    """All that the scalars need to know about the fields."""
+
+    n_sites: int
+    n_active: float
+    own: float  # mu' (D + dI) mu
+    cross: float  # mu' W mu
+    data: float  # y' y
+    fit: float  # y' (gamma mu)
+    size: float  # |gamma mu|^2
+
+
+@helper
+def log_determinant(position: float, dependence: Dependence) -> float:
+    pieces = dependence.pieces
+    piece = int(min(max((position - dependence.first_knot) / dependence.spacing, 0.0), len(pieces) - 1.0))
+    x = position - dependence.first_knot - piece * dependence.spacing
+    return ((pieces[piece, 0] * x + pieces[piece, 1]) * x + pieces[piece, 2]) * x + pieces[piece, 3]
+
+
+@helper
+def log_logistic(x: float) -> float:
+    """The prior of both ``log eta`` and ``position``."""
+    return x - 2.0 * softplus(x)
+
+
+@vectorised
+def field_sums(y: ndarray, gamma: ndarray, mu: ndarray, diagonal: ndarray, cross: float) -> Sums:
+    n_active = own = data = fit = size = 0.0
+    for site in range(y.size):
+        effect = gamma[site] * mu[site]
+        n_active += gamma[site]
+        own += diagonal[site] * mu[site] ** 2
+        data += y[site] ** 2
+        fit += y[site] * effect
+        size += effect**2
+    return Sums(y.size, n_active, own, cross, data, fit, size)
+
+
+@kernel
+def draw_effects(state: State, given: Given, rng: Generator) -> float:
+    """Each mu given its gamma and its neighbours."""
+    (gamma, mu, scalars, _), graph, change = state, given.graph, 0.0
+    totals, rho = set_totals(graph, mu), rho_at(scalars[POSITION], given.dependence)
+    for site in range(mu.size):
+        old = mu[site]
+        beside = neighbour_sum(graph, mu, site) + set_sum(graph, totals, old, site)
+        precision = gamma[site] + given.diagonal[site] / scalars[ETA]
+        mean = (gamma[site] * given.y[site] + rho * beside / scalars[ETA]) / precision
+        mu[site] = mean + math.sqrt(scalars[SIGMA2] / precision) * rng.standard_normal()
+        change += 2.0 * (mu[site] - old) * beside
+        add_to_sets(graph, totals, site, mu[site] - old)
+    state.cross[0] += change
+    return 1.0
+
+
+@hot
+def draw_indicators(state: State, given: Given, rng: Generator) -> float:
+    """Each gamma given its mu."""
+    (gamma, mu, scalars, _), y = state, given.y
+    prior_odds = math.log1p(-scalars[NULL_SHARE]) - math.log(scalars[NULL_SHARE])
+    for site in range(y.size):
+        gamma[site] = rng.random() < expit(prior_odds + mu[site] * (y[site] - mu[site] / 2) / scalars[SIGMA2])
+    return 1.0
+
+
+@kernel
+def log_field_prior(
+    log_eta: float, position: float, sigma2: float, sums: Sums, dependence: Dependence
+) -> float:
+    """The joint log density of mu, ``log eta`` and ``position``, up to terms in sigma2 alone."""
+    quadratic = sums.own - rho_at(position, dependence) * sums.cross
+    normal = (
+        log_determinant(position, dependence)
+        - sums.n_sites * log_eta
+        - quadratic * math.exp(-log_eta) / sigma2
+    )
+    return normal / 2 + log_logistic(log_eta) + log_logistic(position)
+
+
+@kernel
+def _log_eta(log_eta: float, given: tuple[float, float, Sums, Dependence]) -> float:
+    return log_field_prior(log_eta, given[0], given[1], given[2], given[3])
+
+
+@kernel
+def _log_position(position: float, given: tuple[float, float, Sums, Dependence, float]) -> float:
+    offset, sigma2, sums, dependence, tie = given
+    log_eta = offset + tie * math.log(sums.own - rho_at(position, dependence) * sums.cross)
+    return log_field_prior(log_eta, position, sigma2, sums, dependence)
+
+
+@kernel
+def sums_of(state: State, given: Given) -> Sums:
+    return field_sums(given.y, state.gamma, state.mu, given.diagonal, state.cross[0])
+
+
+@kernel
+def next_noise(sums: Sums, eta: float, rho: float, priors: Priors, rng: Generator) -> float:
+    squares = sums.data - 2 * sums.fit + sums.size + (sums.own - rho * sums.cross) / eta
+    return (priors.noise_scale + squares / 2) / rng.standard_gamma(priors.noise_shape + sums.n_sites)
+
+
+@kernel
+def next_null_share(sums: Sums, priors: Priors, rng: Generator) -> float:
+    share = rng.beta(sums.n_sites - sums.n_active + priors.null_alpha, sums.n_active + 1.0)
+    return min(max(share, 1e-300), 1.0 - 1e-15)
+
+
+@kernel
+def next_log_eta(scalars: ndarray, sums: Sums, dependence: Dependence, rng: Generator) -> float:
+    given, width = (scalars[POSITION], scalars[SIGMA2], sums, dependence), 4.0 / math.sqrt(sums.n_sites)
+    return slice_draw(_log_eta, math.log(scalars[ETA]), width, given, rng)
+
+
+@kernel
+def next_position(
+    log_eta: float, scalars: ndarray, sums: Sums, dependence: Dependence, tie: float, rng: Generator
+) -> tuple[float, float]:
+    """rho's position, and ``log eta``. ``tie=0`` holds eta still, and ``tie=1`` holds eta / mu'Q mu still."""
+    offset = log_eta - tie * math.log(sums.own - rho_at(scalars[POSITION], dependence) * sums.cross)
+    position = slice_draw(
+        _log_position, scalars[POSITION], 2.0, (offset, scalars[SIGMA2], sums, dependence, tie), rng
+    )
+    return position, offset + tie * math.log(sums.own - rho_at(position, dependence) * sums.cross)
+
+
+@hot
+def draw_noise(state: State, given: Given, rng: Generator) -> float:
+    rho = rho_at(state.scalars[POSITION], given.dependence)
+    state.scalars[SIGMA2] = next_noise(sums_of(state, given), state.scalars[ETA], rho, given.priors, rng)
+    return 1.0
+
+
+@hot
+def draw_null_share(state: State, given: Given, rng: Generator) -> float:
+    state.scalars[NULL_SHARE] = next_null_share(sums_of(state, given), given.priors, rng)
+    return 1.0
+
+
+@hot
+def draw_eta(state: State, given: Given, rng: Generator) -> float:
+    state.scalars[ETA] = math.exp(next_log_eta(state.scalars, sums_of(state, given), given.dependence, rng))
+    return 1.0
+
+
+@hot
+def draw_rho(state: State, given: Given, rng: Generator) -> float:
+    scalars, sums = state.scalars, sums_of(state, given)
+    scalars[POSITION] = next_position(math.log(scalars[ETA]), scalars, sums, given.dependence, 0.0, rng)[0]
+    return 1.0

@@ -1,0 +1,130 @@
+"""The fast sweep: joint, over-relaxed site updates, and eta moved both centred and non-centred."""
+
+import math
+
+from numpy import ndarray
+from numpy.random import Generator
+
+from spatialzoo.custom_steps.signals.full_conditionals import (
+    Sums,
+    log_logistic,
+    next_log_eta,
+    next_noise,
+    next_null_share,
+    next_position,
+    sums_of,
+)
+from spatialzoo.custom_steps.signals.state import ETA, NULL_SHARE, POSITION, SIGMA2, Given, State, rho_at
+from spatialzoo.models.signals.expectations import site_conditional
+from spatialzoo.numerics.compiling import kernel
+from spatialzoo.numerics.draws import slice_draw
+from spatialzoo.numerics.neighbours import (
+    Neighbours,
+    add_to_sets,
+    neighbour_sum,
+    set_sum,
+    set_totals,
+)
+
+
+@kernel
+def draw_sites(
+    state: State, given: Given, order: ndarray, rho: float, reflection: float, rng: Generator
+) -> float:
+    """Draw each (gamma, mu) pair given the rest, with mu over-relaxed. Returns the change in ``mu' W mu``.
+
+    mu's standardised residual is Normal(0, 1) whatever gamma is, so it is carried across a change of gamma.
+    """
+    (gamma, mu, scalars, _), y, graph, diagonal = state, given.y, given.graph, given.diagonal
+    eta, sigma2 = scalars[ETA], scalars[SIGMA2]
+    odds_off = scalars[NULL_SHARE] / (1.0 - scalars[NULL_SHARE])
+    refresh = math.sqrt(1.0 - reflection**2)
+    totals, change = set_totals(graph, mu), 0.0
+    for site in order:
+        old, beside = mu[site], neighbour_sum(graph, mu, site)
+        if graph.n_sets:
+            beside += set_sum(graph, totals, old, site)
+        inverse = 1.0 / diagonal[site]
+        mean_off, ratio = rho * beside * inverse, eta * inverse
+        p_on, mean_on, shrink = site_conditional(y[site], mean_off, ratio, odds_off, sigma2)
+        residual = (old - mean_on) / shrink if gamma[site] else old - mean_off
+        residual = refresh * math.sqrt(ratio * sigma2) * rng.standard_normal() - reflection * residual
+        on = rng.random() < p_on
+        gamma[site] = on
+        mu[site] = mean_on + shrink * residual if on else mean_off + residual
+        change += 2.0 * (mu[site] - old) * beside
+        if graph.n_sets:
+            add_to_sets(graph, totals, site, mu[site] - old)
+    return change
+
+
+@kernel
+def _log_stretch(log_stretch: float, given: tuple[float, float, float]) -> float:
+    log_eta, fit, size = given
+    stretch = math.exp(log_stretch)
+    return stretch * (fit - stretch * size / 2) + log_logistic(log_eta + 2 * log_stretch)
+
+
+@kernel
+def stretch_field(mu: ndarray, scalars: ndarray, sums: Sums, rng: Generator) -> float:
+    """The non-centred update of eta: scale mu along with it, so that only the likelihood resists."""
+    given = (math.log(scalars[ETA]), sums.fit / scalars[SIGMA2], sums.size / scalars[SIGMA2])
+    stretch = math.exp(slice_draw(_log_stretch, 0.0, 3.0 / math.sqrt(1.0 + sums.n_active), given, rng))
+    scalars[ETA] *= stretch**2
+    mu *= stretch
+    return stretch
+
+
+@kernel
+def _log_null_stretch(log_stretch: float, given: tuple[float, float, float, float]) -> float:
+    log_eta, n_active, among, across = given
+    shrink = math.exp(-log_stretch)
+    return (
+        log_logistic(log_eta + 2 * log_stretch)
+        - n_active * log_stretch
+        - shrink * (shrink * among / 2 + across)
+    )
+
+
+@kernel
+def stretch_nulls(state: State, graph: Neighbours, diagonal: ndarray, rho: float, rng: Generator) -> float:
+    """Scale eta and the mu of the null sites, which the data do not see. Returns the new ``mu' W mu``."""
+    gamma, mu, scalars, cross = state.gamma, state.mu, state.scalars, state.cross[0]
+    effects = gamma * mu
+    totals, active_totals = set_totals(graph, mu), set_totals(graph, effects)
+    n_active = own = among = with_all = 0.0
+    for site in range(mu.size):
+        if gamma[site]:
+            x = mu[site]
+            n_active, own = n_active + 1, own + diagonal[site] * x * x
+            among += x * (neighbour_sum(graph, effects, site) + set_sum(graph, active_totals, x, site))
+            with_all += x * (neighbour_sum(graph, mu, site) + set_sum(graph, totals, x, site))
+    across, variance = with_all - among, scalars[ETA] * scalars[SIGMA2]
+    given = (math.log(scalars[ETA]), n_active, (own - rho * among) / variance, -rho * across / variance)
+    stretch = math.exp(slice_draw(_log_null_stretch, 0.0, 3.0 / math.sqrt(1.0 + n_active), given, rng))
+    scalars[ETA] *= stretch**2
+    for site in range(mu.size):
+        mu[site] = effects[site] + stretch * (mu[site] - effects[site])
+    return among + stretch * (2 * across + stretch * (cross - among - 2 * across))
+
+
+@kernel
+def fast_sweeps(
+    state: State, given: Given, order: ndarray, reflection: float, sweeps: int, rng: Generator
+) -> None:
+    scalars, cross, dependence = state.scalars, state.cross, given.dependence
+    for _ in range(sweeps):
+        rho = rho_at(scalars[POSITION], dependence)
+        cross[0] += draw_sites(state, given, order, rho, reflection, rng)
+        sums = sums_of(state, given)
+        if not given.priors.fixed_noise:
+            scalars[SIGMA2] = next_noise(sums, scalars[ETA], rho, given.priors, rng)
+        scalars[NULL_SHARE] = next_null_share(sums, given.priors, rng)
+        log_eta = next_log_eta(scalars, sums, dependence, rng)
+        if dependence.upper > dependence.lower:
+            scalars[POSITION], log_eta = next_position(log_eta, scalars, sums, dependence, 1.0, rng)
+        scalars[ETA] = math.exp(log_eta)
+        cross[0] *= stretch_field(state.mu, scalars, sums, rng) ** 2
+        if 3 * sums.n_active < sums.n_sites:  # with more, it costs more than it gains
+            rho = rho_at(scalars[POSITION], dependence)
+            cross[0] = stretch_nulls(state, given.graph, given.diagonal, rho, rng)

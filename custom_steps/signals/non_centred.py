@@ -1,0 +1,76 @@
+"""The non-centred move of the generalized CAR's rho, which carries the field along."""
+
+import math
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from spatialzoo.custom_steps.signals.full_conditionals import log_logistic
+from spatialzoo.custom_steps.signals.state import ETA, POSITION, SIGMA2, Given, State, rho_at
+from spatialzoo.models.distributions import chebyshev
+from spatialzoo.numerics.compiling import kernel
+from spatialzoo.numerics.draws import accepts
+from spatialzoo.numerics.neighbours import Neighbours
+from spatialzoo.numerics.vectors import copy_into
+
+#: Products with W that one proposal may cost.
+_MOST_TERMS = 250
+
+
+@kernel
+def transport(
+    graph: Neighbours,
+    scale: ndarray,
+    spectrum: tuple[float, float],
+    rhos: tuple[float, float],
+    terms: int,
+    field: ndarray,
+) -> ndarray:
+    """The field that the same white noise gives under the second rho. ``spectrum`` bounds M's eigenvalues."""
+    low, high = spectrum
+    nodes, values, moved = np.empty(terms), np.empty(terms), np.empty(field.size)
+    for node in range(terms):
+        nodes[node] = math.cos(math.pi * (node + 0.5) / terms)
+        nu = (high + low) / 2 + (high - low) / 2 * nodes[node]
+        values[node] = math.sqrt((1 - rhos[0] * nu) / (1 - rhos[1] * nu))
+    for site in range(field.size):
+        moved[site] = field[site] / scale[site]
+    moved = chebyshev.apply_series(graph, scale, low, high, chebyshev.few_coefficients(nodes, values), moved)
+    for site in range(field.size):
+        moved[site] *= scale[site]
+    return moved
+
+
+@kernel
+def walk_rho_with_field(state: State, given: Given, rng: Generator) -> bool:
+    """A random walk on rho that holds the field's white noise still. Returns whether it was accepted.
+
+    It comes last in a draw, and leaves ``state.cross`` stale.
+
+    It is dear, and of use only while the likelihood has little grip on the field. How often it is
+    tried and how far it goes depend on gamma and eta alone, which it leaves unchanged. The prior's
+    ratio is tested first, being free (delayed acceptance).
+    """
+    (gamma, mu, scalars, _cross), (y, graph, _diagonal, scale, dependence, _priors) = state, given
+    grip = log_ratio = 0.0
+    for site in range(mu.size):
+        grip += scalars[ETA] * gamma[site] * scale[site] ** 2 / 10
+    if rng.random() * grip**2 > 1:
+        return False
+    old, low, high = scalars[POSITION], 1 / dependence.lower, 1 / dependence.upper
+    new = old + 3.0 / math.sqrt(1 + grip) * rng.standard_normal()
+    rhos = rho_at(old, dependence), rho_at(new, dependence)
+    terms = max(
+        chebyshev.terms_needed(low, high, rhos[0], 9.0), chebyshev.terms_needed(low, high, rhos[1], 9.0)
+    )
+    if terms > _MOST_TERMS or not accepts(log_logistic(new) - log_logistic(old), rng):
+        return False
+    proposal = transport(graph, scale, (low, high), rhos, terms, mu)
+    for site in range(mu.size):
+        log_ratio += gamma[site] * (proposal[site] - mu[site]) * (y[site] - (proposal[site] + mu[site]) / 2)
+    if not accepts(log_ratio / scalars[SIGMA2], rng):
+        return False
+    copy_into(mu, proposal)
+    scalars[POSITION] = new
+    return True

@@ -1,0 +1,109 @@
+"""The generalized CAR model as its kernels see it.
+
+rho is handled as ``position``, the logit of its place between its limits, because on smooth maps
+its posterior lies within 1e-5 of the upper one.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import ndarray
+from scipy.special import logit
+
+from spatialzoo.models.distributions.log_determinant import KNOTS
+from spatialzoo.numerics.compiling import helper, kernel
+from spatialzoo.numerics.neighbours import (
+    Neighbours,
+    neighbour_sum,
+    set_sum,
+    set_totals,
+)
+from spatialzoo.numerics.special import expit
+from spatialzoo.values import Values
+
+#: Places in the vector of scalars.
+NULL_SHARE, ETA, POSITION, SIGMA2 = range(4)
+
+
+class Dependence(NamedTuple):
+    """rho's limits, and ``log |I - rho M|`` as cubic pieces, highest power first, over ``position``."""
+
+    lower: float
+    upper: float
+    first_knot: float
+    spacing: float
+    pieces: ndarray
+
+
+class Priors(NamedTuple):
+    """A ``noise_shape`` and ``noise_scale`` of zero give the density 1/sigma2."""
+
+    null_alpha: float
+    fixed_noise: float  # zero if sigma2 is free
+    noise_shape: float
+    noise_scale: float
+
+
+@helper
+def rho_at(position: float, dependence: Dependence) -> float:
+    return dependence.lower + (dependence.upper - dependence.lower) * expit(position)
+
+
+class Given(NamedTuple):
+    y: ndarray
+    graph: Neighbours
+    diagonal: ndarray
+    scale: ndarray
+    dependence: Dependence
+    priors: Priors
+
+
+class State(NamedTuple):
+    """``cross[0]`` is ``mu' W mu``, which whatever moves mu keeps up to date."""
+
+    gamma: ndarray
+    mu: ndarray
+    scalars: ndarray
+    cross: ndarray
+
+
+@kernel
+def cross_product(graph: Neighbours, mu: ndarray) -> float:
+    """``mu' W mu``."""
+    totals, cross = set_totals(graph, mu), 0.0
+    for site in range(mu.size):
+        cross += mu[site] * (neighbour_sum(graph, mu, site) + set_sum(graph, totals, mu[site], site))
+    return cross
+
+
+def given_of(problem: Any) -> Given:
+    precision, table = problem.precision, problem.precision.table
+    dependence = Dependence(table.lower, table.upper, KNOTS[0], KNOTS[1] - KNOTS[0], table.pieces)
+    priors = Priors(problem.null_alpha, problem.noise_variance or 0.0, *(problem.noise_prior or (0.0, 0.0)))
+    return Given(
+        problem.statistic, precision.neighbours, precision.diagonal, precision.scale, dependence, priors
+    )
+
+
+def state_of(values: Values, given: Given) -> State:
+    """It shares the values' fields."""
+    lower, upper = given.dependence.lower, given.dependence.upper
+    position = logit((values["rho"] - lower) / (upper - lower)) if "rho" in values else 0.0
+    scalars = np.array(
+        [values["p"], values["eta"], position, values.get("sigma2", given.priors.fixed_noise)], float
+    )
+    return State(values["gamma"], values["mu"], scalars, np.array([cross_product(given.graph, values["mu"])]))
+
+
+def store(state: State, given: Given, values: Values) -> None:
+    scalars, rho = state.scalars, rho_at(state.scalars[POSITION], given.dependence)
+    values.update(p=scalars[NULL_SHARE], eta=scalars[ETA], sigma2=scalars[SIGMA2], rho=np.array(rho))
+
+
+def usual_sweeps(given: Given) -> int:
+    """Storing a draw costs as much as sweeping several thousand sites."""
+    return max(min(12_000 // given.y.size, 12), min(1000 // given.y.size, 100), 3)
+
+
+#: The sampler stats that both samplers add to the usual ones.
+STATS: dict[str, Any] = {"rho_carried": (bool, []), "n_active": (np.int64, [])}

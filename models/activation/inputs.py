@@ -1,0 +1,286 @@
+"""One subject's runs, reduced to wavelet coefficients and their per-level sums."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial import chebyshev
+
+from spatialzoo.errors import InputError, examples
+from spatialzoo.graph import Graph
+from spatialzoo.ids import match_ids
+from spatialzoo.models import checks
+from spatialzoo.models.activation import design
+from spatialzoo.models.activation.priors import rough_noise
+from spatialzoo.models.activation.voxels import Voxels
+from spatialzoo.models.activation.wavelets import wavelet_rows
+
+_FEWEST_SCANS = 8
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How scans and events become regressors."""
+
+    tr: float
+    start_time: float
+    high_pass: float | None
+    wavelet: str
+    delay_range: tuple[float, float]
+
+
+def checked_timing(
+    tr: Any, start_time: Any, high_pass: Any, wavelet: str, delay_range: Any, standardize: bool
+) -> Timing:
+    if tr is None or checks.positive(tr, "tr") > 60:
+        raise InputError(f"tr, the time between scans, must be given in seconds; it is {tr!r}.")
+    limits = checks.numbers(delay_range, "delay_range")
+    if limits.shape != (2,) or not 0 <= limits[0] < limits[1] <= 30:
+        raise InputError(f"delay_range must be (low, high) seconds within 0 to 30, not {delay_range!r}.")
+    if not np.isfinite(checks.numbers(start_time, "start_time")):
+        raise InputError(f"start_time must be a number of seconds, not {start_time!r}.")
+    cutoff = (0.01 if standardize else None) if high_pass == "auto" else high_pass
+    if cutoff is not None and checks.positive(cutoff, "high_pass", or_zero=True) >= 0.25 / tr:
+        raise InputError(f"high_pass is in Hz; {cutoff:g} would remove over half of the spectrum.")
+    return Timing(
+        float(tr),
+        float(start_time),
+        float(cutoff) if cutoff else None,
+        wavelet,
+        (float(limits[0]), float(limits[1])),
+    )
+
+
+@dataclass(eq=False)
+class Series:
+    """Wavelet details of the data and the lagged stimuli, after the nuisance regressors are projected out of both.
+
+    Each coefficient has its ``level`` m, and its ``leverage``: the share of it that the nuisance regressors use up.
+    """
+
+    conditions: list[str]
+    data: np.ndarray  # voxels x coefficients
+    lagged: np.ndarray  # conditions x lags x coefficients
+    level: np.ndarray
+    leverage: np.ndarray
+    #: Each regressor's range at the middle delay, before anything is projected out.
+    heights: np.ndarray
+    #: Turns the first run's coefficients back into a time course.
+    first_run_rows: np.ndarray
+
+    def standardize(self) -> tuple[float, float]:
+        """Rescale so that the median voxel has a psi of 1, and a beta of 1 moves it by its SD for each unit
+        of a regressor.
+
+        Returns what the data were divided by, and that SD in their units.
+        """
+        yy, counts = self._level_sums(int(self.level.max()))
+        scale, sd = np.sqrt([np.median(rough_noise(yy, counts)[0]), np.median(yy.sum(axis=1)) / counts.sum()])
+        self.data /= scale
+        self.lagged *= sd / scale
+        return float(scale), float(sd)
+
+    def _level_sums(self, n_levels: int) -> tuple[np.ndarray, np.ndarray]:
+        on_level = (self.level[:, None] == np.arange(1, n_levels + 1)).astype(float)
+        blocks = [block**2 @ on_level for block in np.array_split(self.data, 1 + len(self.data) // 4096)]
+        return np.vstack(blocks), (1 - self.leverage) @ on_level
+
+    def sums(self, delay_range: tuple[float, float], n_levels: int | None = None) -> Voxels:
+        """The sufficient statistics, with enough Chebyshev terms that the regressors' products are good to
+        about 1e-6.
+        """
+        low, high = delay_range
+        nodes = chebyshev.chebpts1(int(np.ceil((6 + 4.8 * np.sqrt(high - low)) / 4)) * 4)
+        to_series = np.linalg.inv(chebyshev.chebvander(nodes, nodes.size - 1))
+        regressors = (
+            design.response_weights(low + (high - low) * (nodes + 1) / 2, self.lagged.shape[1]) @ self.lagged
+        )
+        (n_voxels, _), n_conditions, n_levels = (
+            self.data.shape,
+            len(self.conditions),
+            n_levels or int(self.level.max()),
+        )
+        yy, counts = self._level_sums(n_levels)
+        xy = np.zeros((n_voxels, n_conditions, n_levels, nodes.size), np.float32)
+        xx = np.zeros((n_conditions, n_conditions, n_levels, nodes.size))
+        for level in range(n_levels):
+            chosen = self.level == level + 1
+            y, x = self.data[:, chosen], regressors[..., chosen]
+            xx[:, :, level] = np.einsum("rk,akn,bkn->abr", to_series, x, x, optimize=True)
+            for condition in range(n_conditions):
+                xy[:, condition, level] = y @ (to_series @ x[condition]).T
+        return Voxels(
+            yy,
+            xy.reshape(n_voxels, n_conditions, -1),
+            xx.reshape(n_conditions, n_conditions, -1),
+            counts,
+            low,
+            high,
+        )
+
+
+def as_runs(bold: Any) -> list[Any]:
+    """A list of runs, from one run or several."""
+    if isinstance(bold, list | tuple) and not bold:
+        raise InputError("bold is empty.")
+    several = isinstance(bold, list | tuple) and (hasattr(bold[0], "affine") or np.ndim(bold[0]) >= 2)
+    return list(bold) if several or (isinstance(bold, np.ndarray) and bold.ndim == 3) else [bold]
+
+
+def for_each(value: Any, number: int, name: str, unit: str) -> list[Any]:
+    """One table for each run or subject, from a list of them or from one that all share."""
+    listed = isinstance(value, list | tuple) and any(map(_is_table, value))
+    if not listed and not (isinstance(value, np.ndarray) and value.ndim == 3):
+        if name == "confounds" and value is not None and number > 1:
+            raise InputError(f"Give a list of confounds, one table for each {unit}.")
+        return [value] * number
+    if len(value) != number:
+        raise InputError(f"There are {number} {unit}s but {len(value)} tables of {name}.")
+    return list(value)
+
+
+def _is_table(item: Any) -> bool:
+    """Whether an item of a list is a whole table (or ``None``, or a list of tables), and not one row."""
+    if isinstance(item, list | tuple):
+        return any(isinstance(inner, list | tuple) or _is_table(inner) for inner in item)
+    return item is None or bool(
+        np.ndim(item.get("onset", 0)) if isinstance(item, dict) else np.ndim(item) >= 2
+    )
+
+
+def prepare(
+    bold: Any,
+    events: Any,
+    confounds: Any,
+    graph: Graph,
+    timing: Timing,
+    conditions: Sequence[str] | None,
+    notes: list[str],
+    who: str = "",
+) -> Series:
+    """Check and transform a subject's runs. Conditions not among ``conditions`` become nuisance regressors."""
+    runs = as_runs(bold)
+    places = [f"{who}Run {number + 1}: " if len(runs) > 1 else who for number in range(len(runs))]
+    scans = [_scans(run, graph, where, notes) for run, where in zip(runs, places, strict=True)]
+    tables = [
+        design.checked_events(table, len(y) * timing.tr + timing.start_time, where, notes)
+        for table, y, where in zip(for_each(events, len(runs), "events", "run"), scans, places, strict=True)
+    ]
+    present = sorted({name for table in tables for name in table["trial_type"]})
+    chosen = (
+        present
+        if conditions is None
+        else list(dict.fromkeys(map(str, [conditions] if isinstance(conditions, str) else conditions)))
+    )
+    if not chosen or (unknown := [name for name in chosen if name not in present]):
+        raise InputError(
+            f"{who}No events of {examples(unknown) if chosen else 'any condition'}; the events hold "
+            f"{examples(present, 20)}."
+        )
+    parts = [
+        _one_run(y, table, design.checked_confounds(extra, len(y), where, notes), chosen, timing, where)
+        for y, table, extra, where in zip(
+            scans, tables, for_each(confounds, len(runs), "confounds", "run"), places, strict=True
+        )
+    ]
+    # Runs share a TR, so levels of equal depth cover the same frequencies.
+    deepest = max(part.level.max() for part in parts)
+    series = Series(
+        chosen,
+        parts[0].data if len(parts) == 1 else np.hstack([part.data for part in parts]),
+        np.concatenate([part.lagged for part in parts], axis=2),
+        np.concatenate([part.level + deepest - part.level.max() for part in parts]),
+        np.concatenate([part.leverage for part in parts]),
+        np.max([part.heights for part in parts], axis=0),
+        parts[0].first_run_rows,
+    )
+    _require_estimable(series, timing, who)
+    return series
+
+
+def _scans(run: Any, graph: Graph, where: str, notes: list[str]) -> np.ndarray:
+    """Scans by voxels, in the graph's order, in whatever number type they came."""
+    if hasattr(run, "affine"):
+        run = checks.on_grid(run, graph, "bold")
+    values = (
+        run
+        if isinstance(run, np.ndarray) and run.dtype.kind in "fiu" and not np.ma.isMaskedArray(run)
+        else checks.numbers(run, "bold")
+    )
+    if graph.grid is not None and values.ndim > 2 and values.shape[:-1] == graph.grid.mask.shape:
+        values = values[graph.grid.mask].T
+    if isinstance(run, pd.DataFrame) and graph.labelled and not isinstance(run.columns, pd.RangeIndex):
+        values = values[:, match_ids(graph.ids, run.columns, ("the graph", "bold's columns"), notes)]
+    if values.ndim != 2 or values.shape[1] != graph.n_sites:
+        raise InputError(
+            f"{where}bold has shape {values.shape}; it must be scans by the graph's {graph.n_sites:,} voxels."
+        )
+    if len(values) < _FEWEST_SCANS:
+        raise InputError(f"{where}There are {len(values)} scans; at least {_FEWEST_SCANS} are needed.")
+    advice = "(io.read_bold drops such voxels) "
+    checks.refuse(
+        ~np.isfinite(values).all(axis=0), graph, f"{where}bold is NaN or infinite {advice}".rstrip()
+    )
+    checks.refuse(
+        values.min(axis=0) == values.max(axis=0), graph, f"{where}bold is constant {advice}".rstrip()
+    )
+    return values
+
+
+def _one_run(
+    scans: np.ndarray,
+    events: pd.DataFrame,
+    confounds: np.ndarray,
+    chosen: list[str],
+    timing: Timing,
+    where: str,
+) -> Series:
+    n_lags, times = (
+        design.lags_needed(timing.delay_range[1]),
+        timing.start_time + timing.tr * np.arange(len(scans)),
+    )
+    stimuli = {
+        name: design.lagged_stimulus(events[events["trial_type"] == name], times, n_lags)
+        for name in {*chosen, *events["trial_type"]}
+    }
+    # Two delays span most of what an unmodelled condition's response can be.
+    usual = design.response_weights(np.interp([0.45, 0.8], [0, 1], timing.delay_range), n_lags)
+    others = [(usual @ stimuli[name]).T for name in sorted(stimuli) if name not in chosen]
+    nuisance = design.nuisance_basis(np.hstack([confounds, *others]), timing.tr, timing.high_pass)
+    if len(scans) - nuisance.shape[1] < _FEWEST_SCANS - 1:
+        raise InputError(
+            f"{where}{nuisance.shape[1]} confound and drift regressors leave too few of the {len(scans)} scans."
+        )
+    rows, depth = wavelet_rows(len(scans), timing.wavelet)
+    cleaning = rows - rows @ nuisance @ nuisance.T
+    data = np.empty((scans.shape[1], len(rows)))
+    for start in range(0, len(data), 4096):
+        block = scans[:, start : start + 4096].astype(float)
+        data[start : start + 4096] = (block - block.mean(axis=0)).T @ cleaning.T
+    lagged = np.array([stimuli[name] for name in chosen])
+    heights = np.ptp(design.response_weights(np.mean(timing.delay_range), n_lags) @ lagged, axis=1)
+    return Series(
+        chosen,
+        data,
+        lagged @ cleaning.T,
+        depth.max() + 1 - depth,
+        np.sum((rows @ nuisance) ** 2, axis=1),
+        heights,
+        rows,
+    )
+
+
+def _require_estimable(series: Series, timing: Timing, who: str) -> None:
+    regressors = (
+        design.response_weights(np.mean(timing.delay_range), series.lagged.shape[1]) @ series.lagged
+    ).T
+    for name, left, height in zip(
+        series.conditions, np.linalg.norm(regressors, axis=0), series.heights, strict=True
+    ):
+        if height < 1e-6 or left < 1e-3 * height:
+            raise InputError(
+                f"{who}Condition {name!r} does not vary during the scans, once drift and confounds are removed."
+            )
+    checks.require_full_rank(regressors, series.conditions, f"{who}Condition")

@@ -1,0 +1,173 @@
+"""Subjects' data, reduced one at a time to sufficient statistics."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialzoo.errors import InputError, examples
+from spatialzoo.graph import Graph, as_graph
+from spatialzoo.ids import as_subject, as_text, match_ids, require_unique
+from spatialzoo.models import checks
+from spatialzoo.models.activation.design import SUBJECT_COLUMNS
+from spatialzoo.models.activation.inputs import Series, Timing, as_runs, checked_timing, for_each, prepare
+from spatialzoo.models.activation.voxels import Voxels
+
+#: Up to this many wavelet coefficients in all, the model also holds them, as observed variables.
+MOST_COEFFICIENTS = 500_000
+
+
+@dataclass(frozen=True, eq=False)
+class Subjects:
+    """``sums`` has a leading axis over subjects. ``series`` is empty unless the data are small."""
+
+    ids: pd.Index
+    graph: Graph
+    condition: str
+    timing: Timing
+    standardize: bool
+    sums: Voxels
+    series: list[Series]
+    #: For each subject: what its data were divided by, and what turns its beta into their units.
+    scale: np.ndarray
+    unit: np.ndarray
+    notes: list[str]
+
+
+def prepare_subjects(
+    bold: Any, names: Any, each: dict[str, Any], graph: Any, condition: Any, options: dict[str, Any]
+) -> Subjects:
+    ids, sources = _sources(bold, names)
+    own = {name: _per_subject(value, ids, name) for name, value in each.items()}
+    notes: list[str] = []
+    kept: list[Series] = []
+    graph, parts, scales, heights, size, mapped = as_graph(graph), [], [], [], 0, ""
+    for number, (name, source) in enumerate(zip(ids, sources, strict=True)):
+        runs, who = source() if callable(source) else source, f"Subject {name}: "
+        graph = graph if number else checks.joined_to_columns(graph, as_runs(runs)[0])
+        timing = checked_timing(own["tr"][number], own["start_time"][number], **options)
+        events, chosen = _pooled(_own_rows(own["events"][number], name), condition)
+        series = prepare(runs, events, own["confounds"][number], graph, timing, chosen, notes, who)
+        if len(series.conditions) > 1 or (number and series.conditions != [mapped]):
+            raise InputError(
+                f"{who}The events hold {examples(series.conditions, 20)}; say which to map with "
+                "condition= (--condition)."
+            )
+        mapped = series.conditions[0]
+        scales.append(series.standardize() if options["standardize"] else (1.0, 1.0))
+        parts.append(series.sums(timing.delay_range))
+        heights.append(series.heights[0])
+        size += series.data.size
+        kept = [*kept, series] if size <= MOST_COEFFICIENTS else []
+        del runs, series
+    # One height for all, so that an atom means the same in every subject.
+    height, (scale, sd) = float(np.median(heights)) if options["standardize"] else 1.0, np.transpose(scales)
+    for series in kept:
+        series.lagged /= height
+    notes = checks.graph_notes(graph) + _condensed(notes)
+    return Subjects(
+        ids,
+        graph,
+        mapped,
+        timing,
+        bool(options["standardize"]),
+        _stacked(parts, height),
+        kept,
+        scale,
+        sd / height,
+        notes,
+    )
+
+
+def _sources(bold: Any, names: Any) -> tuple[pd.Index, list[Any]]:
+    if isinstance(bold, Mapping):
+        names, bold = list(bold), list(bold.values())
+    if (
+        not isinstance(bold, list | tuple | np.ndarray)
+        or not len(bold)
+        or (isinstance(bold, np.ndarray) and bold.ndim != 3)
+    ):
+        raise InputError(
+            "bold must be subjects by scans by voxels, or a list or mapping with an entry for each subject."
+        )
+    ids = pd.RangeIndex(len(bold)) if names is None else pd.Index(list(names))
+    if len(ids) != len(bold):
+        raise InputError(f"There are {len(bold)} subjects in bold but {len(ids)} IDs.")
+    require_unique(as_text(ids), "subjects")
+    return ids, list(bold)
+
+
+def _per_subject(value: Any, ids: pd.Index, name: str) -> list[Any]:
+    if isinstance(value, Mapping | pd.Series) and "onset" not in value:
+        labels, entries = zip(*value.items(), strict=True)
+        return [entries[place] for place in match_ids(ids, labels, ("bold", name), [])]
+    if name in ("events", "confounds"):
+        return for_each(value, len(ids), name, "subject")
+    if np.ndim(value) and len(value) != len(ids):
+        raise InputError(f"There are {len(ids)} subjects but {len(value)} values of {name}.")
+    return list(value) if np.ndim(value) else [value] * len(ids)
+
+
+def _own_rows(events: Any, subject: Any) -> Any:
+    """A subject's rows of any table that holds several subjects' events."""
+    if isinstance(events, list | tuple):
+        return [_own_rows(table, subject) for table in events]
+    for column in SUBJECT_COLUMNS if isinstance(events, pd.DataFrame) else ():
+        if column in events and events[column].nunique() > 1:
+            own = events[as_text(events[column]).map(as_subject) == as_subject(str(subject))]
+            if own.empty:
+                raise InputError(
+                    f"The events have no {column} {subject!r}; they have {examples(events[column].unique())}."
+                )
+            return own
+    return events
+
+
+def _pooled(events: Any, condition: Any) -> tuple[Any, list[str] | None]:
+    """The events with the chosen trial types under one name, and that name in a list."""
+    if condition is None or np.ndim(condition) == 0:
+        return events, None if condition is None else [str(condition)]
+    several = (
+        isinstance(events, list | tuple)
+        and isinstance(events[0], pd.DataFrame | dict)
+        and np.ndim(events[0].get("onset", 0))
+    )
+    tables, wanted = (
+        [pd.DataFrame(table) for table in (events if several else [events])],
+        list(as_text(condition)),
+    )
+    present = sorted({kind for table in tables for kind in as_text(table.get("trial_type", ()))})
+    if unknown := [kind for kind in wanted if kind not in present]:
+        raise InputError(f"No events of {examples(unknown)}; the events hold {examples(present, 20)}.")
+    name = " + ".join(wanted)
+    tables = [
+        table.assign(trial_type=table["trial_type"].mask(as_text(table["trial_type"]).isin(wanted), name))
+        for table in tables
+    ]
+    return tables if several else tables[0], [name]
+
+
+def _stacked(parts: list[Voxels], height: float) -> Voxels:
+    """Subjects with shorter runs get empty finest levels. The parts are released one by one."""
+    first, deepest = parts[0], max(parts, key=lambda part: part.counts.size)
+    stacks = [np.zeros((len(parts), *array.shape), array.dtype) for array in deepest[:4]]
+    for number in range(len(parts)):
+        for stack, array, factor in zip(stacks, parts.pop(0)[:4], (1, height, height**2, 1), strict=True):
+            stack[number, ..., : array.shape[-1]] = array / factor
+    return Voxels(stacks[0], stacks[1], stacks[2], stacks[3], first.low, first.high)
+
+
+def _condensed(notes: list[str]) -> list[str]:
+    """One line for a note that several subjects have."""
+    subjects_of: dict[str, list[str]] = {}
+    for note in notes:
+        who, _, text = (
+            note.removeprefix("Subject ").partition(": ") if note.startswith("Subject ") else ("", "", note)
+        )
+        subjects_of.setdefault(text, []).append(who)
+    return [
+        f"Subject{'s' * (len(who) > 1)} {examples(who)}: {text}" if who[0] else text
+        for text, who in subjects_of.items()
+    ]

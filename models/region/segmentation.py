@@ -1,0 +1,43 @@
+"""A first guess at the region, which sets the data's scale and the chains' starts."""
+
+import numpy as np
+
+from spatialzoo.models.region.basis import Basis
+
+
+class Rough:
+    """The smooth pattern that the images share most, cut in two where that separates its values best."""
+
+    def __init__(self, values: np.ndarray, basis: Basis, background: bool) -> None:
+        self.basis, self.background = basis, background
+        self.gram = basis.matrix.T @ basis.matrix
+        sizes, directions = np.linalg.eigh(self.gram)
+        whiten = directions[:, sizes > 1e-8 * sizes[-1]] / np.sqrt(sizes[sizes > 1e-8 * sizes[-1]])
+        levels = values.mean(axis=1) * background
+        projected = (values @ basis.matrix - np.outer(levels, basis.matrix.sum(axis=0))) @ whiten
+        pattern = basis.surface(
+            whiten @ np.linalg.svd(projected / values.std(axis=1)[:, None], full_matrices=False)[2][0]
+        )
+        ordered, below = np.sort(pattern), np.arange(1, pattern.size)
+        sums = np.cumsum(ordered - ordered.mean())[:-1]
+        cut = np.argmax(sums**2 / (below * (pattern.size - below)))
+        threshold = (ordered[cut] + ordered[cut + 1]) / 2
+        upper_side = (
+            np.mean(pattern > threshold) <= 0.5
+            if background
+            else ordered[cut + 1 :].mean() > -ordered[: cut + 1].mean()
+        )
+        self.surface = (pattern - threshold) * (1 if upper_side else -1) / (pattern.std() or 1.0)
+
+    def fit(self, values: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each subject's least-squares intensity and background, given the region's indicator."""
+        centred = step - step.mean() * self.background
+        mu = values @ centred / (centred @ centred + 1e-9)
+        return mu, (values.mean(axis=1) - mu * step.mean()) * self.background
+
+    def dispersed(self, rng: np.random.Generator) -> np.ndarray:
+        """Coefficients of the guess, blurred by a draw from the prior and moved up or down."""
+        eigenvalues = self.basis.eigenvalues
+        blur = self.basis.surface(np.sqrt(eigenvalues) * rng.standard_normal(eigenvalues.size))
+        target = self.surface + 0.5 * blur / np.sqrt(np.mean(blur**2)) + rng.uniform(-0.3, 0.3)
+        return 0.5 * np.linalg.solve(self.gram + np.diag(1 / eigenvalues), self.basis.adjoint(target))

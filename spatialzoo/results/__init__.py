@@ -1,0 +1,15 @@
+"""What sampling returns: recording it, putting it together, saving it and opening it."""
+
+from spatialzoo.results.files import as_result, as_zoo_result, load, save
+from spatialzoo.results.layout import chain_means, is_approximate, listed, monitored_draws
+
+__all__ = [
+    "as_result",
+    "as_zoo_result",
+    "chain_means",
+    "is_approximate",
+    "listed",
+    "load",
+    "monitored_draws",
+    "save",
+]

@@ -1,0 +1,69 @@
+"""Saving, opening and recognising results."""
+
+import os
+from typing import Any
+
+import xarray as xr
+from xarray.backends import H5NetCDFStore
+
+from spatialzoo.atomic import replacing
+from spatialzoo.errors import InputError
+from spatialzoo.results.layout import FORMAT_VERSION
+from spatialzoo.summarised import guarded
+from spatialzoo.text import FilePath
+
+
+def save(idata: xr.DataTree, path: FilePath) -> None:
+    """Write a result as compressed netCDF. An interrupted write leaves any earlier file as it was."""
+    result = as_result(idata)
+    with replacing(path) as scratch:
+        # ``to_netcdf`` would spend a second importing Dask, to ask it for a lock that this file does not need.
+        for node in result.subtree:
+            encoding = {
+                name: {"zlib": True, "complevel": 1, "shuffle": True}
+                for name, variable in node.data_vars.items()
+                if variable.size > 1000 and variable.dtype.kind in "biuf"
+            }
+            mode = "w" if node is result else "a"
+            with H5NetCDFStore.open(os.fspath(scratch), mode, group=node.path, lock=False) as store:
+                node.to_dataset(inherit=False).dump_to_store(store, encoding=encoding)
+
+
+def load(path: FilePath) -> xr.DataTree:
+    """Read a saved result into memory. The file holds only arrays and text, so opening it runs no code."""
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as opened:
+            result = opened.load()
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"Cannot read {path} as a netCDF result; is it missing or truncated?") from error
+    if "spatialzoo_format" not in result.attrs:
+        raise InputError(f"{path} is not a spatialzoo result.")
+    return guarded(as_result(result))
+
+
+def as_result(idata: Any) -> xr.DataTree:
+    """Accept the output of ``sample``, or of ``pm.sample`` on any model."""
+    if not isinstance(idata, xr.DataTree) or not {"posterior", "variational"} & set(idata.children):
+        raise InputError(
+            f"Expected the DataTree that sampling returns, not {type(idata).__name__}; for a file, use load."
+        )
+    if "spatialzoo_format" not in idata.attrs:
+        from spatialzoo.results.adopt import adopt
+
+        return adopt(idata) or idata
+    if idata.attrs["spatialzoo_format"] > FORMAT_VERSION:
+        raise InputError(
+            f"This result has format {idata.attrs['spatialzoo_format']}; upgrade spatialzoo to read it."
+        )
+    return idata
+
+
+def as_zoo_result(idata: Any) -> xr.DataTree:
+    """As ``as_result``, but the draws must be of one of the zoo's models."""
+    result = as_result(idata)
+    if "running" not in result.children:
+        raise InputError(
+            "These draws are not known to come from a spatialzoo model. Use spatialzoo.sample, "
+            "or make this call inside `with model:`."
+        )
+    return result

@@ -1,0 +1,140 @@
+"""What is kept of a chain: small variables whole, large fields as running means and a thinned sample."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from pymc.backends.arviz import find_observations
+
+from spatialzoo.custom_steps.transforms import Codec
+from spatialzoo.models.identity import changes, seal_of
+from spatialzoo.models.problem import Problem
+from spatialzoo.values import Values
+
+_MOST_BATCHES = 4
+_THINNED_VALUES = 6_000_000
+
+
+class Reader:
+    """Turns a point into every named quantity of that draw."""
+
+    def __init__(self, model: Any, problem: Problem | None, closed_form: bool) -> None:
+        self.problem, self.closed_form = problem, closed_form
+        self.codec = Codec(model, model.free_RVs) if closed_form else None
+        #: A problem's own log likelihood is that of the model as it was built.
+        self.stale = ["log_likelihood_total"] * (
+            problem is not None and not closed_form and bool(changes(model))
+        )
+        self.free = [rv.name for rv in model.free_RVs]
+        self.data = {
+            variable.name: variable.eval() if variable.owner else _held(variable)
+            for variable in model.data_vars
+        }
+        self.data |= {} if closed_form else find_observations(model)
+        record = seal_of(model)
+        known = record.deterministics if closed_form and record is not None else ()
+        outputs = [variable for variable in model.deterministics if variable.name not in known]
+        outputs += [] if closed_form else model.free_RVs
+        self.names = [variable.name for variable in outputs]
+        self.compiled = None
+        if outputs:
+            graphs = model.replace_rvs_by_values(outputs)
+            self.compiled = model.compile_fn(graphs, inputs=model.value_vars, on_unused_input="ignore")
+
+    def values(self, point: Values) -> Values:
+        """The declared variables."""
+        values = {} if self.codec is None else self.codec.decode(point)
+        if self.closed_form and self.problem is not None:
+            values |= self.problem.deterministics(values)
+        return (
+            values
+            if self.compiled is None
+            else values | dict(zip(self.names, self.compiled(point), strict=True))
+        )
+
+    def extend(self, values: Values) -> tuple[Values, Values]:
+        """The declared and derived variables, and the fields whose means are tracked."""
+        if self.problem is None:
+            return values, {}
+        values = values | self.problem.derive(self.data | values)
+        for name in self.stale:
+            values.pop(name, None)
+        return values, self.problem.track(self.data | values, self.closed_form)
+
+
+def _held(variable: Any) -> np.ndarray:
+    return variable.get_value(borrow=True) if hasattr(variable, "get_value") else variable.data
+
+
+@dataclass
+class Record:
+    """One chain's output. Batches and thinning coarsen by doubling, so they never depend on the run's length."""
+
+    #: Variables with more elements than this are summarised, not stored.
+    largest_kept: float
+    free: list[str]
+    n_draws: int = 0
+    draws: dict[str, list[np.ndarray]] = field(default_factory=dict)
+    stats: dict[str, list[Any]] = field(default_factory=dict)
+    batch_size: int = 1
+    batches: list[Values] = field(default_factory=list)
+    stride: int = 1
+    thinned: list[Values] = field(default_factory=list)
+    #: For each variable: whether the chain ever left its starting value.
+    moved: dict[str, bool] = field(default_factory=dict)
+    seconds: float = 0.0
+
+    def add(self, values: Values, tracked: Values, stats: dict[str, Any]) -> None:
+        for name, value in values.items():
+            if getattr(value, "size", 1) <= self.largest_kept:
+                self.draws.setdefault(name, []).append(_compact(value, float))
+        for name, stat in stats.items():
+            self.stats.setdefault(name, []).append(stat)
+        self._accumulate(tracked)
+        if len(self.draws) < len(values):
+            self._thin(values)
+        self.n_draws += 1
+
+    def copy(self) -> "Record":
+        """One that shares the arrays, and can be emptied without harm to this."""
+        rows = {part: [dict(row) for row in getattr(self, part)] for part in ("batches", "thinned")}
+        return replace(self, draws=dict(self.draws), **rows)  # type: ignore[arg-type]
+
+    def bytes_needed(self, values: Values, tracked: Values, draws: int) -> float:
+        """For a chain of draws like this one. Each stored array also costs Python some 150 bytes."""
+        kept = [_compact(v, float).nbytes + 150 for v in values.values() if np.size(v) <= self.largest_kept]
+        thinned = 4 * max(_THINNED_VALUES, 2 * sum(values[name].size for name in self.free))
+        batches = 8 * _MOST_BATCHES * sum(map(np.size, tracked.values()))
+        return float(draws) * sum(kept) + batches + thinned * (len(kept) < len(values))
+
+    @property
+    def batch_counts(self) -> np.ndarray:
+        return np.minimum(self.n_draws - self.batch_size * np.arange(len(self.batches)), self.batch_size)
+
+    def _accumulate(self, tracked: Values) -> None:
+        if self.n_draws == _MOST_BATCHES * self.batch_size:
+            pairs = zip(self.batches[::2], self.batches[1::2], strict=True)
+            self.batches = [{name: first[name] + second[name] for name in first} for first, second in pairs]
+            self.batch_size *= 2
+        if self.n_draws % self.batch_size == 0:
+            self.batches.append({name: np.zeros(np.shape(value)) for name, value in tracked.items()})
+        for name, value in tracked.items():
+            self.batches[-1][name] += value
+
+    def _thin(self, values: Values) -> None:
+        if self.n_draws % self.stride:
+            return
+        most = 2 * int(np.clip(_THINNED_VALUES // sum(values[name].size for name in self.free) // 2, 1, 32))
+        if len(self.thinned) == most:
+            self.thinned, self.stride = self.thinned[::2], 2 * self.stride
+        self.thinned.append({name: _compact(values[name], np.float32) for name in self.free})
+
+
+def _compact(value: np.ndarray, real: type) -> np.ndarray:
+    """A copy, with integer fields in the smallest type that holds them. Stacking draws widens it as needed."""
+    value = np.asarray(value)
+    if value.ndim == 0 or value.size == 0:
+        return value.copy()
+    if value.dtype.kind == "f":
+        return value.astype(real)
+    return value.astype(np.min_scalar_type(-int(abs(value).max()) - 1))

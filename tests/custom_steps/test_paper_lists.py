@@ -1,0 +1,145 @@
+"""`sz.steps(model, "paper")`: what is in the list, and that each entry stands on its own."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from problems import TINY
+from pymc.step_methods import CompoundStep
+
+import spatialzoo as sz
+from spatialzoo.custom_steps import RMMALA, AddDeleteSwap, Interleaved, NealAlgorithm8, TruncatedStickBreaking
+from spatialzoo.custom_steps.stock import SlotGibbs
+from spatialzoo.custom_steps.transforms import Codec
+from spatialzoo.models.identity import problem_of
+from spatialzoo.validation import exact
+from spatialzoo.validation.cases import COVARIATE, GRAPH
+
+STICKS = ["CoefficientWalk", "AtomWalk", "TruncatedStickBreaking", "AtomPrecisionGibbs"]
+LISTS = {
+    "generalized_car": [
+        "EffectGibbs",
+        "IndicatorGibbs",
+        "NoiseGibbs",
+        "NullShareGibbs",
+        "EtaSlice",
+        "RhoSlice",
+    ],
+    "areal_ardp": STICKS,
+    "areal_arsb": STICKS,
+    "areal_dp": STICKS,
+    "fmri_activation": ["AddDeleteSwap", "DelayWalk", "NealAlgorithm8"],
+    "group_activation": [
+        "AddDeleteSwap",
+        "FranchiseAtomGibbs",
+        "FranchiseWeightGibbs",
+        "DelayWalk",
+        "NoiseMetropolis",
+    ],
+    "level_set_normal": ["RMMALA", "SubjectGibbs", "CovariateGibbs", "EffectGibbs", "VarianceGibbs"],
+    "level_set_spike_slab": [
+        "RMMALA",
+        "SubjectGibbs",
+        "CovariateGibbs",
+        "EffectGibbs",
+        "IndicatorGibbs",
+        "VarianceGibbs",
+    ],
+}
+PUBLIC = {kind.__name__: kind for kind in (RMMALA, AddDeleteSwap, NealAlgorithm8, TruncatedStickBreaking)}
+
+
+@pytest.mark.parametrize("case", TINY)
+def test_the_list_owns_each_variable_once_and_each_entry_moves_its_own(case):
+    model = TINY[case]({})
+    steps = sz.steps(model, "paper")
+    assert [type(step).__name__ for step in steps] == LISTS[case]
+    assert all(type(step) is PUBLIC.get(type(step).__name__, type(step)) for step in steps)
+    assert sorted(var.name for step in steps for var in step.vars) == sorted(v.name for v in model.value_vars)
+    start = Codec(model, model.free_RVs).encode(problem_of(model).start(np.random.default_rng(0)))
+    for step in steps:
+        step.setup_chain(np.random.default_rng(1), 0, 50)
+        point, moved = start, set()
+        for _ in range(50):
+            point = step.step(point)[0]
+            moved |= {name for name in start if not np.allclose(point[name], start[name], rtol=1e-9, atol=0)}
+        assert moved == {var.name for var in step.vars}, step
+
+
+@pytest.mark.parametrize("case", TINY)
+@pytest.mark.parametrize("joined", [Interleaved, CompoundStep])
+def test_the_entries_keep_an_exact_draw_exact_in_one_loop_and_one_by_one(case, joined):
+    """False-alarm rate 0.001."""
+
+    def sampler(model):
+        return [joined(sz.steps(model, "paper", sweeps=None if joined is Interleaved else 3))]
+
+    options = {"replicates": 60, "tune": 5, "draws": 10, "false_alarm": 0.001, "cores": 1}
+    found = sz.validation.invariance(TINY[case]({}), sampler, rebuild=TINY[case], **options)
+    assert found, found
+
+
+def stock(entry, model):
+    """Gibbs steps for what is discrete, slices where the likelihood is a step function, and NUTS for the rest."""
+    steps, smooth = [], []
+    for rv in entry.variables:
+        if rv.dtype.startswith("float"):
+            smooth.append(rv)
+        elif rv.name == "gamma":
+            steps.append(pm.BinaryGibbsMetropolis([rv], model=model))
+        else:
+            slots = len(model.coords["slot" if rv.name == "cluster" else "atom"])
+            steps.append(SlotGibbs([rv], slots=slots, model=model, tries=2))
+    if smooth:
+        stepped = isinstance(entry, TruncatedStickBreaking) and entry.prior.kind == "ardp"
+        steps.append(pm.Slice(smooth, model=model, blocked=True) if stepped else pm.NUTS(smooth, model=model))
+    return steps
+
+
+def replaced(name, model):
+    steps = sz.steps(model, "paper")
+    place = [type(step).__name__ for step in steps].index(name)
+    steps[place : place + 1] = stock(steps[place], model)
+    return steps
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("case", "name"), [(case, name) for case in LISTS for name in LISTS[case] if name != "CovariateGibbs"]
+)
+def test_any_entry_can_be_a_stock_step(reproduces, case, name):
+    draws = 4000 if case.startswith("level_set") or name == "TruncatedStickBreaking" else 2000
+    reproduces(case, lambda model: replaced(name, model), short=True, draws=draws, tune=300)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["CovariateGibbs", "NoiseGibbs"])
+def test_so_can_the_entries_that_no_exact_case_has(run, name):
+    """Against `fast`, at a false-alarm rate of 0.001. "Agree" needs an ESS of 400."""
+    if name == "CovariateGibbs":
+        data = sz.models.simulate_region((6, 5), 7, snr=3.0, genotypes=4, random_seed=2)
+        settings = {"covariates": np.arange(7.0) % 3, "degree": 2, "prior": "normal", "epsilon": 0.5}
+        model = sz.models.level_set(data.images, data.genotypes, background=False, **settings)
+    else:
+        model = sz.models.areal_boundaries(
+            COVARIATE, graph=GRAPH, family="gaussian", prior="dp", atoms=3, beta_sd=1.0
+        )
+    runs = {"mixed": run(model, replaced(name, model), draws=2000, tune=400), "fast": run(model, draws=2000)}
+    comparison = sz.validation.compare(samplers=runs, false_alarm=0.001)
+    assert comparison.verdict == "agree", comparison
+
+
+def test_a_spawned_worker_gives_the_same_draws(run, same_draws):
+    model, short = exact.load_case("fmri_activation")[0], {"draws": 10, "tune": 5, "chains": 2}
+    same_draws(run(model, "paper", **short), run(model, "paper", cores=2, mp_ctx="spawn", **short))
+
+
+def test_plain_pm_sample_takes_the_list_as_one_step():
+    model = exact.load_case("level_set_normal")[0]
+    step = Interleaved(sz.steps(model, "paper"))
+    idata = pm.sample(
+        30, tune=30, chains=2, cores=1, step=step, model=model, random_seed=1, progressbar=False
+    )
+    assert idata["sample_stats"]["step_size"].shape == (2, 30)
+    assert sz.summarize(idata)["p_region"].size
+    with pytest.raises(sz.InputError, match="one call"):
+        Interleaved(sz.steps(model, "paper")[:1] + sz.steps(model, "paper")[1:])

@@ -1,0 +1,89 @@
+"""Dask, on a loopback cluster whose two workers share one compile cache, which starts empty."""
+
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import pymc as pm
+import pytest
+from distributed import Client, LocalCluster
+from problems import TINY
+
+import spatialzoo as sz
+from spatialzoo import cli
+
+SHORT = {"tune": 30, "draws": 60, "chains": 3}
+
+
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    return tmp_path_factory.mktemp("cache")
+
+
+@pytest.fixture(scope="module")
+def client(cache):
+    env = {"NUMBA_CACHE_DIR": str(cache / "numba"), "PYTENSOR_FLAGS": f"base_compiledir={cache / 'pytensor'}"}
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None, env=env
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_workers_sharing_a_cold_cache_give_the_local_draws(client, cache, run, same_draws):
+    model = TINY["generalized_car"]({})
+    assert not list(cache.rglob("*.nbi"))
+    same_draws(run(model, client=client, **SHORT), run(model, **SHORT))
+    with pm.Model() as own:
+        pm.Normal("y", pm.Normal("mu"), observed=[0.3, 1.1])
+    same_draws(run(own, "generic", client=client, **SHORT), run(own, "generic", **SHORT))
+    assert list((cache / "numba").rglob("*.nbi"))
+    assert list((cache / "pytensor").rglob("*.nbi"))
+
+
+def test_killing_a_worker_loses_nothing(client, run, same_draws, tmp_path):
+    model, options = TINY["generalized_car"]({}), {"tune": 100, "draws": 1500, "chains": 4}
+    pids = client.run(os.getpid)
+    with ThreadPoolExecutor(1) as thread:
+        running, busy = thread.submit(run, model, client=client, checkpoint=tmp_path, **options), []
+        while not (running.done() or busy):
+            time.sleep(0.01)
+            busy = [
+                w for w, tasks in client.processing().items() if tasks and list(tmp_path.glob("chain-3*"))
+            ]
+        os.kill(pids[busy[0]], signal.SIGKILL)
+        result = running.result()
+    same_draws(result, run(model, **options))
+    same_draws(result, run(model, checkpoint=tmp_path, resume=True, **options))
+    client.wait_for_workers(2)
+    assert pids[busy[0]] not in client.run(os.getpid).values()
+
+
+def test_whole_fits_and_replicates_are_jobs_too(client, run, same_draws):
+    tiny = TINY["generalized_car"]
+    models = {shift: partial(tiny, {"statistic": np.arange(5.0) - shift}) for shift in (0, 2, 4)}
+    for where in ({"client": client}, {"cores": 2}):
+        results = dict(sz.sample_each(models, random_seed=1, **where, **SHORT))
+        for shift, build in models.items():
+            same_draws(results[shift], run(build(), **SHORT))
+    options = {"rebuild": tiny, "replicates": 6, "tune": 5, "draws": 9}
+    there, here = (
+        sz.validation.calibration(tiny({}), **options, **where)
+        for where in ({"client": client}, {"cores": 1})
+    )
+    assert there.ranks.equals(here.ranks)
+
+
+def test_the_scheduler_flag(client, same_draws, tmp_path):
+    (tmp_path / "z.csv").write_text("z\n4.1\n0.3\n-0.8\n")
+    words = ["signals", str(tmp_path / "z.csv"), "--seed", "1", "--tune", "20", "--draws", "30", "--out"]
+    before = len(client.cluster.scheduler.transition_log)
+    assert cli.main([*words, str(tmp_path / "there"), "--scheduler", client.scheduler.address]) == 0
+    assert len(client.cluster.scheduler.transition_log) > before
+    assert cli.main([*words, str(tmp_path / "here")]) == 0
+    same_draws(*(sz.load(tmp_path / name / "posterior.nc") for name in ("there", "here")))

@@ -1,0 +1,146 @@
+"""The checks pass right samplers, at a false-alarm rate of 0.001 each, and have teeth."""
+
+import json
+
+import numpy as np
+import pymc as pm
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from problems import TINY
+
+import spatialzoo as sz
+from spatialzoo import cli
+from spatialzoo.custom_steps.signals.paper import SignalsScheme
+from spatialzoo.custom_steps.truncated_stick_breaking.random_walks import walk_sticks
+from spatialzoo.validation import densities, measures
+from spatialzoo.validation.boundaries import faults as boundaries
+from spatialzoo.validation.planting import Fault
+
+QUICK = {"false_alarm": 0.001, "cores": 1}
+
+
+@pytest.mark.parametrize("case", TINY)
+@settings(max_examples=4, derandomize=True, deadline=None, database=None)
+@given(sites=st.integers(2, 8), seed=st.integers(0, 2**32))
+def test_kernels_have_the_declared_density(case, sites, seed):
+    table = densities.differences(case, max(sites, 3), seed)
+    assert (table["error"] < densities.TOLERANCE).all(), table
+    assert (table["difference"] > 100 * densities.TOLERANCE).all(), table
+
+
+def test_the_density_check_notices_another_model():
+    def tilt(model):
+        with model:
+            pm.Potential("tilt", 0.05 * model["mu"].sum())
+
+    assert (densities.differences("generalized_car", 5, 0, tilt)["error"] > densities.TOLERANCE).all()
+
+
+@pytest.mark.parametrize(("case", "sampler"), [(case, "fast") for case in TINY])
+def test_our_samplers_keep_an_exact_draw_exact(case, sampler):
+    found = sz.validation.invariance(
+        TINY[case]({}), sampler, rebuild=TINY[case], replicates=60, tune=5, **QUICK
+    )
+    assert found, found
+
+
+def test_a_frozen_variable_is_named():
+    tiny, fault = TINY["areal_ardp"], next(fault for fault in boundaries.FAULTS if not fault.printed)
+    found = sz.validation.invariance(tiny({}), fault.steps, rebuild=tiny, replicates=20, tune=0, **QUICK)
+    assert not found
+    assert "does not move V[" in repr(found)
+
+
+@pytest.mark.parametrize("name", ["step 5 sums over areas", "step 3's label sums over areas"])
+def test_planted_faults(name, run):
+    fault = next(fault for fault in boundaries.FAULTS if fault.name == name)
+    model = sz.validation.exact.load_case(fault.case)[0]
+    runs = {"planted": run(model, fault.steps(model), draws=1500, tune=100), "fast": run(model, draws=1500)}
+    assert bool(sz.validation.compare(samplers=runs, false_alarm=0.001)) != fault.harmful
+
+
+class ByHand(pm.step_methods.compound.BlockedStep):
+    """The conjugate draw of a normal mean, with its SD times `width`; a width of 0 leaves it where it is."""
+
+    def __new__(cls, *_):
+        return object.__new__(cls)
+
+    def __init__(self, model, width):
+        self.vars, self.data, self.width, self.stats_dtypes = model.value_vars, model["data"], width, []
+        self.rng = np.random.default_rng()
+
+    def step(self, point):
+        drawn = self.rng.normal(self.data.get_value().sum() / 4, self.width / 2)
+        return {"mu": np.array(drawn) if self.width else point["mu"]}, []
+
+
+@pytest.mark.parametrize("check", [sz.validation.invariance, sz.validation.calibration])
+@pytest.mark.parametrize("width", [1.0, 1.5, 0.0])
+def test_the_checks_serve_a_step_of_your_own(check, width):
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("mu"), observed=pm.Data("data", np.ones(3)))
+    found = check(model, [ByHand(model, width)], replicates=500, tune=0, **QUICK)
+    assert found.passed == (width == 1.0), found
+    assert model["data"].get_value().tolist() == [1, 1, 1]
+
+
+def test_calibration_breaks_ties_and_is_drawn():
+    tiny = TINY["generalized_car"]
+    found = sz.validation.calibration(
+        tiny({}), rebuild=tiny, replicates=100, tune=5, draws=5, thin=2, **QUICK
+    )
+    assert found, found
+    assert found.ranks["gamma[0]"].is_unique
+    assert "log_likelihood" in [ax.get_title() for ax in found.plot().axes]
+
+
+def test_what_the_checks_need_is_named():
+    with pm.Model() as fixed:
+        pm.Normal("y", pm.Normal("mu"), observed=[1.0])
+    improper = sz.models.generalized_car([1.0, 2.0], noise_variance=None)
+    for model, sampler, message in (
+        (fixed, "generic", "pm.Data"),
+        (improper, "generic", "proper"),
+        (improper, "fast", "rebuild"),
+    ):
+        with pytest.raises(sz.InputError, match=message):
+            sz.validation.invariance(model, sampler)
+
+
+@pytest.mark.parametrize(("bias", "status"), [(1.0, 0), (1.3, 1)])
+def test_validate_reports_and_fails_on_a_disagreement(bias, status, tmp_path, monkeypatch):
+    from spatialzoo.validation.signals import studies as signals
+
+    pack = SignalsScheme.pack
+
+    def biased(scheme, state, values, step):
+        values["mu"] *= bias**-3
+        return pack(scheme, state, values, step)
+
+    monkeypatch.setattr(SignalsScheme, "pack", biased)
+    monkeypatch.delitem(signals.SUITE.draws, "generic")
+    words = ["validate", "signals", "--study", "reference", "--cores", "1", "--out", str(tmp_path)]
+    assert cli.main(words) == status
+    results = json.loads((tmp_path / "results.json").read_text())
+    assert results["passed"] == (status == 0)
+    assert [row["sampler"] for row in results["studies"][0]["table"]] == ["fast", "paper"]
+    assert ("Missed" in (tmp_path / "report.html").read_text()) == bool(status)
+    assert cli.main(words) == 2
+
+
+def test_a_peer_that_has_not_converged_gets_no_ratio(run):
+    def apart(model):
+        result = run(model, draws=200, tune=20)
+        result["posterior"]["p"].values[0] += 1.0
+        return result
+
+    runs = {"fast": {"draws": 400, "tune": 20, "cores": 1}, "peer": apart}
+    table = measures.efficiency(TINY["generalized_car"]({}), runs, {}).table
+    assert table["state"].tolist() == ["converged", "not converged"]
+    assert table["fast_over_this"].isna().tolist() == [False, True]
+
+
+def test_a_fault_that_no_step_calls_is_refused():
+    with pytest.raises(LookupError, match="No step calls walk_sticks"):
+        Fault("stray", "generalized_car", {walk_sticks: walk_sticks}).steps(TINY["generalized_car"]({}))

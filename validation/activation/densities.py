@@ -1,0 +1,75 @@
+"""The single-subject fMRI model's kernels as log densities."""
+
+from typing import Any
+
+import numpy as np
+
+from spatialzoo import models
+from spatialzoo.custom_steps.activation.full_conditionals import slab_conditional
+from spatialzoo.custom_steps.activation.ising_pass import begin_pass
+from spatialzoo.custom_steps.activation.noise_clusters import log_base
+from spatialzoo.custom_steps.activation.state import Layout
+from spatialzoo.graph import Graph
+from spatialzoo.models.activation import voxels as vx
+from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
+from spatialzoo.validation.densities import Terms, random_pair
+from spatialzoo.values import Values
+
+
+def random_model(case: str, graph: Graph, rng: np.random.Generator) -> Any:
+    scans, events = int(rng.integers(17, 50)), {"onset": [1.0, rng.uniform(8, 14)], "duration": [4.0, 3.0]}
+    settings: dict[str, Any] = {
+        "ising": (rng.uniform(-2, 0), rng.uniform(0, 1)),
+        "psi_prior": random_pair(rng),
+        "alpha_prior": random_pair(rng),
+    }
+    settings |= {
+        "slab_variance": rng.uniform(0.5, 2),
+        "standardize": bool(rng.integers(2)),
+        "tr": rng.uniform(1, 2.5),
+    }
+    bold = rng.normal(size=(2, scans, len(graph)))
+    if case == "group_activation":
+        return models.group_activation(
+            bold, events, graph, atoms=3, concentration=random_pair(rng), **settings
+        )
+    return models.fmri_activation(bold[0], events, graph, confounds=rng.normal(size=(scans, 1)), **settings)
+
+
+def terms_of(problem: Any) -> Terms:
+    layout = Layout(problem)
+    given, voxels = layout.given, problem.voxels
+
+    def whole(v: Values) -> float:
+        state, (psi, alpha) = layout.state_of(v), (v["psi_atom"], v["alpha_atom"])
+        fit = vx.log_likelihood(
+            state.work, voxels, state.beta, state.delay, psi[v["cluster"]], alpha[v["cluster"]]
+        )
+        base = sum(log_base(*atom, layout.noise_prior) for atom in zip(psi, alpha, strict=True))
+        return fit + base - np.log(psi).sum() - np.sum(v["slab"] ** 2 / given.slab_variance) / 2
+
+    def switch(v: Values) -> float:
+        """Indicator and effect together: the Bayes factor, times the effect's conditional."""
+        state, tau, slab = layout.state_of(v), given.slab_variance[0], v["slab"][0]
+        if not v["gamma"][0]:
+            return -(slab**2 / tau + np.log(tau)) / 2
+        mean, precision = slab_conditional(state, given, 0, 0)
+        odds = vx.log_bayes_factor(state.work, voxels, 0, np.ones(1, np.int64), tau)
+        odds += log_prior_odds(given.graph, v["gamma"], 0, given.ising)
+        return odds + (np.log(precision) - precision * (slab - mean) ** 2) / 2
+
+    def quick_switch(v: Values) -> float:
+        """The same, as a pass over the indicators works it out."""
+        state, tau = layout.state_of(v), given.slab_variance[0]
+        slab_conditional(state, given, 0, 0)
+        usual = vx.log_bayes_factor(state.work, voxels, 0, np.ones(1, np.int64), tau)
+        usual += log_prior_odds(given.graph, v["gamma"], 0, given.ising)
+        odds = begin_pass(given.graph, state.gamma, given.ising, np.random.default_rng(0)).odds[0, 0]
+        quick = vx.log_bayes_factor_alone(state.work, voxels, 0, 0, tau) + np.log(odds)
+        return switch(v) + v["gamma"][0] * (quick - usual)
+
+    return {
+        "begin_pass": (("gamma[0]", "slab[0]", "lambda[0]"), quick_switch),
+        "log_likelihood and log_base": (("slab", "lambda", "psi_atom", "alpha_atom"), whole),
+        "log_bayes_factor": (("gamma[0]", "slab[0]", "lambda[0]"), switch),
+    }

@@ -1,0 +1,92 @@
+"""The single-subject supplement's printed errors, one at a time."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from spatialzoo.custom_steps.activation.full_conditionals import log_odds_on, settle, slab_conditional, switch
+from spatialzoo.custom_steps.activation.noise_clusters import log_base
+from spatialzoo.custom_steps.activation.state import Given, State
+from spatialzoo.custom_steps.add_delete_swap.kernel import move_probability, propose
+from spatialzoo.models.activation.voxels import NoisePrior
+from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
+from spatialzoo.numerics.compiling import helper, hot
+from spatialzoo.validation.exact import load_case
+from spatialzoo.validation.planting import Fault
+
+
+@hot
+def propose_as_if_symmetric(n_on: int, n_sites: int, rng: Generator) -> tuple[int, int, float]:
+    add, delete, _ = propose(n_on, n_sites, rng)
+    return add, delete, 0.0
+
+
+@helper
+def _switch_at_the_drawn_effect(
+    state: State, given: Given, condition: int, voxel: int, rng: Generator
+) -> float:
+    (mean, precision), gamma, beta = (
+        slab_conditional(state, given, condition, voxel),
+        state.gamma[condition],
+        state.beta[condition],
+    )
+    gamma[voxel] ^= 1
+    if gamma[voxel]:
+        beta[voxel] = mean + rng.standard_normal() / math.sqrt(precision)
+    gain = (
+        beta[voxel] * precision * (mean - beta[voxel] / 2)
+        - math.log(2 * math.pi * given.slab_variance[voxel]) / 2
+    )
+    return (2 * gamma[voxel] - 1) * (gain + log_prior_odds(given.graph, gamma, voxel, given.ising))
+
+
+@helper
+def _always_a_third(n_on: int, n_sites: int) -> float:
+    return 1 / 3
+
+
+@helper
+def _score_without_switching(state: State, given: Given, condition: int, voxel: int, rng: Generator) -> float:
+    return (1 - 2 * state.gamma[condition, voxel]) * log_odds_on(state, given, condition, voxel)
+
+
+@helper
+def _switch_if_accepted(
+    state: State, given: Given, condition: int, voxel: int, accepted: bool, rng: Generator
+) -> None:
+    if accepted:
+        state.gamma[condition, voxel] ^= 1
+
+
+@helper
+def _density_of_log_psi(psi: float, alpha: float, prior: NoisePrior) -> float:
+    return log_base(psi, alpha, prior) + math.log(psi)
+
+
+def _star() -> Any:
+    """The exact case's data, strongly coupled on a star. Only swaps of neighbours are at fault."""
+    star = np.zeros((5, 5))
+    star[0, 1:] = star[1:, 0] = 1.0
+    return load_case("fmri_activation", graph=star, ising=(-2.0, 2.0))[0]
+
+
+CASE = "fmri_activation"
+FAULTS = (
+    Fault(
+        "the ratio drops the proposal",
+        CASE,
+        {propose: propose_as_if_symmetric, switch: _switch_at_the_drawn_effect},
+    ),
+    Fault("it drops only the move probabilities at empty sets", CASE, {move_probability: _always_a_third}),
+    Fault(
+        "a swap multiplies two conditionals",
+        CASE,
+        {switch: _score_without_switching, settle: _switch_if_accepted},
+        exposed_by=_star,
+    ),
+    # The denominator is common to all choices and q_0 is never used, so neither changes a line of code.
+    Fault("Algorithm 8's denominator and q_0", CASE, harmful=False),
+    Fault("psi's random walk drops a Jacobian", CASE, {log_base: _density_of_log_psi}, printed=False),
+)

@@ -1,0 +1,36 @@
+"""Tiny problems with proper priors, as functions of a draw of their observed variables."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from spatialzoo import models
+from spatialzoo.models.activation.wavelets import wavelet_rows
+from spatialzoo.validation.cases import GRAPH
+from spatialzoo.values import Values
+
+_SCANS = 16
+
+
+FMRI: dict[str, Any] = {
+    "events": {"onset": [1.0, 12.0], "duration": [4.0, 5.0]},
+    "tr": 1.5,
+    "standardize": False,
+    "ising": (-0.5, 0.5),
+    "slab_variance": 2.0,
+    "alpha_prior": (2.0, 1.5),
+    "graph": GRAPH,
+}
+
+
+def scans_of(drawn: Values, name: str) -> np.ndarray:
+    """The time series whose wavelet details were drawn."""
+    return (drawn.get(name, np.ones((len(GRAPH), _SCANS - 1))) @ wavelet_rows(_SCANS, "db4")[0]).T
+
+
+def _activation(drawn: Values) -> pm.Model:
+    return models.fmri_activation(scans_of(drawn, "bold"), max_clusters=4, concentration=1.5, **FMRI)
+
+
+TINY = {"fmri_activation": _activation}

@@ -1,0 +1,124 @@
+"""Benchmarks of the areal boundaries model."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from scipy.special import expit
+
+import spatialzoo as sz
+from spatialzoo.models.distributions.stick_breaking import proper_car, stick_weights
+from spatialzoo.models.identity import problem_of
+from spatialzoo.validation import measures, peers
+from spatialzoo.validation.boundaries.studies import real_model
+from spatialzoo.validation.study import Outcome, Setting
+from spatialzoo.values import Values
+
+_JAGS = """model {
+  beta ~ dnorm(0, 1 / beta_sd^2)
+  atom_precision ~ dgamma(precision_prior[1], precision_prior[2])
+  for (k in 1:atoms) { theta[k] ~ dnorm(0, atom_precision) }
+  for (k in 1:(atoms - 1)) { V[k] ~ dbeta(1, concentration) T(0.000001, 0.99999)
+                             cut[k] <- 1 - prod(1 - V[1:k]) }
+  for (i in 1:n) {
+    gamma[i] ~ dunif(-100, 100)
+    for (k in 1:links[i]) { term[i, k] <- weight[i, k] * gamma[beside[i, k]] }
+    zero[i] ~ dpois(1000 + gamma[i] * (diagonal[i] * gamma[i] - rho * sum(term[i, 1:links[i]])) / 2)
+    u[i] <- 1 + sum(phi(gamma[i] / sd[i]) > cut)
+    y[i] ~ dpois(expected[i] * exp(beta + theta[u[i]]))
+  }
+}"""
+
+
+def with_jags(model: Any, **length: int) -> xr.DataTree:
+    """ARDP with Poisson counts and no covariates."""
+    problem = problem_of(model)
+    prior = problem.prior
+    data = {
+        "y": problem.data.y,
+        "expected": problem.data.size,
+        "diagonal": prior.diagonal,
+        "sd": prior.marginal_sd,
+    }
+    data |= {"beta_sd": problem.beta_sd, "precision_prior": problem.atom_precision_prior} | peers.links(
+        prior.graph
+    )
+    data |= {name: getattr(prior, name) for name in ("atoms", "concentration", "rho")}
+
+    def start(values: Values) -> Values:
+        return {name: values[name] for name in ("beta", "atom_precision", "theta", "gamma")} | {
+            "V": values["V"].clip(0.001, 0.999)
+        }
+
+    return peers.jags(model, _JAGS, data, start, lambda values, rng: values, **length)
+
+
+def with_nutpie(model: Any, **length: int) -> xr.DataTree:
+    """ARSB or the DP, with Poisson counts and no covariates."""
+    problem = problem_of(model)
+    prior, y, expected = problem.prior, problem.data.y[:, None], problem.data.size[:, None]
+    with pm.Model() as summed:
+        precision = pm.Gamma("atom_precision", *problem.atom_precision_prior)
+        level = pm.Normal("beta", 0.0, problem.beta_sd, shape=1) + pm.Normal(
+            "white", shape=prior.atoms
+        ) / pt.sqrt(precision)
+        stops = pm.Beta("V", 1.0, prior.concentration, shape=prior.atoms - 1)
+        if prior.kind == "arsb":
+            scale = pm.Gamma("field_precision", *prior.field_precision_prior) ** -0.5
+            stops = stops * pm.math.sigmoid(scale * proper_car("fields", prior, 1.0, size=prior.atoms - 1).T)
+        pm.Potential(
+            "counts",
+            pt.logsumexp(pt.log(stick_weights(stops)) + y * level - expected * pt.exp(level), axis=1).sum(),
+        )
+
+    def recover(values: Values, rng: np.random.Generator) -> Values:
+        theta = values["white"] / np.sqrt(values["atom_precision"])
+        stops = values["V"] * (
+            expit(values["fields"].T / np.sqrt(values["field_precision"]))
+            if "fields" in values
+            else np.ones_like(y)
+        )
+        left = np.cumsum(np.log1p(-stops), axis=1)
+        scores = np.pad(np.log(stops), ((0, 0), (0, 1))) + np.pad(left, ((0, 0), (1, 0)))
+        scores += y * theta - expected * np.exp(values["beta"] + theta) + rng.gumbel(size=scores.shape)
+        return values | {"theta": theta, "u": scores.argmax(axis=1)}
+
+    return peers.nutpie(model, summed, recover, **length)
+
+
+def efficiency(setting: Setting) -> Outcome:
+    """The edges' ESS per CPU second on Scotland. nutpie cannot sum out ARDP's labels, so it gets the other priors."""
+    runs: dict[str, dict[str, measures.Runner]] = {
+        "ardp": {
+            "fast": {"draws": 2000, "sweeps": 4},
+            "paper": {"draws": 1000},
+            "generic": {"draws": 1000, "tune": 300},
+            "JAGS": partial(with_jags, tune=500, draws=1000, thin=5),
+        },
+        "arsb": {"fast": {"draws": 4000, "sweeps": 6}, "nutpie": partial(with_nutpie, tune=300, draws=500)},
+        "dp": {"fast": {"draws": 4000, "sweeps": 4}, "nutpie": partial(with_nutpie, tune=300, draws=500)},
+    }
+    least: dict[str, float] = {"paper": 30, "generic": 100, "JAGS": 30, "nutpie": 30}
+    found = {
+        prior: measures.efficiency(
+            real_model("Scotland", setting.folder("scotland_lip"), prior=prior), own, least, ["boundary"]
+        )
+        for prior, own in runs.items()
+    }
+    return measures.joined("prior", found)
+
+
+def _model(rows: int) -> Any:
+    data = sz.models.simulate_boundaries(sz.Graph.from_mask(np.ones((rows, 30))), random_seed=0)
+    return sz.models.areal_boundaries(data.counts, data.expected, data.graph)
+
+
+def scaling(setting: Setting) -> Outcome:
+    """Cost at one and ten times the size, with ARDP. Neither size is tempered."""
+    return measures.growth({f"{30 * rows:,} areas": partial(_model, rows) for rows in (20, 200)}, 20, 30)
+
+
+STUDIES = (efficiency, scaling)

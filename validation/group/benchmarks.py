@@ -1,0 +1,128 @@
+"""Benchmarks of the multi-subject fMRI model."""
+
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import spatialzoo as sz
+from spatialzoo.sampling.workers import Workers
+from spatialzoo.validation import measures
+from spatialzoo.validation.activation import glm
+from spatialzoo.validation.scores import adjusted_rand
+from spatialzoo.validation.study import Outcome, Setting, in_fresh_process
+
+
+def _model(subjects: int, shape: tuple[int, int], scans: int = 256, **settings: Any) -> Any:
+    data = sz.models.simulate_group(subjects, shape, scans, random_seed=0)
+    return sz.models.group_activation(data.bold, data.events, data.graph, data.tr, **settings)
+
+
+def efficiency(setting: Setting) -> Outcome:
+    """ESS per CPU second on slices with 128 scans, over the scalars and every voxel's parameters.
+
+    Stock Gibbs steps cost the square of the size, so there are two sizes.
+    """
+    found = {}
+    for subjects, shape, generic in (
+        (3, (4, 3), {"draws": 400, "tune": 200}),
+        (4, (6, 6), {"draws": 700, "tune": 150, "chains": 2}),
+    ):
+        runs: dict[str, measures.Runner] = {
+            "fast": {"tune": 100, "sweeps": 10},
+            "paper": {"tune": 100},
+            "generic": generic,
+        }
+        model = _model(subjects, shape, 128, atoms=6)
+        found[f"{subjects} x {shape[0]}x{shape[1]}"] = measures.efficiency(model, runs, {"generic": 1000})
+    return measures.joined("subjects x voxels", found)
+
+
+def scaling(setting: Setting) -> Outcome:
+    """Cost at one and ten times the subjects, each with a 30x30x256 slice."""
+    return measures.growth({f"{n} subjects": partial(_model, n, (30, 30)) for n in (8, 80)}, 2, 40)
+
+
+def threads(setting: Setting) -> Outcome:
+    """Wall time of one chain's sweep over 8 subjects by 10,000 voxels, on one core and on all."""
+    chain, cores = measures.Tuned(_model(8, (100, 100), 128), 1, 20), (1, Workers().processes)
+
+    def sweep(number: int) -> None:
+        chain.step.threads = number
+        chain()
+
+    costs = np.array(measures.seconds(*(partial(sweep, number) for number in cores), clock=time.perf_counter))
+    return Outcome(
+        pd.DataFrame({"cores": cores, "ms_per_sweep": 1000 * costs, "speed_up": costs[0] / costs}), {}
+    )
+
+
+def against_glm(setting: Setting) -> Outcome:
+    """Wall time from arrays to verdict on one such data set, beside nilearn's 30 first-level fits."""
+    data = sz.models.simulate_group(random_seed=0)
+    design, rows = (data.events, data.graph, data.tr), []
+    for sampler in ("fast", "vb"):  # compiled outside the timing, as nilearn is imported outside it
+        sz.sample(
+            sz.models.group_activation(data.bold[:2], *design),
+            sampler,
+            draws=4,
+            tune=0,
+            cores=1,
+            progressbar=False,
+        )
+    began = time.perf_counter()
+    for bold in data.bold:
+        glm.z_scores(bold, *design, ["task"])
+    rival = time.perf_counter() - began
+    for sampler in ("fast", "vb"):
+        began = time.perf_counter()
+        result = sz.sample(
+            sz.models.group_activation(data.bold, *design), sampler, random_seed=1, progressbar=False
+        )
+        passes, seconds = sz.diagnose(result).ok, time.perf_counter() - began
+        found = adjusted_rand(sz.summarize(result)["subject_cluster"].values, data.pattern)
+        rows.append(
+            {
+                "sampler": sampler,
+                "passes": passes,
+                "seconds": seconds,
+                "glm_seconds": rival,
+                "ratio": seconds / rival,
+                "groups_ari": found,
+            }
+        )
+    table = pd.DataFrame(rows)
+    targets = {
+        "both pass within 20 times the GLM": bool((table["passes"] & (table["ratio"] <= 20)).all()),
+        "the four groups are recovered": bool((table["groups_ari"] == 1).all()),
+    }
+    return Outcome(table, targets)
+
+
+def memory(setting: Setting) -> Outcome:
+    """Peak memory for 30 subjects by 20,000 voxels by 256 scans, made one at a time.
+
+    It does not grow with the draws.
+    """
+    row = in_fresh_process(_fit_large)
+    return Outcome(pd.DataFrame([row]), {"under 4 GB": row["peak_gb"] < 4})
+
+
+def _fit_large() -> dict[str, Any]:
+    def subject(seed: int) -> np.ndarray:
+        return sz.models.simulate_group(1, (100, 200), random_seed=seed).bold[0]
+
+    like = sz.models.simulate_group(1, (100, 200))
+    model = sz.models.group_activation(
+        [partial(subject, seed) for seed in range(30)], like.events, like.graph, like.tr
+    )
+    result = sz.sample(model, draws=32, tune=8, random_seed=1, progressbar=False)
+    return {
+        "voxels": sz.summarize(result)["p_active"].size,
+        "cpu_seconds_per_draw": result.attrs["cpu_time"] / 160,
+    }
+
+
+STUDIES = (efficiency, scaling, threads, against_glm, memory)

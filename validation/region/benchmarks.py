@@ -1,0 +1,65 @@
+"""Benchmarks of the level-set model."""
+
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+import spatialzoo as sz
+from spatialzoo.validation import measures, peers
+from spatialzoo.validation.study import Outcome, Setting
+
+
+def _model(shape: tuple[int, ...], **settings: Any) -> Any:
+    data = sz.models.simulate_region(shape, genotypes=20, random_seed=0)
+    return sz.models.level_set(data.images, data.genotypes, **settings)
+
+
+def with_nutpie(model: Any, **length: int) -> xr.DataTree:
+    """The normal prior has no discrete variable, so nutpie takes the model as declared."""
+    return peers.nutpie(model, model, lambda values, rng: values, **length)
+
+
+def efficiency(setting: Setting) -> Outcome:
+    """ESS per CPU second on a ball in 30 subjects with 20 SNPs, over the coefficients and all else monitored.
+
+    nutpie needs the normal prior. The smaller image is one on which generic has a chance of converging.
+    """
+    runs: dict[str, dict[str, measures.Runner]] = {
+        "20x20x20, spike and slab": {
+            "fast": {"draws": 2000, "chains": 2},
+            "paper": {"draws": 500, "tune": 300, "chains": 2},
+            "generic": {"draws": 60, "tune": 120, "max_treedepth": 8, "chains": 2},
+        },
+        "20x20x20, normal": {
+            "fast": {"draws": 2000, "chains": 2},
+            "nutpie": partial(with_nutpie, tune=250, draws=200),
+        },
+        "8x8x8, normal": {
+            "fast": {"draws": 2000},
+            "paper": {"draws": 2000},
+            "generic": {"draws": 600, "tune": 400},
+            "nutpie": partial(with_nutpie, tune=400, draws=1000),
+        },
+    }
+    built = (
+        _model((20, 20, 20)),
+        _model((20, 20, 20), prior="normal"),
+        _model((8, 8, 8), prior="normal", degree=3),
+    )
+    least: dict[str, float] = {"generic": 100, "nutpie": 30}
+    return measures.joined(
+        "image",
+        {
+            name: measures.efficiency(model, runs[name], least)
+            for name, model in zip(runs, built, strict=True)
+        },
+    )
+
+
+def scaling(setting: Setting) -> Outcome:
+    """Cost at one and ten times the voxels, in 30 subjects."""
+    return measures.growth({f"{n**3:,} voxels": partial(_model, (n, n, n)) for n in (19, 41)}, 1, 100)
+
+
+STUDIES = (efficiency, scaling)

@@ -1,0 +1,217 @@
+"""Studies of the level-set model."""
+
+import time
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from nibabel.affines import apply_affine
+from scipy import stats
+
+import spatialzoo as sz
+from spatialzoo.graph.lattice import grid_of
+from spatialzoo.models.region.simulate import SHAPES
+from spatialzoo.results import chain_means
+from spatialzoo.validation.region.faults import FAULTS
+from spatialzoo.validation.scores import auc, dice
+from spatialzoo.validation.study import MissingDataError, Outcome, Setting, in_fresh_process
+from spatialzoo.validation.suite import Suite
+
+_SHORT: dict[str, Any] = {"draws": 100, "tune": 150, "chains": 2, "cores": 1, "progressbar": False}
+#: Millimetres of the peak that the data's notes name.
+_WAGER_PEAK = (7, 24, 54)
+
+
+def shapes(setting: Setting) -> Outcome:
+    """Dice overlap with the truth for 30 subjects, beside voxelwise t statistics at FDR 0.05 and at their
+    best threshold.
+    """
+    cases = [
+        (grid, region, snr)
+        for grid in ((150, 150), (20, 20, 20))
+        for snr in (2.0, 0.5, 0.2)
+        for region in SHAPES
+    ]
+    table = pd.DataFrame(
+        setting.replicate(lambda number, report: score_shape(*cases[number], number), len(cases))
+    )
+    strong, weak = table[table["snr"] == 2], table[table["snr"] < 1]
+    targets = {
+        "Dice at least 0.9 at a ratio of 2": bool(strong["dice"].min() >= 0.9),
+        "from starts that agree, to a Dice of 0.98": bool(strong["between_chains"].min() >= 0.98),
+        "above the best t threshold when the signal is weak": bool((weak["dice"] > weak["t_best"]).all()),
+    }
+    return Outcome(table, targets)
+
+
+def score_shape(grid: tuple[int, ...], region: str, snr: float, seed: int) -> dict[str, Any]:
+    data = sz.models.simulate_region(grid, region=region, snr=snr, random_seed=seed)
+    result, truth = (
+        sz.sample(sz.models.level_set(data.images), random_seed=seed, **_SHORT),
+        data.region.ravel(),
+    )
+    test = stats.ttest_1samp(data.images.reshape(len(data.images), -1), 0.0, alternative="greater")
+    hits = np.cumsum(truth[np.argsort(-test.statistic)])
+    return {
+        "grid": "x".join(map(str, grid)),
+        "region": region,
+        "snr": snr,
+        "dice": dice(sz.discoveries(result).values, truth),
+        "between_chains": dice(*(chain_means(result)["p_region"].values > 0.5)),
+        "t_fdr": dice(stats.false_discovery_control(test.pvalue) <= 0.05, truth),
+        "t_best": np.max(2 * hits / (np.arange(1, truth.size + 1) + truth.sum())),
+    }
+
+
+def genetics(setting: Setting) -> Outcome:
+    """300 real genomes, 2,000 common SNPs and 5 planted effects (or none), beside SuSiE on the true region's means.
+
+    The images are a patch of one slice. Their noise is random combinations of 20 real subjects' grey-matter
+    residuals, plus as much white noise, since 20 images span only 19 directions. Means of 20 replicates.
+    """
+    try:
+        import pysusie  # noqa: F401
+    except ImportError:
+        raise MissingDataError("it needs SuSiE: pip install pysusie.") from None
+    folders = setting.folder("kg_chr20_dense"), setting.folder("niedu_vbm")
+    tables = []
+    for planted, replicates in ((5, 20), (0, 8)):
+        scores = pd.concat(setting.replicate(partial(score_genetics, *folders, planted), replicates)).groupby(
+            "method", sort=False
+        )
+        means = scores.mean()
+        tables.append(
+            means.assign(
+                planted=planted, auc_se=scores["auc"].sem(), coverage=means.pop("covering") / means["sets"]
+            )
+            .drop(columns="covering", errors="ignore")
+            .reset_index()
+        )
+    ours, susie = (tables[0].iloc[row] for row in (0, 1))
+    targets = {
+        "AUC within a standard error of SuSiE's, or above": bool(
+            ours["auc"] >= susie["auc"] - susie["auc_se"]
+        ),
+        "at least 90% of credible sets hold a planted SNP": bool(ours["coverage"] >= 0.9),
+        "with no effect, nothing is selected": bool(tables[1].iloc[0][["sets", "over_half"]].sum() == 0),
+    }
+    return Outcome(pd.concat(tables), targets)
+
+
+@cache
+def _real_parts(genomes: Path, brains: Path) -> tuple[np.ndarray, np.ndarray]:
+    calls = sz.io.read_genotypes(genomes / "chr20.bed", notes=[]).calls.to_numpy(float)
+    patch = sz.io.read_image(brains / "gm.nii.gz", ndim=4).get_fdata()[10:34, 15:39, 20].transpose(2, 0, 1)
+    residuals = patch - patch.mean(axis=0)
+    return calls[:, np.abs(calls.mean(axis=0) / 2 - 0.5) < 0.45], residuals / residuals.std()
+
+
+def score_genetics(genomes: Path, brains: Path, planted: int, seed: int, report: Any = None) -> pd.DataFrame:
+    import pysusie
+
+    (calls, residuals), rng = _real_parts(genomes, brains), np.random.default_rng([planted, seed])
+    calls = calls[:, (start := rng.integers(calls.shape[1] - 2000)) : start + 2000]
+    data = sz.models.simulate_region(
+        residuals.shape[1:], snr=2.0, genotypes=calls, n_causal=planted, heritability=0.4, random_seed=rng
+    )
+    images = data.images + np.tensordot(
+        rng.standard_normal((len(calls), len(residuals))), residuals, 1
+    ) / np.sqrt(len(residuals))
+    longer: dict[str, Any] = _SHORT | {"draws": 400, "tune": 100}
+    summary = sz.summarize(sz.sample(sz.models.level_set(images, calls), random_seed=seed, **longer))
+    fit, labels = pysusie.susie(calls, images[:, data.region].mean(axis=1)), summary["credible_set"].values
+    found = {
+        "level_set": (
+            summary["p_selected"].values,
+            [np.flatnonzero(labels == number + 1) for number in range(labels.max())],
+        ),
+        "SuSiE": (np.asarray(fit.pip), fit.sets["cs"] or []),
+    }
+    truth = data.eta != 0
+    return pd.DataFrame(
+        {
+            "method": method,
+            "auc": auc(probability, truth) if planted else np.nan,
+            "sets": len(sets),
+            "covering": sum(truth[members].any() for members in sets),
+            "median_set_size": np.median([len(members) for members in sets]) if sets else np.nan,
+            "over_half": np.sum(probability > 0.5),
+        }
+        for method, (probability, sets) in found.items()
+    )
+
+
+def real_data(setting: Setting) -> Outcome:
+    """Default settings on 30 subjects' emotion-regulation contrasts."""
+    row = in_fresh_process(_fit_wager, setting.folder("wager2008_emoreg"))
+    targets = {
+        "the region holds the peak": row["p_at_peak"] > 0.5,
+        "and under 40% of the mask": row["share"] < 0.4,
+        "under 2 GB": row["peak_gb"] < 2,
+    }
+    return Outcome(pd.DataFrame([row]), targets)
+
+
+def wager_model(folder: Path, **settings: Any) -> Any:
+    images = [sz.io.read_image(path) for path in sorted(folder.glob("sub-*_con.nii.gz"))]
+    return sz.models.level_set(images, mask=sz.io.read_image(folder / "mask.nii.gz"), **settings)
+
+
+def at_wager_peak(folder: Path, values: np.ndarray) -> float:
+    grid = grid_of(sz.io.read_image(folder / "mask.nii.gz"))
+    return float(
+        grid.fill(values)[
+            tuple(apply_affine(np.linalg.inv(np.array(grid.affine)), _WAGER_PEAK).round().astype(int))
+        ]
+    )
+
+
+def _fit_wager(folder: Path) -> dict[str, Any]:
+    began = time.perf_counter()
+    result = sz.sample(wager_model(folder), random_seed=1, progressbar=False)
+    diagnosis, each = sz.diagnose(result), chain_means(result)["p_region"].values > 0.5
+    return {
+        "share": float(sz.discoveries(result).mean()),
+        "p_at_peak": at_wager_peak(folder, sz.summarize(result)["p_region"].values),
+        "lowest_dice_between_chains": min(dice(first, second) for first in each for second in each),
+        "max_r_hat": diagnosis.table["r_hat"].max(),
+        "passes": diagnosis.ok,
+        "seconds": time.perf_counter() - began,
+    }
+
+
+def _smooth(case: str, images: np.ndarray, genotypes: np.ndarray) -> Any:
+    """A soft edge, a wide spike and no background keep the posterior within reach of stock samplers."""
+    prior = case.removeprefix("level_set_")
+    return sz.models.level_set(
+        images, genotypes, prior=prior, degree=2, epsilon=0.5, spike=0.05, background=False
+    )
+
+
+def _moderate(case: str) -> Any:
+    data = sz.models.simulate_region((8, 8), 12, genotypes=6, random_seed=0)
+    return _smooth(case, data.images, np.asarray(data.genotypes))
+
+
+def _real(case: str, setting: Setting) -> Any:
+    """Every third voxel around the peak of 12 subjects' contrasts, with six common SNPs of 12 other people."""
+    paths = sorted(setting.folder("wager2008_emoreg").glob("sub-*_con.nii.gz"))[:12]
+    images = [sz.io.read_image(path) for path in paths]
+    i, j, k = apply_affine(np.linalg.inv(images[0].affine), _WAGER_PEAK).round().astype(int)
+    patch = np.nan_to_num([image.get_fdata()[i - 9 : i + 10 : 3, j - 12 : j + 7 : 3, k] for image in images])
+    calls = sz.io.read_genotypes(setting.folder("kg_chr20_dense") / "chr20.bed", notes=[]).calls.to_numpy(
+        float
+    )[:12]
+    return _smooth(case, patch, calls[:, calls.std(axis=0) > 0.6][:, :120:20])
+
+
+SUITE = Suite(
+    ["level_set_normal", "level_set_spike_slab"],
+    {"fast": 10000, "paper": 8000, "generic": 14000},
+    _moderate,
+    _real,
+    FAULTS,
+)
+STUDIES = (shapes, genetics, real_data)

@@ -1,0 +1,163 @@
+"""Benchmarks of the generalized CAR model."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from scipy.special import expit, logit
+
+import spatialzoo as sz
+from spatialzoo.models.identity import problem_of
+from spatialzoo.validation import measures, peers
+from spatialzoo.validation.study import Outcome, Setting
+from spatialzoo.values import Values
+
+# JAGS has no undirected graphs, so the field's density enters as Poisson zeros, which keeps each update local.
+_JAGS = """model {
+  p ~ dbeta(null_alpha, 1)
+  log_eta ~ dlogis(0, 1)
+  position ~ dlogis(0, 1)
+  rho <- lower + (upper - lower) * ilogit(position)
+  precision <- exp(-log_eta)
+  for (j in 1:n) {
+    mu[j] ~ dunif(-100, 100)
+    gamma[j] ~ dbern(1 - p)
+    y[j] ~ dnorm(gamma[j] * mu[j], 1)
+    for (k in 1:links[j]) { term[j, k] <- weight[j, k] * mu[beside[j, k]] }
+    zero[j] ~ dpois(1000 + precision * mu[j] * (diagonal[j] * mu[j] - rho * sum(term[j, 1:links[j]])) / 2)
+  }
+  none ~ dpois(100000 + (n * log_eta - sum(log(1 - rho * nu))) / 2)
+}"""
+
+
+def _model(shape: tuple[int, ...] = (32, 32)) -> Any:
+    data = sz.models.simulate_signals(shape, n_signals=90 * int(np.prod(shape)) // 1024, random_seed=0)
+    return sz.models.generalized_car(data.statistic, data.graph)
+
+
+def with_jags(model: Any, **length: int) -> xr.DataTree:
+    problem = problem_of(model)
+    precision, table = problem.precision, problem.precision.table
+    scaled = precision.scale[:, None] * problem.graph.adjacency.toarray() * precision.scale
+    data = {
+        "y": problem.statistic,
+        "diagonal": precision.diagonal,
+        "nu": np.linalg.eigvalsh(scaled),
+        "none": 0,
+    }
+    data |= {"null_alpha": problem.null_alpha, "lower": table.lower, "upper": table.upper} | peers.links(
+        problem.graph
+    )
+
+    def start(values: Values) -> Values:
+        position = logit((values["rho"] - table.lower) / (table.upper - table.lower))
+        return {name: values[name] for name in ("p", "mu", "gamma")} | {
+            "log_eta": np.log(values["eta"]),
+            "position": position,
+        }
+
+    def recover(values: Values, rng: np.random.Generator) -> Values:
+        rho = table.lower + (table.upper - table.lower) * expit(values["position"])
+        return values | {
+            "eta": np.exp(values["log_eta"]),
+            "rho": rho,
+            "gamma": values["gamma"].astype(np.int8),
+        }
+
+    return peers.jags(model, _JAGS, data, start, recover, **length)
+
+
+def with_nutpie(model: Any, **length: int) -> xr.DataTree:
+    problem = problem_of(model)
+    y, limits = problem.statistic, sz.models.GeneralizedCAR.rho_limits(problem.precision)
+    with pm.Model() as summed:
+        p, eta = (
+            pm.Beta("p", problem.null_alpha, 1.0),
+            pm.math.exp(pm.Logistic("log_eta", 0.0, 1.0, initval=1.0)),
+        )
+        # From its default start, nutpie can settle in a minor mode in which all sites are null.
+        rho = pm.Uniform("rho", *limits, initval=0.99 * limits[1])
+        mu = sz.models.GeneralizedCAR("mu", problem.precision, rho=rho, variance=eta, initval=y / 2)
+        pm.Potential(
+            "statistic", pm.math.logaddexp(pm.math.log(p), pm.math.log1p(-p) + mu * (y - mu / 2)).sum()
+        )
+
+    def recover(values: Values, rng: np.random.Generator) -> Values:
+        on = rng.logistic(size=y.size) < values["mu"] * (y - values["mu"] / 2) - logit(values["p"])
+        return values | {"eta": np.exp(values["log_eta"]), "gamma": on.astype(np.int8)}
+
+    return peers.nutpie(model, summed, recover, **length)
+
+
+def efficiency(setting: Setting) -> Outcome:
+    """ESS per CPU second on the simulated 32x32 grid, over the scalars and every site's gamma and effect."""
+    runs: dict[str, measures.Runner] = {
+        "fast": {"draws": 1500, "tune": 150},
+        "paper": {"draws": 1500, "tune": 150},
+        "generic": {"draws": 2000, "tune": 500},
+        "JAGS": partial(with_jags, tune=300, draws=500, thin=5),
+        "nutpie": partial(with_nutpie, tune=400, draws=2000),
+    }
+    return measures.efficiency(_model(), runs, {"generic": 1000, "JAGS": 30, "nutpie": 30})
+
+
+def floor(setting: Setting) -> Outcome:
+    """A whole sweep of 32x32x32 sites, beside one sparse product and a normal and a uniform number for each site."""
+    model, rng, sweeps = _model((32, 32, 32)), np.random.default_rng(0), 20
+    weights, field = problem_of(model).graph.adjacency, rng.standard_normal(32**3)
+
+    def least() -> None:
+        for _ in range(sweeps):
+            weights @ field, rng.standard_normal(field.size), rng.random(field.size)
+
+    return measures.against_floor(measures.Tuned(model, sweeps, 20), least, sweeps * field.size)
+
+
+def scaling(setting: Setting) -> Outcome:
+    """Cost at one and ten times the size."""
+    return measures.growth({f"{n * 1024:,} sites": partial(_model, (32 * n, 32)) for n in (10, 100)}, 10, 10)
+
+
+def startup(setting: Setting) -> Outcome:
+    """Wall time of a default fit of 100 sites from the command line, with a warm cache; medians of 5."""
+    with tempfile.TemporaryDirectory() as name:
+        table = Path(name, "z.csv")
+        z = sz.models.simulate_signals((100,), n_signals=10, random_seed=0).statistic
+        pd.DataFrame({"z": z, "place": range(100)}).to_csv(table, index=False)
+        fit = ["-m", "spatialzoo", "signals", str(table), "--positions", "place", "--out", name, "--force"]
+        commands = {
+            "import pymc": ["-c", "import pymc"],
+            "signals": fit,
+            "--help": ["-m", "spatialzoo", "--help"],
+            "import the libraries that a fit needs": [
+                "-c",
+                "import pymc, numba, arviz_stats, matplotlib.figure, h5netcdf",
+            ],
+        }
+        times = np.empty((6, len(commands)))
+        environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+        for repeat, which in np.ndindex(times.shape):
+            began = time.perf_counter()
+            subprocess.run(
+                [sys.executable, *list(commands.values())[which]],
+                check=True,
+                capture_output=True,
+                cwd=name,
+                env=environment,
+            )
+            times[repeat, which] = time.perf_counter() - began
+    usual = np.median(times[1:], axis=0)
+    found = pd.DataFrame({"command": list(commands), "seconds": usual, "ratio": usual / usual[0]})
+    return Outcome(found, {"at most 3 times as long as importing PyMC": bool(usual[1] <= 3 * usual[0])})
+
+
+STUDIES = (efficiency, floor, scaling, startup)

@@ -1,0 +1,137 @@
+"""Studies of the generalized CAR model."""
+
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage, stats
+
+import spatialzoo as sz
+from spatialzoo.validation.signals.faults import FAULTS
+from spatialzoo.validation.study import Outcome, Setting, in_fresh_process
+from spatialzoo.validation.suite import Suite
+
+#: Name -> the simulator's arguments. The first is the case that the defaults were chosen on.
+_SCENARIOS: dict[str, dict[str, Any]] = {
+    "32x32, 90 signals of 3": {},
+    "height 2": {"height": 2.0},
+    "height 5": {"height": 5.0},
+    "20 signals": {"n_signals": 20},
+    "300 signals": {"n_signals": 300},
+    "90 scattered signals": {"patches": 90},
+    "12x12x12, 150 signals": {"shape": (12, 12, 12), "n_signals": 150},
+    "no signal": {"n_signals": 0},
+}
+_REPLICATES = 24
+
+
+def error_rates(setting: Setting) -> Outcome:
+    """Realised FDP and power at nominal FDR 0.10 beside two-sided Benjamini-Hochberg; means of 24 replicates."""
+    cases = [(name, smoothing) for name in _SCENARIOS for smoothing in (0.0, 1.0)] + [
+        ("32x32, 90 signals of 3", 2.0)
+    ]
+    rows = []
+    for name, smoothing in cases:
+        job = partial(score_replicate, _SCENARIOS[name] | {"smoothing": smoothing})
+        scores = pd.DataFrame(setting.replicate(job, _REPLICATES))
+        rows.append(
+            {"scenario": name, "smoothing": smoothing, **scores.mean(), "fdp_se": scores["fdp"].sem()}
+        )
+    table = pd.DataFrame(rows)
+    main = table.iloc[:2]
+    targets = {
+        "FDP at most 0.15 in the first two rows": bool((main["fdp"] <= 0.15).all()),
+        "power at least 0.15 above BH in them": bool((main["power"] >= main["bh_power"] + 0.15).all()),
+    }
+    return Outcome(table, targets)
+
+
+def score_replicate(scenario: dict[str, Any], seed: int, report: Any = None) -> dict[str, float]:
+    data = sz.models.simulate_signals(**scenario, random_seed=seed)
+    model = sz.models.generalized_car(data.statistic, data.graph)
+    result = sz.sample(
+        model, draws=400, tune=200, chains=2, cores=1, random_seed=seed, progressbar=False, keep_fields=False
+    )
+    scores = {}
+    bh = stats.false_discovery_control(2 * stats.norm.sf(np.abs(data.statistic))) <= 0.1
+    for prefix, called in (("", sz.discoveries(result, 0.1).values), ("bh_", bh)):
+        scores[f"{prefix}fdp"] = np.sum(called & ~data.active) / max(called.sum(), 1)
+        scores[f"{prefix}power"] = (
+            np.sum(called & data.active) / data.active.sum() if data.active.any() else np.nan
+        )
+    return scores | {"calls": float(sz.discoveries(result, 0.1).sum())}
+
+
+def real_data(setting: Setting) -> Outcome:
+    """Whole real maps and gene sets with default settings, and pure noise inside the motor map's mask."""
+    motor, auditory, genes = map(setting.folder, ("motor_zmap", "ari_auditory_zmap", "leukemia_genesets"))
+    cases = {
+        "motor": motor,
+        "white noise": motor,
+        "smooth noise": motor,
+        "auditory": auditory,
+        "leukemia GO": genes,
+    }
+    table = pd.DataFrame([in_fresh_process(_fit_real, name, folder) for name, folder in cases.items()])
+    row = table.set_index("data").loc
+    targets = {
+        "motor: every voxel with |z| > 5 is called": bool(row["motor", "called_above_5"] == 1),
+        "motor: at most a quarter is called": bool(row["motor", "called"] <= 0.25),
+        "noise: under 0.5% is called": bool(row[["white noise", "smooth noise"], "called"].max() < 0.005),
+        "auditory and GO: R-hat at most 1.05": bool(
+            row[["auditory", "leukemia GO"], "max_r_hat"].max() <= 1.05
+        ),
+        "under 2 GB": bool(table["peak_gb"].max() < 2),
+    }
+    return Outcome(table, targets)
+
+
+def _fit_real(name: str, folder: Path) -> dict[str, Any]:
+    began = time.perf_counter()
+    if name == "leukemia GO":
+        statistic = sz.io.read_table(folder / "gene_stats.csv", id="gene", numeric=["z"])["z"]
+        graph = sz.Graph.from_gene_sets(folder / "enrichr.GO_Biological_Process_2021.gmt")
+    else:
+        statistic = sz.io.read_image(next(folder.glob("*stat.nii.gz")))
+        graph = sz.Graph.from_mask(sz.io.read_image(folder / "mask.nii.gz"))
+    if "noise" in name:
+        statistic = ndimage.gaussian_filter(
+            np.random.default_rng(0).standard_normal(statistic.shape), float("smooth" in name), mode="wrap"
+        )
+        statistic /= statistic.std()
+    result = sz.sample(sz.models.generalized_car(statistic, graph), random_seed=1, progressbar=False)
+    called, diagnosis = sz.discoveries(result).values, sz.diagnose(result)
+    strong = np.abs(result["observed_data"]["statistic"].values) > 5
+    return {
+        "data": name,
+        "sites": called.size,
+        "called": called.mean(),
+        "called_above_5": called[strong].mean() if strong.any() else np.nan,
+        "max_r_hat": diagnosis.table["r_hat"].max(),
+        "min_ess": diagnosis.table["ess"].min(),
+        "passes": diagnosis.ok,
+        "log_det_error": float(np.abs(result["context"]["log_determinant_error"]).max()),
+        "seconds": time.perf_counter() - began,
+    }
+
+
+def _moderate(case: str) -> Any:
+    data = sz.models.simulate_signals((7, 7), n_signals=10, random_seed=0)
+    return sz.models.generalized_car(data.statistic, data.graph)
+
+
+def motor_piece(case: str = "", setting: Setting | None = None) -> Any:
+    """36 voxels of nilearn's motor map, across the rim of the right motor cortex."""
+    from nilearn.datasets import load_sample_motor_activation_image
+
+    piece = sz.io.read_image(load_sample_motor_activation_image()).slicer[7:13, 24:30, 31:32]
+    return sz.models.generalized_car(piece, sz.Graph.from_mask(piece))
+
+
+SUITE = Suite(
+    ["generalized_car"], {"fast": 5000, "paper": 5000, "generic": 40000}, _moderate, motor_piece, FAULTS
+)
+STUDIES = (error_rates, real_data)
