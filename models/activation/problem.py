@@ -17,6 +17,8 @@ from spatialzoo.models.problem import Problem, probe
 from spatialzoo.values import Values
 
 _EXAMPLES = 12
+#: Monitored in both fMRI models.
+VOXEL_VARIABLES = ("mean_alpha", "log_likelihood_total", "gamma", "beta", "lambda", "psi", "alpha")
 
 
 class Activation(Problem):
@@ -84,18 +86,7 @@ class Activation(Problem):
             | dict.fromkeys(("contrast_square", "p_positive", "p_negative"), ("contrast", "voxel"))
             | {"n_active": each}
         )
-        self.monitored = (
-            "n_active",
-            "n_clusters",
-            "mean_log_psi",
-            "mean_alpha",
-            "log_likelihood_total",
-            "gamma",
-            "beta",
-            "lambda",
-            "psi",
-            "alpha",
-        )
+        self.monitored = ("n_active", "n_clusters", "mean_log_psi", *VOXEL_VARIABLES)
 
     def _example_time_courses(self) -> xr.Dataset:
         """The first run in the few voxels that follow each condition most closely, for the report's fitted

@@ -16,8 +16,8 @@ NOISE_CLUSTERS = np.array([[1.3, 0.2], [9.0, 0.5], [25.0, 0.8]])
 
 
 @dataclass(frozen=True, eq=False)
-class SimulatedActivation:
-    """``bold`` is scans by voxels; the fields after ``tr`` are the truth, for each voxel."""
+class SimulatedRuns:
+    """What both fMRI simulators give. The fields after ``tr`` are the truth."""
 
     bold: np.ndarray
     events: pd.DataFrame
@@ -25,6 +25,12 @@ class SimulatedActivation:
     tr: float
     active: np.ndarray
     beta: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedActivation(SimulatedRuns):
+    """``bold`` is scans by voxels, and the truth is given for each voxel."""
+
     delay: np.ndarray
     cluster: np.ndarray
 

@@ -9,6 +9,7 @@ import xarray as xr
 from spatialzoo.graph import storage
 from spatialzoo.models import checks
 from spatialzoo.models.activation.priors import VoxelPriors, rough_noise
+from spatialzoo.models.activation.problem import VOXEL_VARIABLES
 from spatialzoo.models.activation.voxels import work_for
 from spatialzoo.models.group.cohort import Cohort, log_likelihood
 from spatialzoo.models.group.inputs import Subjects
@@ -48,17 +49,7 @@ class Group(Problem):
         self.dims = dict.fromkeys(EACH_VOXEL, ("subject", "voxel")) | dict.fromkeys(
             ("share_square", "group_square"), ("voxel",)
         )
-        self.monitored = (
-            "n_active",
-            "mean_beta",
-            "mean_alpha",
-            "log_likelihood_total",
-            "gamma",
-            "beta",
-            "lambda",
-            "psi",
-            "alpha",
-        )
+        self.monitored = ("n_active", "mean_beta", *VOXEL_VARIABLES)
 
     def usual_length(self) -> tuple[int, int]:
         return 250, 1000 if self.cohort.yy[..., 0].size <= 20_000 else 600

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from spatialzoo.graph import Graph
 from spatialzoo.models import checks
-from spatialzoo.models.activation.simulate import long_memory_noise, responses, simulate_events
+from spatialzoo.models.activation.simulate import SimulatedRuns, long_memory_noise, responses, simulate_events
 
 #: Each pattern's patches on a 30 by 30 slice, as (top, left, height, width): 116, 135, 78 and 145 voxels.
 _PATTERNS = (
@@ -19,15 +18,9 @@ _PATTERNS = (
 
 
 @dataclass(frozen=True, eq=False)
-class SimulatedGroup:
+class SimulatedGroup(SimulatedRuns):
     """``bold`` is subjects by scans by voxels; ``active`` and ``beta`` are subjects by voxels."""
 
-    bold: np.ndarray
-    events: pd.DataFrame
-    graph: Graph
-    tr: float
-    active: np.ndarray
-    beta: np.ndarray
     pattern: np.ndarray
 
 
