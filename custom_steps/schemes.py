@@ -1,7 +1,7 @@
 """A paper's sampler as a list of steps that share its closed forms.
 
 Each entry leaves the declared posterior unchanged on its own, and changes only its own variables. So any entry can
-be replaced by any other right step.
+be replaced by any other right step. Tuning is exempt: the level set's entries soften its edge early in it.
 """
 
 from abc import ABC, abstractmethod
@@ -33,7 +33,7 @@ class Scheme(ABC):
 
     def __init__(self, model: Any, given: Any, sweeps: int) -> None:
         self.model, self.given, self.sweeps = model, given, sweeps
-        self.codec = Codec(model, model.free_RVs)
+        self.codec, self.free = Codec(model, model.free_RVs), {rv.name: rv for rv in model.free_RVs}
         self.entries: list[Entry] = []
         self._loop: Callable[..., None] | None = None
 
@@ -104,12 +104,12 @@ class Entry(SweepStep):
 
 
 class Block(Entry):
-    """A Gibbs or Metropolis update by one ``kernel``, of those of the variables in ``updates`` that the model has."""
+    """A Gibbs or Metropolis update by one ``kernel``, of those of the variables in ``updates`` that are free."""
 
     updates: ClassVar[tuple[str, ...]]
 
     def __init__(self, scheme: Scheme) -> None:
-        self.enter(scheme, [scheme.model[name] for name in self.updates if name in scheme.model], self.kernel)
+        self.enter(scheme, [scheme.free[name] for name in self.updates if name in scheme.free], self.kernel)
 
 
 class Interleaved(SweepStep):
@@ -152,4 +152,4 @@ def interleave(steps: Sequence[Any]) -> list[Any]:
 
 def blocks(scheme: Scheme, *kinds: type[Block]) -> list[Block]:
     """Those of these blocks for which the model has a variable."""
-    return [kind(scheme) for kind in kinds if any(name in scheme.model for name in kind.updates)]
+    return [kind(scheme) for kind in kinds if any(name in scheme.free for name in kind.updates)]

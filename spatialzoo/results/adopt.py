@@ -30,7 +30,10 @@ def adopt(idata: Any) -> xr.DataTree | None:
         )
     reader = Reader(model, record.problem, closed_form=marked is not None)
     arrays = {name: posterior[name].transpose("chain", "draw", ...).values for name in declared}
-    scalars = {name: stats[name].values for name in stats if stats[name].ndim == 2 and name != "model_id"}
+    scalars = {}
+    for name in (name for name in stats if name != "model_id"):  # PyMC stacks a stat that several steps report
+        columns = np.moveaxis(stats[name].values.reshape(*stats[name].shape[:2], -1), -1, 0)
+        scalars |= {f"{name}_{number}" if number else name: column for number, column in enumerate(columns)}
     records = []
     for chain in range(posterior.sizes["chain"]):
         records.append(Record(record.problem.largest_kept, reader.free))

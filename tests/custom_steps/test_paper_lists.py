@@ -11,6 +11,7 @@ from spatialzoo.custom_steps import RMMALA, AddDeleteSwap, Interleaved, NealAlgo
 from spatialzoo.custom_steps.stock import SlotGibbs
 from spatialzoo.custom_steps.transforms import Codec
 from spatialzoo.models.identity import problem_of
+from spatialzoo.results import as_result
 from spatialzoo.validation import exact
 from spatialzoo.validation.cases import COVARIATE, GRAPH
 
@@ -143,3 +144,19 @@ def test_plain_pm_sample_takes_the_list_as_one_step():
     assert sz.summarize(idata)["p_region"].size
     with pytest.raises(sz.InputError, match="one call"):
         Interleaved(sz.steps(model, "paper")[:1] + sz.steps(model, "paper")[1:])
+
+
+def test_plain_pm_sample_takes_the_bare_list_and_its_stats_are_kept():
+    model = exact.load_case("level_set_normal")[0]
+    steps = sz.steps(model, "paper")
+    idata = pm.sample(30, tune=30, chains=2, cores=1, step=steps, model=model, progressbar=False)
+    stats = as_result(idata)["sample_stats"]
+    assert sum(name.startswith("accept") for name in stats) == len(steps)
+
+
+def test_a_deterministic_may_have_the_name_of_a_variable_that_is_fixed(run):
+    model = sz.models.generalized_car(COVARIATE, GRAPH)
+    with model:
+        pm.Deterministic("sigma2", 2 * model["p"])
+    posterior = run(model, "paper", draws=5, tune=5)["posterior"]
+    np.testing.assert_allclose(posterior["sigma2"], 2 * posterior["p"])
