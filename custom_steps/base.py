@@ -44,6 +44,10 @@ class SweepStep(BlockedStep):
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accept": (np.float64, []), "model_id": (np.int64, [])}
     #: Cores that one chain may use. ``spatialzoo.sample`` sets it, and it must never change the draws.
     threads = 1
+    #: Why this step is slower on this model than it can be, if it is.
+    reason = ""
+    #: CPU time that went into choosing this step, beyond compiling.
+    pilot_seconds = 0.0
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
         # BlockedStep.__new__ would read the first argument as the list of variables.
@@ -98,6 +102,11 @@ class SweepStep(BlockedStep):
     def gain(self) -> float:
         """The Robbins-Monro step for adapting a proposal; zero once tuning has ended."""
         return (self.iteration + 2.0) ** -0.6 if self.tune else 0.0
+
+    @property
+    def is_time_to_learn(self) -> bool:
+        """True ever more rarely while tuning."""
+        return self.tune and self.iteration.bit_count() == 1
 
     @property
     def progress(self) -> float:

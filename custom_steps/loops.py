@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.numerics.compiling import hot, inline
+from spatialzoo.numerics.compiling import helper, hot, inline
 from spatialzoo.numerics.rebinding import digest, rebound
 
 #: Takes a paper's named state, its data and priors, and a generator. Returns its acceptance rate.
@@ -55,3 +56,20 @@ def compiled_loop(kernels: Sequence[Kernel], tally: Callable[[Any, Any], None]) 
         loop.__qualname__ = name
         _LOOPS[name] = hot(loop)
     return _LOOPS[name]
+
+
+@helper
+def no_tally(state: Any, given: Any) -> None:
+    pass
+
+
+@cache
+def cached(kernel: Kernel) -> Kernel:
+    """A kernel that closes over others, as a function whose compiled code is kept on disk."""
+    loop, first = compiled_loop([kernel], no_tally), np.zeros(1, np.int64)
+
+    def run(state: Any, given: Any, rng: Generator) -> float:
+        loop(state, given, first, rates := np.zeros(1), 1, rng)
+        return rates[0]
+
+    return run

@@ -1,4 +1,4 @@
-"""The template for the four public steps: a move, over a conditional."""
+"""The template for the public steps: a move, over a conditional."""
 
 import logging
 from abc import abstractmethod
@@ -9,20 +9,23 @@ import numpy as np
 from pymc.step_methods import STEP_METHODS, CompoundStep
 from pymc.step_methods.compound import Competence
 
-from spatialzoo.custom_steps.conditionals.site_terms import jittered
+from spatialzoo.custom_steps.conditionals.terms import Terms, jittered
 from spatialzoo.custom_steps.schemes import ClosedForm, Entry
 from spatialzoo.custom_steps.stock import stock_steps
 from spatialzoo.errors import InputError, examples
+from spatialzoo.models.identity import fingerprints
 from spatialzoo.values import Values
 
 
 class Move(Entry):
     """The conditional is a paper's closed form if one is given. Else it is compiled from the model's graph, and
-    again if that gains a term.
+    again if that or its data change.
     """
 
     #: The tag of the zoo's distribution for which plain ``pm.sample`` is to pick this step.
     claims: ClassVar[str] = ""
+    #: Why the graph does not show that the move is right, if it does not. Such a step is never picked unasked.
+    doubt = ""
 
     def __init_subclass__(cls) -> None:
         if "claims" in vars(cls):  # in front, since PyMC takes the first of equally competent steps
@@ -40,15 +43,15 @@ class Move(Entry):
             self.enter(conditional.scheme, variables, self.over(conditional.functions))
             return
         super().__init__(model, variables, sweeps, natural)
-        self._compiled_for: list[str] = []
+        self._compiled_for, self._layout = dict[str, Any](), set[Any]()
         self._follow_model()
 
-    @abstractmethod
     def over(self, functions: Any) -> Any:
         """The kernel that makes this move over a closed form."""
+        raise NotImplementedError(f"No closed form plugs into {type(self).__name__}.")
 
     @abstractmethod
-    def compile(self) -> None:
+    def compile(self, terms: Terms) -> None:
         """Make the conditional from the graph."""
 
     @abstractmethod
@@ -58,7 +61,8 @@ class Move(Entry):
     def update(self, values: Values, point: Values) -> dict[str, Any]:
         if self.scheme is not None:
             return super().update(values, point)
-        return self.conclude(self.update_by_graph(values, point), values, self)
+        with np.errstate(all="ignore"):  # a proposal outside the support is only rejected
+            return self.conclude(self.update_by_graph(values, point), values, self)
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
@@ -66,10 +70,20 @@ class Move(Entry):
             self._follow_model()
 
     def _follow_model(self) -> None:
-        terms = [term.name for term in self.model.basic_RVs + self.model.potentials]
-        if terms != self._compiled_for:
-            self.compile()
-            self._compiled_for = terms
+        if self._outline() != self._compiled_for:
+            terms = Terms(self.model)
+            self._layout = terms.layout_data()
+            self.compile(terms)
+            self._compiled_for = self._outline()
+
+    def _outline(self) -> dict[str, Any]:
+        """The model's fingerprints, but only the shapes of data that compiled functions read as they go."""
+        shapes = {
+            data.name: data.get_value(borrow=True).shape
+            for data in self.model.data_vars
+            if hasattr(data, "get_value") and data not in self._layout
+        }
+        return fingerprints(self.model) | shapes
 
     @classmethod
     def competence(cls, var: Any, has_grad: bool = False) -> Competence:
@@ -90,6 +104,8 @@ class Move(Entry):
         for subject, own in subjects.items():
             try:
                 step = cls(subject, model=model)  # type: ignore[call-arg, misc]
+                if step.doubt:
+                    raise InputError(f"{step.doubt}.")
                 if set(step.vars) != set(own):
                     raise InputError("Some of its variables have another step.")
                 step.setup_chain(rng, 0, 1)
@@ -100,3 +116,11 @@ class Move(Entry):
                 logging.getLogger("spatialzoo").warning(f"{cls.__name__} cannot serve {names}. {reason}")
                 steps += stock_steps(model, own)
         return steps
+
+
+def continuous(model: Any, variables: Any, argument: str) -> list[Any]:
+    """An argument that is nothing, one free continuous variable, or several."""
+    listed = [] if variables is None else list(variables) if isinstance(variables, Sequence) else [variables]
+    if not all(rv in model.free_RVs and rv.dtype.startswith("float") for rv in listed):
+        raise InputError(f"{argument} must be free continuous variables of the model.")
+    return listed

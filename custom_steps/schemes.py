@@ -11,16 +11,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from spatialzoo.custom_steps.base import SweepStep
-from spatialzoo.custom_steps.loops import compiled_loop
+from spatialzoo.custom_steps.loops import compiled_loop, no_tally
 from spatialzoo.custom_steps.transforms import Codec
 from spatialzoo.errors import InputError
-from spatialzoo.numerics.compiling import helper
 from spatialzoo.values import Values
-
-
-@helper
-def _nothing(state: Any, given: Any) -> None:
-    pass
 
 
 class Scheme(ABC):
@@ -29,7 +23,7 @@ class Scheme(ABC):
     #: Whether the entries' kernels are numba's, and not NumPy's.
     compiled: ClassVar[bool] = True
     #: Adds the state to the sums behind ``pack``'s averages, after each sweep.
-    tally: Callable[[Any, Any], None] = staticmethod(_nothing)
+    tally: Callable[[Any, Any], None] = staticmethod(no_tally)
 
     def __init__(self, model: Any, given: Any, sweeps: int) -> None:
         self.model, self.given, self.sweeps = model, given, sweeps
@@ -88,6 +82,11 @@ class Entry(SweepStep):
         SweepStep.__init__(self, scheme.model, variables, scheme.sweeps)
         self.scheme, self.kernel, self.reads = scheme, kernel, scheme.codec
         self.number = scheme.add(self)
+
+    def serve(self, model: Any, reads: Codec) -> None:
+        """Turn to an edited copy of the scheme's model, in which this entry's conditional is as it was."""
+        SweepStep.__init__(self, model, [model[rv.name] for rv in self.variables], self.sweeps)
+        self.reads = reads
 
     def update(self, values: Values, point: Values) -> dict[str, Any]:
         assert self.scheme is not None

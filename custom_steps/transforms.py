@@ -18,8 +18,11 @@ type Map = Callable[[np.ndarray], np.ndarray]
 class Codec:
     """Converts the given free variables. The usual transforms run in NumPy, so nothing is compiled for them."""
 
-    def __init__(self, model: Any, variables: Iterable[Any], natural: bool = True) -> None:
-        self._entries = []
+    def __init__(
+        self, model: Any, variables: Iterable[Any], natural: bool = True, fixed: Values | None = None
+    ) -> None:
+        """``fixed`` values are decoded along with the point's."""
+        self._entries, self._fixed = [], fixed or {}
         for rv in variables:
             value = model.rvs_to_values[rv]
             name, maps = (rv.name, _maps(model, rv)) if natural else (value.name, (np.asarray, np.asarray))
@@ -27,7 +30,7 @@ class Codec:
 
     def decode(self, point: Values) -> Values:
         """Fresh, writeable arrays of natural values."""
-        return {
+        return {name: value.copy() for name, value in self._fixed.items()} | {
             name: np.array(backward(point[key]), order="C") for name, key, _, _, backward in self._entries
         }
 

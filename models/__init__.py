@@ -9,10 +9,11 @@ if TYPE_CHECKING:
     from spatialzoo.models.boundaries import areal_boundaries, simulate_boundaries
     from spatialzoo.models.distributions.car import GeneralizedCAR
     from spatialzoo.models.distributions.chinese_restaurant import ChineseRestaurant
+    from spatialzoo.models.distributions.dirichlet_labels import dirichlet_labels
     from spatialzoo.models.distributions.ising import Ising
     from spatialzoo.models.distributions.stick_breaking import StickBreakingLabels
     from spatialzoo.models.group import group_activation, simulate_group
-    from spatialzoo.models.region import level_set, simulate_region
+    from spatialzoo.models.region import level_set, level_set_basis, simulate_region
     from spatialzoo.models.signals import generalized_car, moran_check, simulate_signals
 
 __all__ = [
@@ -21,10 +22,12 @@ __all__ = [
     "Ising",
     "StickBreakingLabels",
     "areal_boundaries",
+    "dirichlet_labels",
     "fmri_activation",
     "generalized_car",
     "group_activation",
     "level_set",
+    "level_set_basis",
     "moran_check",
     "simulate_activation",
     "simulate_boundaries",
@@ -40,6 +43,8 @@ __getattr__, __dir__ = lazy.exports(
         "GeneralizedCAR": "distributions.car",
         "Ising": "distributions.ising",
         "StickBreakingLabels": "distributions.stick_breaking",
+        "dirichlet_labels": "distributions.dirichlet_labels",
+        "level_set_basis": "region",
         "moran_check": "signals",
         "simulate_activation": "activation",
         "simulate_boundaries": "boundaries",

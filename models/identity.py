@@ -3,7 +3,8 @@
 import hashlib
 import secrets
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -16,6 +17,13 @@ from spatialzoo.models.problem import Problem
 from spatialzoo.summarised import refuse_incomplete_draws
 
 
+class Declared(NamedTuple):
+    """A free variable, as it was built."""
+
+    transform: str
+    is_discrete: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Seal:
     """What a builder declared. It rides on the variables' tags, so it survives ``pm.do`` and ``Model.copy``."""
@@ -24,12 +32,29 @@ class Seal:
     fingerprints: dict[str, str]
     deterministics: frozenset[str]
     model_id: int
+    #: The model itself, to which terms and variables may since have been added.
+    model: Any
+    variables: dict[str, Declared]
+    parents: dict[str, set[str]]
+
+    @cached_property
+    def _start(self) -> dict[str, Any]:
+        return self.problem.start(np.random.default_rng(0))
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        return np.shape(self._start[name])
 
 
 def seal(model: Any, problem: Problem) -> Any:
     """Record the finished model, and return it."""
     names = frozenset(variable.name for variable in model.deterministics)
-    record = Seal(problem, _fingerprints(model), names, secrets.randbits(52) + 1)
+    free = {
+        rv.name: Declared(type(model.rvs_to_transforms[rv]).__name__, not rv.dtype.startswith("float"))
+        for rv in model.free_RVs
+    }
+    record = Seal(
+        problem, fingerprints(model), names, secrets.randbits(52) + 1, model, free, parents_of(model)
+    )
     for variable in model.basic_RVs:
         variable.tag.spatialzoo = record
     refuse_incomplete_draws(model)
@@ -49,10 +74,10 @@ def problem_of(model: Any) -> Any:
     return record.problem
 
 
-def changes(model: Any) -> list[str]:
-    """Phrases for each way in which a zoo model's density differs from what was built."""
+def changes(model: Any, since: dict[str, str] | None = None) -> list[str]:
+    """Phrases for each way in which a model's density differs from these fingerprints, or from what was built."""
     record = seal_of(model)
-    built, now = {} if record is None else record.fingerprints, _fingerprints(model)
+    built, now = since or ({} if record is None else record.fingerprints), fingerprints(model)
     return [
         f"{name!r} was {'added' if name not in built else 'removed' if name not in now else 'changed'}"
         for name in built | now
@@ -60,16 +85,26 @@ def changes(model: Any) -> list[str]:
     ]
 
 
-def require_unchanged(model: Any) -> None:
-    if found := changes(model):
+def require_unchanged(model: Any, since: dict[str, str] | None = None) -> None:
+    if found := changes(model, since):
         raise ModelChangedError(
-            f"The model has changed since it was built: {examples(found)}. The 'paper' and 'fast' samplers "
-            "use closed forms of the built model. Build it again from the new inputs, or use sampler='generic', "
-            "which follows any change."
+            f"The model has changed since its closed forms were made: {examples(found)}. Make the steps again, or use "
+            "spatialzoo.sample with sampler='fast', which follows any change."
         )
 
 
-def _fingerprints(model: Any) -> dict[str, str]:
+def parents_of(model: Any) -> dict[str, set[str]]:
+    """The variables and data containers on which each term of the density depends directly."""
+    terms = model.basic_RVs + model.potentials
+    named, found = {*terms, *model.data_vars}, {}
+    for term in terms:
+        roots = [term, model.rvs_to_values[term]] if term in model.observed_RVs else [term]
+        others = named - {term}
+        found[term.name] = {node.name for node in ancestors(roots, blockers=others) if node in others}
+    return found
+
+
+def fingerprints(model: Any) -> dict[str, str]:
     """A digest of each term of the density and each data container, down to the other named ones."""
     roles = {
         "data": model.data_vars,

@@ -10,8 +10,8 @@ import xarray as xr
 from spatialzoo import registry
 from spatialzoo.convergence import FEWEST_DRAWS, convergence_table
 from spatialzoo.errors import count, examples
-from spatialzoo.results import as_result, chain_means, is_approximate, listed, monitored_draws
-from spatialzoo.summaries import summarize
+from spatialzoo.results import as_result, as_zoo_result, chain_means, is_approximate, listed, monitored_draws
+from spatialzoo.summaries import is_probability, summarize
 
 MOST_R_HAT = 1.05
 LEAST_ESS = 100
@@ -62,13 +62,22 @@ class Diagnosis:
         )
 
 
-def diagnose(idata: Any) -> Diagnosis:
-    """Judge a run by its label-free quantities and by how far its chains differ on what is reported."""
+def diagnose(
+    idata: Any, *, indicator: str | None = None, labels: str | None = None, graph: Any = None
+) -> Diagnosis:
+    """Judge a run by its label-free quantities and by how far its chains differ on what is reported.
+
+    The other arguments are those of ``summarize``.
+    """
     result = as_result(idata)
+    if "roles" in result.attrs or any(given is not None for given in (indicator, labels, graph)):
+        result = as_zoo_result(result, indicator, labels, graph)
     if is_approximate(result):
         return _diagnose_approximation(result)
     draws, zoo = monitored_draws(result), "running" in result.children
-    if zoo:  # its fields are judged by their running means, which exist at any size
+    if (
+        zoo and "roles" not in result.attrs
+    ):  # a builder's fields are judged by their running means, at any size
         draws = draws[[name for name in draws.data_vars if draws[name][0, 0].size <= 64]]
     table = convergence_table(draws, listed(result, "moved"))
     aside, sizes = (
@@ -76,7 +85,7 @@ def diagnose(idata: Any) -> Diagnosis:
         (draws.sizes["chain"], draws.sizes["draw"]),
     )
     problems, spread, concerns = (
-        chain_problems(table[~aside], *sizes, LEAST_ESS) + divergences(result),
+        chain_problems(table[~aside], *sizes, LEAST_ESS) + divergences(result) + _given_up(result),
         {},
         [],
     )
@@ -87,7 +96,7 @@ def diagnose(idata: Any) -> Diagnosis:
         )
     if zoo:
         means = chain_means(result)
-        for name in (name for name in means if name.startswith("p_") and means[name].size):
+        for name in (name for name in means if is_probability(name) and means[name].size):
             gaps = (means[name].max("chain") - means[name].min("chain")).values
             spread[name] = float(gaps.max())
             problems += _spread_problems(name, gaps)
@@ -163,3 +172,13 @@ def divergences(result: xr.DataTree) -> list[str]:
         if share > 0.01
         else []
     )
+
+
+def _given_up(result: xr.DataTree) -> list[str]:
+    stats = result["sample_stats"].dataset if "sample_stats" in result.children else xr.Dataset()
+    if "gave_up" not in stats or not stats["gave_up"].any():
+        return []
+    return [
+        f"The fused step could not follow the added terms in {count(int(stats['gave_up'].sum()), 'draw')}, which can "
+        "bias them. Sample with sampler=[], which takes every step from the graph."
+    ]

@@ -9,11 +9,14 @@ from spatialzoo.summaries import discoveries, summarize
 from spatialzoo.views import view_of
 
 
-def plot(idata: Any, *, fdr: float | None = None, threshold: float | None = None) -> Figure:
-    """The finding as a picture: a Matplotlib figure, with ``discoveries`` marked on it."""
+def plot(idata: Any, *, fdr: float | None = None, threshold: float | None = None, **named: Any) -> Figure:
+    """The finding as a picture: a Matplotlib figure, with ``discoveries`` marked on it.
+
+    For a model of your own, ``named`` takes the ``indicator``, ``labels`` and ``graph`` of ``summarize``.
+    """
     from matplotlib import pyplot
 
-    result = as_zoo_result(idata)
+    result = as_zoo_result(idata, **named)
     summary, called = summarize(result), discoveries(result, fdr, threshold=threshold)
     figure = pyplot.figure(layout="constrained")
     view_of(result).draw(figure, result, summary, called)

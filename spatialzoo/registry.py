@@ -18,9 +18,13 @@ MODELS = {
     "group_activation": "group",
     "level_set": "region",
 }
+#: What a result calls a model that no builder made, and the folder in ``models/`` with its summary.
+CUSTOM = "custom"
 
 
 def _path(model: str, package: str) -> str:
+    if model == CUSTOM:
+        return f"spatialzoo.{package}.{CUSTOM}"
     if model not in MODELS:
         raise InputError(f"Unknown model {model!r}; this release has {', '.join(MODELS)}.")
     return f"spatialzoo.{package}.{MODELS[model]}"

@@ -13,11 +13,22 @@ from spatialzoo.summarised import MARK
 DEFAULT_FDR = 0.1
 
 
-def summarize(idata: Any) -> xr.Dataset:
-    """The model's posterior summaries, labelled with your IDs, and ``<name>_mean`` for each scalar parameter."""
-    result = as_zoo_result(idata)
+def is_probability(name: str) -> bool:
+    """The mean of a variable that a user called ``p``, or ``p_something``, is not one."""
+    return name.startswith("p_") and not name.endswith("_mean")
+
+
+def summarize(
+    idata: Any, *, indicator: str | None = None, labels: str | None = None, graph: Any = None
+) -> xr.Dataset:
+    """The model's posterior summaries, labelled with your IDs, and ``<name>_mean`` for each scalar parameter.
+
+    A model of your own gets ``p_active`` from its ``indicator``, ``p_boundary`` from its ``labels`` on a ``graph``, and
+    the mean of every variable that does not depend on the labels' order. Name these three where they are not obvious.
+    """
+    result = as_zoo_result(idata, indicator, labels, graph)
     means = chain_means(result).mean("chain")
-    means = means.assign({name: means[name].clip(0.0, 1.0) for name in means if name.startswith("p_")})
+    means = means.assign({name: means[name].clip(0.0, 1.0) for name in means if is_probability(name)})
     summary = registry.part(result.attrs["model"], "models").summarize(result, means)
     posterior = result.children.get("posterior", {})
     scalars = [
@@ -32,27 +43,46 @@ def summarize(idata: Any) -> xr.Dataset:
 
 
 def discoveries(
-    idata: Any, fdr: float | None = None, *, threshold: float | None = None, on: str | None = None
+    idata: Any,
+    fdr: float | None = None,
+    *,
+    threshold: float | None = None,
+    on: str | None = None,
+    indicator: str | None = None,
+    labels: str | None = None,
+    graph: Any = None,
 ) -> xr.DataArray:
     """Call the largest set of sites, edges or voxels whose expected share of false calls is at most ``fdr``.
 
     With ``threshold``, call each one whose probability is above that instead. Given neither, the fMRI
     models use their papers' threshold of 0.8, ``level_set`` uses 0.5, and the others an FDR of 0.1.
     ``on`` names another of the summary's probabilities. The attributes hold the ``expected_fdr``, and
-    the ``expected_fnr``: the share of those not called that are expected to be real.
+    the ``expected_fnr``: the share of those not called that are expected to be real. The last three arguments
+    are those of ``summarize``.
     """
-    result = as_zoo_result(idata)
+    result = as_zoo_result(idata, indicator, labels, graph)
     summary = summarize(result)
     model = registry.part(result.attrs["model"], "models")
-    on = on or model.CALLED_ON
     if fdr is None and threshold is None:
         threshold = getattr(model, "DEFAULT_THRESHOLD", None)
-    choices = [name for name in summary if name.startswith("p_") and summary[name].ndim]
+    choices = [name for name in summary if is_probability(name) and summary[name].ndim]
+    on = on or getattr(model, "CALLED_ON", None) or _obvious(choices, result.attrs.get("called_on"))
     if on not in choices:
         raise InputError(f"on must be one of {', '.join(choices)}, not {on!r}.")
     called = call(summary[on], fdr, threshold)
     called.attrs["rule"] += "; approximate, by variational Bayes" * is_approximate(result)
     return called
+
+
+def _obvious(choices: list[str], named: str | None) -> str:
+    """What a model of the user's own is called on."""
+    callable_ = [name for name in choices if name == (named or name) and not name.startswith("p_together")]
+    if len(callable_) != 1:
+        among = f", or pass on= one of {', '.join(callable_)}" * bool(callable_)
+        raise InputError(
+            f"It is not obvious what to call. Name the indicator, or the labels and their graph{among}."
+        )
+    return callable_[0]
 
 
 def call(probability: xr.DataArray, fdr: float | None = None, threshold: float | None = None) -> xr.DataArray:

@@ -87,6 +87,10 @@ def test_fast_gives_the_same_draws(name):
 def test_every_name_argument_and_flag_is_still_there():
     now = released.interface()
     for name, then in recorded("interface").items():
-        assert [item for item in then if item not in now[name]] == [], name
+        required = [item[0] for item in then if isinstance(item, list) and item[2] is None]
+        same = [
+            [*item[:2], None] if item[0] in required else item for item in now[name]
+        ]  # which may gain a default
+        assert [item for item in then if item not in same] == [], name
         by_position = [item for item in then if item[1] == "POSITIONAL_OR_KEYWORD"]
-        assert now[name][: len(by_position)] == by_position, name
+        assert same[: len(by_position)] == by_position, name

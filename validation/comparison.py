@@ -13,7 +13,7 @@ from scipy import stats
 from spatialzoo.convergence import columns, convergence_table, effective_size
 from spatialzoo.diagnostics import chain_problems, divergences
 from spatialzoo.errors import InputError, examples
-from spatialzoo.results import as_result, listed, monitored_draws
+from spatialzoo.results import as_result, as_zoo_result, listed, monitored_draws
 from spatialzoo.sampling.driver import sample, seed_from
 
 QUANTILES = (0.1, 0.5, 0.9)
@@ -85,6 +85,7 @@ def compare(
 
 
 def _judge(results: dict[str, xr.DataTree], false_alarm: float) -> Comparison:
+    results = {label: as_zoo_result(run) if "roles" in run.attrs else run for label, run in results.items()}
     draws = {label: monitored_draws(result) for label, result in results.items()}
     first = next(iter(draws.values()))
     shared = [name for name in first.data_vars if all(name in other for other in draws.values())]

@@ -62,9 +62,10 @@ def invariance(
     """Test that a few ``draws`` from an exact posterior draw leave its distribution unchanged, and do move it.
 
     ``model`` needs proper priors, and its observations in ``pm.Data``. ``sampler`` is a name, a list of steps, or a
-    function from a model to its steps. ``"fast"`` and ``"paper"`` also need ``rebuild``, which makes the model again
-    from a dictionary of simulated observations. Doubtful results are tested again on four times the replicates,
-    at most twice (Gandy and Scott 2020), and a right sampler fails with probability at most ``false_alarm``.
+    function from a model to its steps. On a built model, ``"fast"`` and ``"paper"`` also need ``rebuild``, which makes
+    it again from a dictionary of simulated observations. Doubtful results are tested again on four times the
+    replicates, at most twice (Gandy and Scott 2020), and a right sampler fails with probability at most
+    ``false_alarm``.
     """
     job = partial(_before_and_after, source := Replicates(model, sampler, rebuild, options), tune, draws)
     limit, done = checks.positive(false_alarm, "false_alarm") / 3, 0

@@ -40,7 +40,7 @@ def nutpie(model: Any, summed: Any, recover: Recover, **options: Any) -> xr.Data
     result = nutpie.sample(compiled, chains=_CHAINS, seed=1, progress_bar=False, save_warmup=False, **options)
     seconds = time.process_time() - began
     draws = {rv.name: result["posterior"][rv.name].values for rv in summed.free_RVs}
-    return _as_ours(model, draws, recover, seconds, compiling)
+    return as_ours(model, draws, recover, seconds, compiling)
 
 
 def jags(
@@ -101,7 +101,7 @@ def jags(
     with ThreadPoolExecutor(Workers().processes) as pool:
         chains = list(pool.map(lambda number: chain(number, tune, draws), range(_CHAINS)))
     seconds = sum(os.times()[2:4]) - sum(began[2:4]) - (_CHAINS + 1) * compiling
-    return _as_ours(
+    return as_ours(
         model, {name: np.array([c[name] for c in chains]) for name in chains[0]}, recover, seconds, compiling
     )
 
@@ -133,7 +133,7 @@ def _dump(values: Values) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _as_ours(model: Any, draws: Values, recover: Recover, seconds: float, compiling: float) -> xr.DataTree:
+def as_ours(model: Any, draws: Values, recover: Recover, seconds: float, compiling: float) -> xr.DataTree:
     problem, rng, rows = problem_of(model), np.random.default_rng(1), []
     reader, shape = Reader(model, problem, closed_form=True), next(iter(draws.values())).shape[:2]
     for place in np.ndindex(shape):

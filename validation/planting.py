@@ -26,6 +26,8 @@ class Fault:
     swaps: dict[Any, Any] = field(default_factory=dict)
     #: Alters the data and priors that the kernels are given.
     misread: Callable[[Any], Any] | None = None
+    #: A kind of entry that is moved to the end of the list.
+    put_last: type | None = None
     printed: bool = True
     #: A harmless error is the control: it shows that the checks do not fail whatever is planted.
     harmful: bool = True
@@ -44,12 +46,16 @@ class Fault:
             entry.kernel = _planted(entry.kernel, self)
         if self.misread is not None:
             entries[0].scheme.given = self.misread(entries[0].scheme.given)
-        return entries
+        return sorted(entries, key=lambda entry: type(entry) is self.put_last)
 
 
 @cache
 def _calls(function: Any, other: Any) -> bool:
-    return function is other or any(_calls(callee, other) for callee in callees(function).values())
+    reached, new = set[Any](), {function}
+    while new:
+        reached |= new
+        new = {callee for caller in new for callee in callees(caller).values()} - reached
+    return other in reached
 
 
 @cache

@@ -17,7 +17,7 @@ from spatialzoo.errors import InputError, examples
 from spatialzoo.models.identity import problem_of, seal_of
 from spatialzoo.results.recording import Reader
 from spatialzoo.sampling.chain import Plan, reproducible
-from spatialzoo.sampling.samplers import methods_of
+from spatialzoo.sampling.samplers import has_closed_forms, methods_of
 from spatialzoo.values import Values
 
 #: Makes a zoo model again from a draw of its observed variables, by name.
@@ -44,7 +44,8 @@ class Replicates:
     def __init__(
         self, model: pm.Model, sampler: Sampler, rebuild: Rebuild | None, options: dict[str, Any]
     ) -> None:
-        if sampler in ("fast", "paper") and rebuild is None:
+        built = isinstance(sampler, str) and has_closed_forms(model, sampler)
+        if built and rebuild is None:
             raise InputError(
                 f"The {sampler!r} sampler needs rebuild, a function from simulated data to a model."
             )
@@ -54,7 +55,7 @@ class Replicates:
                 f"Prior draws would ignore the potentials {names}; use proper priors, and none of these."
             )
         self.model, self.sampler, self.options = model, sampler, options
-        self.rebuild = rebuild if sampler in ("fast", "paper") or callable(sampler) else None
+        self.rebuild = rebuild if built or callable(sampler) else None
         self.data = {rv.name: _container(model, rv) for rv in model.observed_RVs}
         with reproducible():
             self.codec = Codec(model, model.free_RVs)
@@ -68,7 +69,7 @@ class Replicates:
     def _plan(self, model: pm.Model, closed_form: bool = False) -> Plan:
         chosen = self.sampler(model) if callable(self.sampler) else self.sampler
         problem = problem_of(model) if seal_of(model) else None
-        step = CompoundStep(methods_of(model, chosen, self.options))
+        step = CompoundStep(methods_of(model, chosen, self.options)[0])
         for method in step.methods:
             if closed_form:
                 method.guard = None

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-from numpy import ndarray
 from numpy.random import Generator
 
 from spatialzoo.custom_steps.activation.delay_proposals import walk_delay
@@ -13,11 +11,11 @@ from spatialzoo.custom_steps.activation.noise_clusters import (
     walk_atoms,
 )
 from spatialzoo.custom_steps.activation.state import Given, State
-from spatialzoo.custom_steps.add_delete_swap.kernel import Switches
+from spatialzoo.custom_steps.add_delete_swap.kernel import Switches, every_field, flip_back
 from spatialzoo.custom_steps.neal_algorithm8.kernel import Mixture
 from spatialzoo.models.activation import voxels as vx
 from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
-from spatialzoo.numerics.compiling import helper, hot, kernel
+from spatialzoo.numerics.compiling import helper, hot
 from spatialzoo.numerics.vectors import copy_into
 
 
@@ -42,21 +40,10 @@ def log_odds_on(state: State, given: Given, condition: int, voxel: int) -> float
     return log_prior_odds(given.graph, state.gamma[condition], voxel, given.ising) + log_bayes_factor
 
 
-@kernel
-def every_condition(state: State, given: Given, rng: Generator) -> ndarray:
-    return np.arange(len(state.gamma))
-
-
 @helper
 def switch(state: State, given: Given, condition: int, voxel: int, rng: Generator) -> float:
     state.gamma[condition, voxel] ^= 1
     return (2 * state.gamma[condition, voxel] - 1) * log_odds_on(state, given, condition, voxel)
-
-
-@helper
-def settle(state: State, given: Given, condition: int, voxel: int, accepted: bool, rng: Generator) -> None:
-    if not accepted:
-        state.gamma[condition, voxel] ^= 1
 
 
 @hot
@@ -97,5 +84,5 @@ def update_atoms(state: State, rng: Generator) -> None:
     walk_atoms(state.seating, state.atoms, state.squares, rng)
 
 
-ACTIVATION = Switches(every_condition, switch, settle, draw_effects)
+ACTIVATION = Switches(every_field, switch, flip_back, draw_effects)
 NOISE = Mixture(square_residuals, log_likelihood_in_slot, draw_auxiliary, update_atoms)

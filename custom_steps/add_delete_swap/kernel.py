@@ -55,8 +55,8 @@ def commit(roster: ndarray, n_on: int, add: int, delete: int) -> int:
 
 
 @helper
-def no_terms(state: Any, given: Any) -> float:
-    return 0.0
+def one_for_each_site(state: Any, given: Any) -> int:
+    return state.gamma.shape[1]
 
 
 class Switches(NamedTuple):
@@ -72,41 +72,48 @@ class Switches(NamedTuple):
     settle: Callable[..., None]
     #: ``(field, rng)``: update the effects, after a field's moves.
     renew: Callable[..., None]
-    #: The terms that ``switch`` leaves out. They are evaluated whole, and never halfway through a swap.
-    whole: Callable[..., float] = no_terms
-
-
-def add_delete_swap(conditional: Switches) -> Callable[[Any, Any, Generator], float]:
-    """A sweep of as many moves as there are sites, which may be compiled. It returns the acceptance rate.
-
-    A swap is scored one switch after the other, deletion first. That gives the joint ratio even for neighbours,
-    and the reverse move passes through the same state.
-    """
-    fields, switch, settle, renew, whole = conditional
-
-    def sweep(state: Any, given: Any, rng: Generator) -> float:
-        n_sites, accepted, tried = state.gamma.shape[1], 0, 0
-        for field in fields(state, given, rng):
-            (roster, n_on), current = roster_of(state.gamma[field]), whole(state, given)
-            for _ in range(n_sites):
-                add, delete, log_ratio = propose(n_on, n_sites, rng)
-                for place in (delete, add):
-                    if place >= 0:
-                        log_ratio += switch(state, given, field, roster[place], rng)
-                proposed = whole(state, given)
-                taken = accepts(log_ratio + proposed - current, rng)
-                for place in (add, delete):
-                    if place >= 0:
-                        settle(state, given, field, roster[place], taken, rng)
-                if taken:
-                    n_on, current, accepted = commit(roster, n_on, add, delete), proposed, accepted + 1
-            renew(state, given, field, rng)
-            tried += n_sites
-        return accepted / tried
-
-    return sweep
+    #: The number of moves on each field.
+    length: Callable[..., int] = one_for_each_site
 
 
 @cache
 def compiled_sweep(conditional: Switches) -> Callable[[Any, Any, Generator], float]:
-    return made(add_delete_swap(conditional))
+    """The moves over a conditional. The kernel returns their acceptance rate.
+
+    A swap is scored one switch after the other, deletion first. That gives the joint ratio even for neighbours,
+    and the reverse move passes through the same state.
+    """
+    fields, switch, settle, renew, length = conditional
+
+    def sweep(state: Any, given: Any, rng: Generator) -> float:
+        n_sites, moves, accepted, tried = state.gamma.shape[1], length(state, given), 0, 0
+        for field in fields(state, given, rng):
+            roster, n_on = roster_of(state.gamma[field])
+            for _ in range(moves):
+                add, delete, log_ratio = propose(n_on, n_sites, rng)
+                for place in (delete, add):
+                    if place >= 0:
+                        log_ratio += switch(state, given, field, roster[place], rng)
+                taken = accepts(log_ratio, rng)
+                for place in (add, delete):
+                    if place >= 0:
+                        settle(state, given, field, roster[place], taken, rng)
+                if taken:
+                    n_on, accepted = commit(roster, n_on, add, delete), accepted + 1
+            renew(state, given, field, rng)
+            tried += moves
+        return accepted / tried
+
+    return made(sweep)
+
+
+@kernel
+def every_field(state: Any, given: Any, rng: Generator) -> ndarray:
+    return np.arange(len(state.gamma))
+
+
+@helper
+def flip_back(state: Any, given: Any, field: int, site: int, accepted: bool, rng: Generator) -> None:
+    """``settle``, where a switch changed nothing but its indicator."""
+    if not accepted:
+        state.gamma[field, site] ^= 1

@@ -2,27 +2,32 @@
 
 from typing import Any
 
+import numpy as np
 import pymc as pm
 
-from spatialzoo.custom_steps.add_delete_swap.kernel import Switches, add_delete_swap, compiled_sweep
-from spatialzoo.custom_steps.conditionals.whole_density import WholeSwitches
-from spatialzoo.custom_steps.moves import Move
+from spatialzoo.custom_steps.add_delete_swap.kernel import Switches, compiled_sweep
+from spatialzoo.custom_steps.add_delete_swap.surrogates import Linearised, Sites, Tabulated
+from spatialzoo.custom_steps.conditionals.indicators import IndicatorTerms
+from spatialzoo.custom_steps.conditionals.terms import Terms
+from spatialzoo.custom_steps.interweaving import Parameters
+from spatialzoo.custom_steps.moves import Move, continuous
 from spatialzoo.custom_steps.schemes import ClosedForm
 from spatialzoo.errors import InputError
 from spatialzoo.values import Values
-
-_sweep_whole = add_delete_swap(Switches._make(getattr(WholeSwitches, name) for name in Switches._fields))
 
 
 class AddDeleteSwap(Move):
     """Switch one indicator on, one off, or both, with the proposal's ratio in the acceptance probability.
 
-    ``indicators`` is any binary variable, such as ``models.Ising``. Moves are scored by the model's own
-    log density, so any likelihood will do, and changes to the model are followed.
+    ``indicators`` is any binary variable, such as ``models.Ising`` or ``pm.Bernoulli``. Their conditional is read
+    from the model's graph, so any likelihood will do, and changes to the model are followed. Terms that belong to
+    one site each are tabulated, and a linear predictor is updated a column at a time. Any other term is evaluated
+    whole, after a block of moves whose length is tuned. A sweep makes as many moves as there are indicators, and then
+    a Gibbs pass if no term ties them.
 
-    If ``effects`` is given, a continuous variable of the same shape, this step updates it too: an effect
-    is proposed with its indicator, from a normal fitted to its conditional. That mixes far better than
-    leaving the effects to NUTS. A sweep makes as many moves as there are indicators.
+    ``effects`` is a continuous variable of the same shape, or a list of them, which this step then updates too. They
+    are proposed with their indicator, which mixes far better than leaving them to NUTS. It also updates any small
+    ``parameters``, such as the effects' scale or the share of indicators that are on.
 
     ``conditional`` is how a paper's sampler plugs in its closed form.
     """
@@ -35,26 +40,42 @@ class AddDeleteSwap(Move):
         indicators: Any,
         effects: Any = None,
         *,
+        parameters: Any = (),
         sweeps: int = 1,
         model: Any = None,
         conditional: ClosedForm | None = None,
     ) -> None:
         model = pm.modelcontext(model)
+        self.effects = continuous(model, effects, "effects") if conditional is None else [effects]
+        self.small = continuous(model, parameters, "parameters")
         if indicators not in model.free_RVs or indicators.dtype.startswith("float"):
             raise InputError("indicators must be a free binary variable of the model.")
-        if effects is not None and (
-            effects not in model.free_RVs or not (conditional or effects.dtype.startswith("float"))
-        ):
-            raise InputError("effects must be a free continuous variable of the model.")
-        variables = [indicators] if effects is None else [indicators, effects]
-        super().__init__(model, variables, sweeps, conditional, natural=False)
+        super().__init__(model, [indicators, *self.effects, *self.small], sweeps, conditional, natural=False)
 
     def over(self, functions: Switches) -> Any:
         return compiled_sweep(functions)
 
-    def compile(self) -> None:
-        self.logp = self.model.compile_logp()
+    def compile(self, terms: Terms) -> None:
+        self.terms = IndicatorTerms(terms, self.variables[0], self.effects)
+        self.parameters = Parameters(terms, self.small, self.effects) if self.small else None
+        self.reason = self.terms.reason
 
     def update_by_graph(self, values: Values, point: Values) -> float:
-        state = WholeSwitches(self.logp, point | values, list(values.values()))
-        return sum(_sweep_whole(state, None, self.rng) for _ in range(self.sweeps)) / self.sweeps
+        point, (indicators, *fields) = point | values, list(values.values())[: 1 + len(self.effects)]
+        if indicators.min() < 0 or indicators.max() > 1:
+            raise InputError("AddDeleteSwap needs indicators of 0 and 1, and one effect for each.")
+        kind, rates = Linearised if self.terms.expansion else Tabulated, []
+        rounds = 1 if self.parameters is None else self.sweeps
+        for number in range(rounds):
+            on = indicators.ravel().astype(np.int64)
+            effects = np.array(fields, float).reshape(len(fields), on.size)
+            surrogate = kind(self.terms, self, point, Sites(on, effects), number == 0)
+            rates += [surrogate.sweep() for _ in range(self.sweeps // rounds)]
+            for field, row in zip((indicators, *fields), (on, *effects), strict=True):
+                field.flat = row
+            if self.parameters is not None:
+                if number == 0:
+                    self.parameters.learn(point, self)
+                self.parameters.update(point, self)
+                self.parameters.carry(point, indicators > 0, self)
+        return float(np.mean(rates))

@@ -13,8 +13,14 @@ from spatialzoo.custom_steps.boundaries.state import (
     store,
     store_levels_and_scalars,
 )
-from spatialzoo.custom_steps.boundaries.tempering import Replicas, tempered_sweeps
+from spatialzoo.custom_steps.boundaries.tempering import tempered_sweeps
 from spatialzoo.custom_steps.truncated_stick_breaking.change_points import cuts_of
+from spatialzoo.custom_steps.truncated_stick_breaking.tempering import (
+    Replicas,
+    checked_rungs,
+    ladder_of,
+    respace,
+)
 from spatialzoo.errors import InputError
 from spatialzoo.models.distributions.label_prior import sticks_of
 from spatialzoo.models.identity import problem_of
@@ -65,12 +71,7 @@ class BoundariesTempered(SweepStep):
         super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
 
     def fresh_memory(self, values: Values) -> Values:
-        return {name: np.tile(value, (self.rungs, 1)) for name, value in self._replica(values).items()} | {
-            "at_rung": np.arange(self.rungs),
-            "came_from_hot": np.zeros(self.rungs, np.int64),
-            "grip": np.linspace(1.0, 0.0, self.rungs),
-            "rejections": np.zeros(self.rungs - 1),
-        }
+        return ladder_of(self._replica(values), self.rungs)
 
     def _replica(self, values: Values) -> Values:
         (level, scalars), field = levels_and_scalars(values), values["gamma"] / self.given.prior.sd
@@ -96,17 +97,7 @@ class BoundariesTempered(SweepStep):
             beta=replicas.beta[cold].copy(),
         )
         store_levels_and_scalars(replicas.level[cold], replicas.scalars[cold], values)
-        if self.tune and self.iteration >= 8 and self.iteration.bit_count() == 1:
-            barrier = np.concatenate([[0.0], np.cumsum(replicas.rejections + 1e-9)])
-            replicas.grip[:] = np.interp(np.linspace(0.0, barrier[-1], self.rungs), barrier, replicas.grip)
-            replicas.rejections[:] = 0.0
+        if self.is_time_to_learn and self.iteration >= 8:
+            respace(replicas)
         self.averages = {"p_boundary": tally / self.sweeps}
         return {"accept": accept, "round_trips": trips}
-
-
-def checked_rungs(rungs: Any, n_areas: int) -> int:
-    if rungs is None:  # on larger maps no replica gets down the ladder in a usual run, so one is better
-        return max(round(0.7 * np.sqrt(n_areas)), 2) if n_areas <= 500 else 1
-    if not isinstance(rungs, int) or not 1 <= rungs <= 1000:
-        raise InputError(f"rungs must be a whole number from 1 to 1,000, not {rungs!r}.")
-    return rungs

@@ -7,9 +7,12 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import grad, jacobian
+from pytensor.graph.replace import graph_replace
 
 from spatialzoo.custom_steps.base import SweepStep
+from spatialzoo.custom_steps.conditionals.terms import Terms
 from spatialzoo.custom_steps.moves import Move
+from spatialzoo.custom_steps.rmmala import fixed_metric
 from spatialzoo.custom_steps.rmmala.kernel import Geometry, langevin_moves
 from spatialzoo.custom_steps.schemes import ClosedForm
 from spatialzoo.errors import InputError
@@ -30,6 +33,8 @@ class RMMALA(Move):
         A PyTensor expression of any of the model's variables: a positive-definite matrix, such as the Fisher
         information plus the prior's precision, or a vector for a diagonal one. It is on the variables' own
         scale, and is carried through their transforms; pass ``unconstrained=True`` if it is on PyMC's.
+        By default it is the log density's curvature, averaged while tuning. That metric is the same everywhere, so
+        each proposal takes several leapfrog steps.
     step_size
         Its first value. It adapts towards ``target_accept`` while tuning, and is then fixed.
     conditional
@@ -43,7 +48,7 @@ class RMMALA(Move):
     def __init__(
         self,
         vars: Any,
-        metric: Any,
+        metric: Any = None,
         *,
         step_size: float = 1.0,
         target_accept: float = TARGET_ACCEPT,
@@ -60,8 +65,7 @@ class RMMALA(Move):
             raise InputError("RMMALA takes free, continuous variables of the model.")
         if not (step_size > 0 and 0 < target_accept < 1):
             raise InputError("step_size must be positive, and target_accept between 0 and 1.")
-        if conditional is None:
-            self.metric = pt.atleast_1d(pt.as_tensor(metric, dtype="float64"))
+        self.metric = None if metric is None else pt.atleast_1d(pt.as_tensor(metric, dtype="float64"))
         self.first_step, self.target_accept, self.unconstrained = step_size, target_accept, unconstrained
         super().__init__(model, self.block, sweeps, conditional, natural=False)
 
@@ -79,7 +83,12 @@ class RMMALA(Move):
         step.memory["log_step"] += 2 * step.gain * (rate - self.target_accept)
         return {"accept": rate, "step_size": size}
 
-    def compile(self) -> None:
+    def compile(self, terms: Terms) -> None:
+        if self.metric is None:
+            flat, parts = terms.flattened(self.block)
+            logp = graph_replace(terms.total(terms.touching(self.block)), parts)
+            self._slope = terms.compiled([flat], [logp, grad(logp, flat)])
+            return
         model, logp = self.model, self.model.logp()
         metric, *natural = model.replace_rvs_by_values([self.metric, *self.block])
         metric, start = pt.diag(metric) if metric.ndim == 1 else metric, model.initial_point(0)
@@ -123,7 +132,12 @@ class RMMALA(Move):
             return self._geometry(point | split(position))
 
         position = np.concatenate([value.ravel() for value in values.values()])
-        rate = langevin_moves(geometry, position, np.exp(self.memory["log_step"]), self.sweeps, self.rng)
+        size, rate = np.exp(self.memory["log_step"]), None
+        if self.metric is None:
+            fixed_metric.learn(slope := self._slope.at(point), position, self)
+            rate = fixed_metric.leapfrog_moves(slope, position, size, self)
+        else:
+            rate = langevin_moves(geometry, position, size, self.sweeps, self.rng)
         if rate is None:
             raise InputError(
                 "At the chain's position the metric is not positive definite, or the log density is not finite."

@@ -2,44 +2,15 @@
 
 import math
 
-import numpy as np
-from numpy import ndarray
 from numpy.random import Generator
 
+from spatialzoo.custom_steps.car_field.transport import MOST_TERMS, transport
 from spatialzoo.custom_steps.signals.full_conditionals import log_logistic
 from spatialzoo.custom_steps.signals.state import ETA, POSITION, SIGMA2, Given, State, rho_at
 from spatialzoo.models.distributions import chebyshev
 from spatialzoo.numerics.compiling import kernel
 from spatialzoo.numerics.draws import accepts
-from spatialzoo.numerics.neighbours import Neighbours
 from spatialzoo.numerics.vectors import copy_into
-
-#: Products with W that one proposal may cost.
-_MOST_TERMS = 250
-
-
-@kernel
-def transport(
-    graph: Neighbours,
-    scale: ndarray,
-    spectrum: tuple[float, float],
-    rhos: tuple[float, float],
-    terms: int,
-    field: ndarray,
-) -> ndarray:
-    """The field that the same white noise gives under the second rho. ``spectrum`` bounds M's eigenvalues."""
-    low, high = spectrum
-    nodes, values, moved = np.empty(terms), np.empty(terms), np.empty(field.size)
-    for node in range(terms):
-        nodes[node] = math.cos(math.pi * (node + 0.5) / terms)
-        nu = (high + low) / 2 + (high - low) / 2 * nodes[node]
-        values[node] = math.sqrt((1 - rhos[0] * nu) / (1 - rhos[1] * nu))
-    for site in range(field.size):
-        moved[site] = field[site] / scale[site]
-    moved = chebyshev.apply_series(graph, scale, low, high, chebyshev.few_coefficients(nodes, values), moved)
-    for site in range(field.size):
-        moved[site] *= scale[site]
-    return moved
 
 
 @kernel
@@ -64,7 +35,7 @@ def walk_rho_with_field(state: State, given: Given, rng: Generator) -> bool:
     terms = max(
         chebyshev.terms_needed(low, high, rhos[0], 9.0), chebyshev.terms_needed(low, high, rhos[1], 9.0)
     )
-    if terms > _MOST_TERMS or not accepts(log_logistic(new) - log_logistic(old), rng):
+    if terms > MOST_TERMS or not accepts(log_logistic(new) - log_logistic(old), rng):
         return False
     proposal = transport(graph, scale, (low, high), rhos, terms, mu)
     for site in range(mu.size):

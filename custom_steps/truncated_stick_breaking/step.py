@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pytensor.graph.replace import clone_replace
-from pytensor.graph.traversal import ancestors
 
-from spatialzoo.custom_steps.conditionals.site_terms import SiteTerms, jittered, parameter_reader
-from spatialzoo.custom_steps.moves import Move
+from spatialzoo.custom_steps.atoms import Atoms
+from spatialzoo.custom_steps.conditionals.labels import LabelTerms, with_labels_as_input
+from spatialzoo.custom_steps.conditionals.terms import Terms, parameter_reader
+from spatialzoo.custom_steps.moves import Move, continuous
 from spatialzoo.custom_steps.schemes import ClosedForm
+from spatialzoo.custom_steps.transforms import Codec
 from spatialzoo.custom_steps.truncated_stick_breaking.kernel import compiled_sweep, sweep_for
 from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import table_fit
+from spatialzoo.custom_steps.truncated_stick_breaking.replica_exchange import Exchange
 from spatialzoo.custom_steps.truncated_stick_breaking.state import Labelling, labelling_of, store_labelling
+from spatialzoo.custom_steps.truncated_stick_breaking.tempering import checked_rungs
 from spatialzoo.errors import InputError, examples
 from spatialzoo.models import checks
 from spatialzoo.models.distributions.label_prior import LabelPrior
@@ -24,8 +27,11 @@ class TruncatedStickBreaking(Move):
     """Updates the labels made by ``models.StickBreakingLabels``, with their sticks and fields.
 
     The likelihood may be anything in which each observation depends on one area's label. It is
-    tabulated for every atom from the model's own graph, so changes to the model are followed. The atoms
-    and all else are left to other steps, such as NUTS. There is no tempering: check ``diagnose``.
+    tabulated for every atom from the model's own graph, so changes to the model are followed.
+
+    The step also updates ``atoms``, which have a row for each label, and small ``parameters``, such as an intercept
+    or the atoms' precision. Any that are not named are left to other steps. If each atom is one number, the atoms
+    move with the labels, and ARDP's field is tempered on ``rungs`` rungs. That mixes far better.
 
     ``moves="paper"`` makes the supplement's random walks, or its blocked Gibbs updates. The default ones mix
     better: they move ARDP's field with its sticks, and sum the other priors' labels out. ``conditional`` is how a
@@ -39,6 +45,9 @@ class TruncatedStickBreaking(Move):
         self,
         labels: Any,
         *,
+        atoms: Any = (),
+        parameters: Any = (),
+        rungs: int | None = None,
         moves: str = "fast",
         sweeps: int = 10,
         model: Any = None,
@@ -56,9 +65,11 @@ class TruncatedStickBreaking(Move):
         free = {rv.name: rv for rv in model.free_RVs}
         if fixed := [name for name in prior.names.values() if name not in free]:
             raise InputError(f"{examples(fixed)} must be free, since the labels move with them.")
-        super().__init__(
-            model, [free[name] for name in prior.names.values()], sweeps, conditional, natural=True
-        )
+        self.named = continuous(model, atoms, "atoms"), continuous(model, parameters, "parameters")
+        self.rungs = checked_rungs(rungs, len(prior.graph)) if prior.kind == "ardp" else 1
+        own = [free[name] for name in prior.names.values()]
+        self.natural = Codec(model, own)
+        super().__init__(model, [*own, *self.named[0], *self.named[1]], sweeps, conditional, natural=False)
 
     @classmethod
     def subject_of(cls, variable: Any, model: Any) -> Any:
@@ -67,43 +78,35 @@ class TruncatedStickBreaking(Move):
     def over(self, functions: Callable[[Any, Any], Labelling]) -> Any:
         return compiled_sweep(sweep_for(self.prior.kind, self.moves), functions)
 
-    def compile(self) -> None:
-        model, name = self.model, self.labels.name
-        owned = [model[own] for own in self.prior.names.values()]
-        others = [term for term in model.basic_RVs + model.potentials if term not in owned]
-        graphs = model.logp(others, jacobian=False, sum=False) if others else []
-        stand_in = (
-            self.labels.type(name=name) if self.prior.kind == "ardp" else model.rvs_to_values[self.labels]
-        )
-        if self.prior.kind == "ardp":
-            found = [
-                v for v in ancestors(graphs) if v.owner and getattr(v.owner.op, "name", "") == "stick_of"
-            ]
-            copies = [v for v in found if set(ancestors([v])) >= set(self.vars)]
-            graphs = clone_replace(graphs, dict.fromkeys(copies, stand_in))
-        hidden = set(self.vars) - {stand_in}
-        if direct := [
-            term.name for term, graph in zip(others, graphs, strict=True) if hidden & set(ancestors([graph]))
-        ]:
-            raise InputError(
-                f"{examples(direct)} must depend on the sticks and fields only through {name!r}."
+    def compile(self, terms: Terms) -> None:
+        prior, (atoms, _) = self.prior, self.named
+        terms, value = with_labels_as_input(terms, self.labels, prior)
+        labels = LabelTerms(terms, value, prior.atoms, list(prior.names.values()))
+        self.doubt, self._table, self.atoms = labels.doubt, labels.tabulator(), Atoms(labels, *self.named)
+        self._concentration = parameter_reader(terms, [self.model[prior.names["V"]].owner.inputs[-1]])
+        single = self.atoms.are_independent and [terms.shape(rv) for rv in atoms] == [(prior.atoms,)]
+        self.exchange = None
+        if single and self.moves == "fast":
+            self.exchange = Exchange(labels, self.atoms, prior, self.rungs)
+        elif self.moves == "fast":
+            self.reason = (
+                "its atoms are not one number each, or are tied, so they do not move with the labels"
             )
-        self.terms = SiteTerms(model, [g for g in graphs if stand_in in set(ancestors([g]))], stand_in, name)
-        self._concentration = parameter_reader(model, [model[self.prior.names["V"]].owner.inputs[-1]])
 
     def update_by_graph(self, values: Values, point: Values) -> float:
-        prior, n_areas = self.prior, self.prior.graph.n_sites
-        if "owner" not in self.memory:
-            self.memory["owner"] = self.terms.owners(jittered(point, self.rng), n_areas, prior.atoms)
-        table = self.terms.table(point, n_areas, prior.atoms, self.memory["owner"])
-        by_role = {role: values[name] for role, name in prior.names.items()}
-        fit = table_fit(table, by_role.get("field_precision", 1.0))
+        prior, decoded = self.prior, self.natural.decode(point)
+        by_role = {role: decoded[name] for role, name in prior.names.items()}
+        point = point | values | {self.atoms.labels: prior.labels(by_role)}
+        fit = table_fit(self._table(point, self.rng), by_role.get("field_precision", 1.0))
         labelling = labelling_of(by_role, prior, self._concentration(point)[0].item(0), fit)
         labels, sweep = labelling.sticks.labels, sweep_for(prior.kind, self.moves)
-        before = labels.copy()
-        for _ in range(self.sweeps):
+        before, point[self.atoms.labels] = labels.copy(), labels
+        for _ in range(self.sweeps if self.exchange is None else 2):
             sweep(labelling, self.rng)
-        self.terms.require_additive(table, point, labels, self.memory["owner"], self.rng)
+        self.atoms.learn(point, self)
+        if self.exchange is not None:
+            self.exchange.update(labelling, point, self)
         store_labelling(labelling, by_role)
-        values.update({name: by_role[role] for role, name in prior.names.items()})
+        values |= self.natural.encode({name: by_role[role] for role, name in prior.names.items()})
+        self.atoms.update(point | values, self)
         return float(np.mean(labels != before))

@@ -28,7 +28,11 @@ class GeneralizedCAR:
         cls, name: str, graph: Any, rho: Any, variance: Any = 1.0, d: float = 1.0, **kwargs: Any
     ) -> Any:
         precision = _precision(graph, d)
-        return pm.CustomDist(name, *_parameters(precision, rho, variance), **_definition(precision), **kwargs)
+        field = pm.CustomDist(
+            name, *_parameters(precision, rho, variance), **_definition(precision), **kwargs
+        )
+        field.tag.car = precision
+        return field
 
     @staticmethod
     def dist(graph: Any, rho: Any, variance: Any = 1.0, d: float = 1.0, **kwargs: Any) -> Any:

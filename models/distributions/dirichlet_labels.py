@@ -7,10 +7,20 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from spatialzoo.errors import InputError
+
 
 def dirichlet_labels(name: str, mass: Any, n: int, **kwargs: Any) -> Any:
-    """Rows of ``n`` labels, each row drawn from its own ``Dirichlet(mass)`` weights."""
-    return pm.CustomDist(
+    """Rows of ``n`` labels, each row drawn from its own ``Dirichlet(mass)`` weights, which are integrated out.
+
+    ``mass`` is a vector of positive numbers, and may be random. ``size`` or ``dims`` gives the number of rows.
+    """
+    mass = pt.as_tensor(mass, dtype="float64")
+    if mass.ndim != 1:
+        raise InputError(
+            f"mass must be a vector with one number for each label, but it has {mass.ndim} axes."
+        )
+    labels = pm.CustomDist(
         name,
         pt.as_tensor(np.zeros(n)),
         mass,
@@ -22,6 +32,8 @@ def dirichlet_labels(name: str, mass: Any, n: int, **kwargs: Any) -> Any:
         class_name="DirichletLabels",
         **kwargs,
     )
+    labels.tag.urn = True
+    return labels
 
 
 def _logp(n: int, value: Any, template: Any, mass: Any) -> Any:

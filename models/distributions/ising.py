@@ -35,9 +35,14 @@ class Ising:
             class_name="Ising",
             **kwargs,
         )
-        indicators.tag.ising = parameters
+        indicators.tag.ising = weights, parameters
         registry.offer_step("add_delete_swap")
         return indicators
+
+
+def is_binary(variable: Any) -> bool:
+    """Whether a random variable is an ``Ising`` or a ``pm.Bernoulli``."""
+    return hasattr(variable.tag, "ising") or isinstance(variable.owner.op, pm.Bernoulli)
 
 
 def checked_ising(ising: Any) -> tuple[float, float]:

@@ -2,8 +2,11 @@
 
 import itertools
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 from scipy import ndimage
 
 from spatialzoo.models.region.surface import Separable, adjoint_of, surface_of
@@ -15,6 +18,12 @@ class Basis:
     def __init__(self, matrix: np.ndarray, eigenvalues: np.ndarray) -> None:
         self.matrix, self.eigenvalues = np.array(matrix, float, order="C"), eigenvalues
         self.separable = _separable([self.matrix], np.arange(matrix.shape[1]), np.arange(len(matrix)))
+
+    def declare(self, name: str, **kwargs: Any) -> Any:
+        """Add the normal coefficients to the current model, and return the surface at each voxel."""
+        coefficients = pm.Normal(name, 0.0, np.sqrt(self.eigenvalues), **kwargs)
+        coefficients.tag.level_set = True
+        return pt.as_tensor(self.matrix) @ coefficients
 
     def surface(self, beta: np.ndarray) -> np.ndarray:
         return surface_of(self.separable, np.ascontiguousarray(beta, float))

@@ -148,3 +148,20 @@ def _own_basis(basis: Any, eigenvalues: Any, n_voxels: int) -> Basis:
     if not (np.isfinite(matrix).all() and np.isfinite(variances).all() and (variances > 0).all()):
         raise InputError("basis must be finite, and eigenvalues positive.")
     return Basis(matrix, variances)
+
+
+def level_set_basis(
+    mask: Any, *, degree: int | None = None, kernel: tuple[float, float] | None = None
+) -> Basis:
+    """The basis that ``level_set`` would use on a mask, for a level set of your own.
+
+    ``mask`` is an array, an image or a ``Graph.from_mask``. ``degree`` and ``kernel`` are those of ``level_set``. The
+    result has a voxels-by-functions ``matrix``, the coefficients' prior variances ``eigenvalues``, and ``declare``::
+
+        surface = level_set_basis(mask).declare("beta")
+        inside = 0.5 + pm.math.arctan(surface / 0.1) / np.pi
+    """
+    grid = mask.grid if isinstance(mask, Graph) else grid_of(mask)
+    if grid is None:
+        raise InputError("This graph has no grid; give the mask itself.")
+    return _default_basis(grid, degree, kernel)[0]

@@ -10,8 +10,10 @@ import numpy as np
 import xarray as xr
 from pymc.backends.arviz import find_constants, find_observations
 
+from spatialzoo.models.custom.roles import roles_of
 from spatialzoo.models.identity import changes
 from spatialzoo.models.problem import Problem
+from spatialzoo.registry import CUSTOM
 from spatialzoo.results.layout import FORMAT_VERSION
 from spatialzoo.results.recording import Record
 from spatialzoo.summarised import guarded, mark
@@ -66,7 +68,10 @@ def assemble(model: Any, problem: Problem | None, records: list[Record], run: di
         "moved": json.dumps([name for name in everything if any(record.moved[name] for record in records)]),
         "cpu_time": sum(record.seconds for record in records),
     }
-    if problem is not None:
+    if problem is None:
+        roles, groups["context"] = roles_of(model, groups["posterior"])
+        attrs["roles"] = json.dumps(roles)
+    else:
         means = {
             name: np.array(
                 [
@@ -90,7 +95,7 @@ def description(problem: Problem | None, changed: list[str]) -> dict[str, Any]:
     notes = [] if problem is None else problem.notes + [f"After the model was built, {c}." for c in changed]
     return {
         "spatialzoo_format": FORMAT_VERSION,
-        "model": "custom" if problem is None else problem.name,
+        "model": CUSTOM if problem is None else problem.name,
         "settings": json.dumps({} if problem is None else problem.settings),
         "notes": json.dumps(notes),
         "versions": json.dumps(library_versions()),

@@ -58,12 +58,22 @@ def as_result(idata: Any) -> xr.DataTree:
     return idata
 
 
-def as_zoo_result(idata: Any) -> xr.DataTree:
-    """As ``as_result``, but the draws must be of one of the zoo's models."""
-    result = as_result(idata)
-    if "running" not in result.children:
+def as_zoo_result(
+    idata: Any, indicator: str | None = None, labels: str | None = None, graph: Any = None
+) -> xr.DataTree:
+    """As ``as_result``, with all that summaries need. The other arguments are for a model that no builder made."""
+    result, named = as_result(idata), any(given is not None for given in (indicator, labels, graph))
+    if "running" in result.children:
+        if named:
+            raise InputError(
+                "indicator, labels and graph are for models of your own; a builder's has its summary."
+            )
+        return result
+    if not (named or "spatialzoo_format" in result.attrs):
         raise InputError(
-            "These draws are not known to come from a spatialzoo model. Use spatialzoo.sample, "
-            "or make this call inside `with model:`."
+            "These draws are not known to come from a spatialzoo model. Use spatialzoo.sample, make this call inside "
+            "`with model:`, or name the indicator or labels."
         )
-    return result
+    from spatialzoo.results.derived import with_summaries
+
+    return with_summaries(result, indicator, labels, graph)

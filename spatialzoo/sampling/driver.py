@@ -15,12 +15,13 @@ from pymc.step_methods import CompoundStep
 from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.errors import InputError
 from spatialzoo.models import checks
-from spatialzoo.models.identity import changes, seal_of
+from spatialzoo.models.identity import seal_of
 from spatialzoo.results.assemble import assemble
 from spatialzoo.results.recording import Reader
 from spatialzoo.sampling.approximate import approximate
 from spatialzoo.sampling.chain import Plan, reproducible
 from spatialzoo.sampling.checkpoint import Checkpoint, step_name
+from spatialzoo.sampling.listing import announce
 from spatialzoo.sampling.rounds import Run
 from spatialzoo.sampling.samplers import has_closed_forms, methods_of, require_model
 from spatialzoo.sampling.starts import dispersed_starts
@@ -59,7 +60,7 @@ def sample(
     Parameters
     ----------
     sampler
-        ``"fast"``, ``"paper"``, ``"generic"``, or a list of step methods, which PyMC's own complete.
+        ``"fast"``, ``"paper"``, ``"generic"``, or a list of step methods, which ``steps`` completes.
         ``group_activation`` also has the approximate ``"vb"``, for which ``draws`` counts importance samples.
     draws, tune
         1,000 each by default. Where ``"fast"`` needs fewer, the model's page gives its defaults.
@@ -110,14 +111,15 @@ def sample(
     usual_kept = np.inf if problem is None else problem.largest_kept
     largest = usual_kept if keep_fields is None or problem is None else np.inf if keep_fields else 64
     with reproducible():
-        methods, reader = (
-            methods_of(model, sampler, options),
-            Reader(model, problem, has_closed_forms(model, name)),
-        )
+        recorded = folder.stored["settings"].get("steps") if folder is not None and folder.stored else None
+        methods, assigned = methods_of(model, sampler, options, recorded)
+        if assigned:
+            announce(assigned)
+        reader = Reader(model, problem, has_closed_forms(model, name))
         for method in methods:
             if isinstance(method, SweepStep):
                 method.threads = 1 if client is not None else max(workers.processes // chains, 1)
-        starts, inputs = dispersed_starts(model, None if changes(model) else problem, start_seeds)
+        starts, inputs = dispersed_starts(model, problem, start_seeds, name in ("fast", "paper"))
         plan = Plan(CompoundStep(methods), reader, starts, chain_seeds, tune, draws)
         run = Run(plan, largest, workers, folder, began + budget if until_converged or time_budget else None)
     attrs = {"sampler": name, "tune": tune, "sweeps": max(getattr(method, "sweeps", 1) for method in methods)}
@@ -129,13 +131,16 @@ def sample(
             "variables": reader.free,
         }
         settings |= {"options": {key: str(value) for key, value in options.items() if key != "sweeps"}}
-        settings |= {"steps": [step_name(method) for method in methods] if name == "custom" else None}
+        settings |= {
+            "steps": [step_name(method) for method in methods] if name == "custom" or assigned else None
+        }
         settings |= {} if problem is None else {"model": problem.name} | problem.settings
         run.chains = folder.take_up(settings, inputs(), run.chains)
     if (made := max(chain.iteration for chain in run.chains) - tune) > draws and not until_converged:
         raise InputError(
             f"The checkpoint already holds {made:,} draws of a chain; ask for at least that many."
         )
+    attrs |= {"steps": assigned} if assigned else {}
     attrs |= {"random_seed": str(seed), "compile_time": (compiled := time.monotonic()) - began}
 
     def result() -> xr.DataTree:
@@ -146,6 +151,7 @@ def sample(
     label = f"Sampling {chains} chains ({name})" if progressbar else None
     stopped = run.until(lambda: not until_converged or bool(passes(result())), max(draws, made), label)
     finished = result()
+    finished.attrs["cpu_time"] += sum(getattr(method, "pilot_seconds", 0.0) for method in methods)
     if stopped:
         log.warning(stopped)
         finished.attrs["notes"] = json.dumps([*json.loads(finished.attrs["notes"]), stopped])

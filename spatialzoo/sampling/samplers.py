@@ -2,56 +2,115 @@
 
 import inspect
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 from pymc.step_methods import STEP_METHODS
-from pymc.step_methods.compound import flatten_steps
 
 from spatialzoo import registry
+from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.custom_steps.schemes import interleave
 from spatialzoo.custom_steps.stock import STOCK, stock_steps
 from spatialzoo.custom_steps.transforms import Codec
 from spatialzoo.errors import InputError, examples
 from spatialzoo.models import checks
-from spatialzoo.models.identity import MODELS_IN_USE, Seal, require_unchanged, seal_of
+from spatialzoo.models.edits import Edit
+from spatialzoo.models.identity import MODELS_IN_USE, Seal, changes, fingerprints, require_unchanged, seal_of
+from spatialzoo.sampling.listing import announce, listing
 from spatialzoo.values import Values
 
 SAMPLERS = ("fast", "paper", "generic")
 
 
-def steps(model: pm.Model, sampler: str = "fast", **options: Any) -> list[Any]:
+def steps(model: pm.Model, sampler: str = "fast", *, given: Sequence[Any] = (), **options: Any) -> list[Any]:
     """The step methods of a sampler, for ``sample`` or ``pm.sample(step=...)``.
 
-    ``"paper"`` is the supplement's list of updates, any of which may be replaced by another step. It and
-    ``"fast"`` take ``sweeps``, the number of passes for each stored draw. They refuse a model that has changed since
-    it was built, and disperse chains that PyMC starts at its default point. ``"generic"`` has only PyMC's own
-    steps, serves any model, and takes NUTS's options, such as ``target_accept``.
+    ``"fast"`` serves any model. One as it was built gets its fused kernels. In any other, each variable gets the best
+    step that its terms allow, and the assignment is printed; steps that are ``given`` keep their variables.
+    ``"paper"`` is the supplement's list of updates, any of which may be replaced by another step. Both take ``sweeps``,
+    the number of passes for each stored draw, and on a built model disperse chains that PyMC starts at its default
+    point. ``"generic"`` has only PyMC's own steps. Options such as ``target_accept`` go to NUTS, where there is one.
     """
-    record = seal_of(require_model(model))
+    made, text = _chosen(require_model(model), sampler, list(given), options)
+    if text:
+        announce(text)
+    return made
+
+
+def _chosen(
+    model: pm.Model, sampler: str, given: list[Any], options: dict[str, Any]
+) -> tuple[list[Any], str]:
+    """The steps, and their listing if they were chosen from the graph."""
     if sampler == "vb":
         raise InputError("'vb' is not a step method; use spatialzoo.sample(model, sampler='vb').")
-    make = _own_steps(record, checks.one_of(sampler, "sampler", SAMPLERS))
-    if sampler == "generic":
-        return completed(model, [] if make is None else make(model), STOCK, options)
-    if record is None or make is None:
-        if sampler == "paper":
-            raise InputError(
-                "This model has no 'paper' sampler. Use 'fast' or 'generic', or pass a list of steps."
-            )
-        return completed(model, [], STEP_METHODS, options)
-    require_unchanged(model)
-    if unknown := set(options) - set(list(inspect.signature(make).parameters)[1:]):
-        named = examples(map(repr, sorted(unknown)))
+    make = _own_steps(record := seal_of(model), checks.one_of(sampler, "sampler", SAMPLERS))
+    if sampler == "paper" and make is None:
         raise InputError(
-            f"The {sampler!r} sampler of this model has no option {named}; see spatialzoo.steps."
+            "This model has no 'paper' sampler. Use 'fast' or 'generic', or pass a list of steps."
         )
-    made, guard = make(model, **options), ModelGuard(model, record)
+    if sampler == "generic":
+        owned = {var for step in given for var in step.vars}
+        own = [] if make is None else [step for step in make(model) if owned.isdisjoint(step.vars)]
+        return completed(model, given + own, STOCK, options), ""
+    if record is not None and make is not None and not given and not changes(model):
+        if unknown := set(options) - _options_of(make):
+            named = examples(map(repr, sorted(unknown)))
+            raise InputError(
+                f"The {sampler!r} sampler of this model has no option {named}; see spatialzoo.steps."
+            )
+        MODELS_IN_USE[record.model_id] = model
+        return _guarded(make(model, **options), ModelGuard(model, record, record.model_id)), ""
+    return _listed(model, *_from_graph(model, sampler, given, options))
+
+
+def _listed(model: pm.Model, made: list[Any], reasons: dict[str, str]) -> tuple[list[Any], str]:
+    return made, listing(model, made, reasons)
+
+
+def _from_graph(
+    model: pm.Model, sampler: str, given: list[Any], options: dict[str, Any]
+) -> tuple[list[Any], dict[str, str]]:
+    """The steps, and why any variable has a slower one than its kind can have."""
+    from spatialzoo.custom_steps.assignment import Assignment  # which a built model never needs
+    from spatialzoo.sampling import edited
+
+    record, ours = seal_of(model), {name: options[name] for name in ("sweeps",) if name in options}
+    fast, paper, reasons = _own_steps(record, "fast"), _own_steps(record, "paper"), {}
+    fused_options = {name: value for name, value in options.items() if fast and name in _options_of(fast)}
+    edit = None if record is None else Edit(model, record)
+    if record and edit and fast and sampler == "fast" and not given:
+        if made := edited.tilted_steps(edit, partial(fast, **fused_options)):
+            return _guarded(made, ModelGuard(model, record)), reasons
+        why = "the added terms move the posterior too far for the fused step"
+        reasons = dict.fromkeys(edit.touched, why if edit.added_terms else "the edit changed its terms")
+    if not (free := [model.values_to_rvs[value] for value in _without_step(model, given)]):
+        return given, reasons
+    assignment = Assignment(model, free)
+    if record and edit and paper:
+        made = edited.mixed_steps(edit, partial(paper, **ours), assignment, sampler == "paper", **ours)
+        _guarded(
+            [step for step in made if step.scheme is not None], ModelGuard(model, record, disperse=False)
+        )
+    else:
+        made = assignment.steps(**ours)
+    others = {name: value for name, value in options.items() if name not in ours | fused_options}
+    return completed(model, given + made, _others(), others), reasons | assignment.reasons
+
+
+def _others() -> list[Any]:
+    """PyMC's steps, and any that other libraries have registered."""
+    return [kind for kind in STEP_METHODS if not issubclass(kind, SweepStep)]
+
+
+def _options_of(make: Any) -> set[str]:
+    return set(list(inspect.signature(make).parameters)[1:])
+
+
+def _guarded(made: list[Any], guard: "ModelGuard") -> list[Any]:
     for step in made:
         step.guard = guard
-    MODELS_IN_USE[record.model_id] = model
     return made
 
 
@@ -63,13 +122,23 @@ def _own_steps(record: Seal | None, sampler: str) -> Any:
 
 
 def has_closed_forms(model: pm.Model, sampler: str) -> bool:
-    return sampler in ("fast", "paper") and _own_steps(seal_of(model), sampler) is not None
+    """Whether this is a paper's own sampler, on the model as it was built."""
+    return (
+        sampler in ("fast", "paper")
+        and _own_steps(seal_of(model), sampler) is not None
+        and not changes(model)
+    )
 
 
-def methods_of(model: pm.Model, sampler: Any, options: dict[str, Any]) -> list[Any]:
-    """The steps that ``sample`` runs. It disperses the starts itself."""
+def methods_of(
+    model: pm.Model, sampler: Any, options: dict[str, Any], recorded: list[str] | None = None
+) -> tuple[list[Any], str]:
+    """The steps that ``sample`` runs, which disperses the starts itself, and their listing.
+
+    A list is completed with PyMC's own steps, not ours, if those are what a checkpoint has ``recorded``.
+    """
     if isinstance(sampler, str):
-        methods = steps(model, sampler, **options)
+        methods, text = _chosen(model, sampler, [], options)
         for method in methods:
             if isinstance(getattr(method, "guard", None), ModelGuard):
                 method.guard.disperse = False
@@ -77,8 +146,13 @@ def methods_of(model: pm.Model, sampler: Any, options: dict[str, Any]) -> list[A
         given = list(sampler) if isinstance(sampler, Sequence) else [sampler]
         if not all(hasattr(method, "step") and not isinstance(method, type) for method in given):
             raise InputError("sampler must be 'fast', 'paper', 'generic' or a list of PyMC step methods.")
-        methods = completed(model, given, STOCK, options)
-    return interleave(methods)
+        added = set(recorded[len(interleave(given)) :]) if recorded else {""}
+        if added <= {"CompoundStep", *(kind.__name__ for kind in _others())}:
+            methods, text = completed(model, given, _others(), options), ""
+        else:
+            methods, text = _listed(model, *_from_graph(model, "fast", given, options))
+            text = text if len(methods) > len(given) else ""
+    return interleave(methods), text
 
 
 def require_model(model: Any) -> pm.Model:
@@ -87,26 +161,30 @@ def require_model(model: Any) -> pm.Model:
     return model
 
 
+def _without_step(model: pm.Model, given: list[Any]) -> list[Any]:
+    owned = {var for step in given for var in step.vars}
+    if strangers := owned - set(model.value_vars):
+        raise InputError(f"A step updates {examples(sorted(map(str, strangers)))}, of another model.")
+    return [var for var in model.value_vars if var not in owned]
+
+
 def completed(
     model: pm.Model, given: list[Any], kinds: Sequence[Any], nuts_options: dict[str, Any]
 ) -> list[Any]:
     """``given``, then PyMC's choice among ``kinds`` for each remaining variable."""
-    owned = {var for step in given for var in step.vars}
-    if strangers := owned - set(model.value_vars):
-        raise InputError(f"A step updates {examples(sorted(map(str, strangers)))}, of another model.")
-    rest = stock_steps(model, [var for var in model.value_vars if var not in owned], kinds, **nuts_options)
-    return given + (rest if kinds is STOCK else [step for made in rest for step in flatten_steps(made)])
+    return given + stock_steps(model, _without_step(model, given), kinds, **nuts_options)
 
 
 class ModelGuard:
     """Watches the model on behalf of a closed-form step, which may outlive a ``pm.set_data``."""
 
-    def __init__(self, model: pm.Model, record: Seal) -> None:
-        self.model, self.problem, self.model_id = model, record.problem, record.model_id
-        self.disperse = True
+    def __init__(self, model: pm.Model, record: Seal, model_id: int = 0, disperse: bool = True) -> None:
+        """``model_id`` marks draws as those of the model as it was built."""
+        self.model, self.problem, self.model_id, self.disperse = model, record.problem, model_id, disperse
+        self._made_for = record.fingerprints if model_id else fingerprints(model)
 
     def check(self) -> None:
-        require_unchanged(self.model)
+        require_unchanged(self.model, self._made_for)
 
     @cached_property
     def _default(self) -> Values:

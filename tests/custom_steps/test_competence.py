@@ -86,5 +86,5 @@ def test_where_a_step_cannot_serve_pymcs_choice_stands(caplog):
         "u_V": "Slice",
         "u": "CategoricalGibbsMetropolis",
     }
-    assert "several elements of 'z'" in caplog.text
+    assert "'total' ties the sites" in caplog.text
     assert picked(pm.do(model, {"u_V": np.array([0.3, 0.5])}))["u"] == "CategoricalGibbsMetropolis"

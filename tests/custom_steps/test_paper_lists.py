@@ -109,6 +109,10 @@ def replaced(name, model):
 )
 def test_any_entry_can_be_a_stock_step(reproduces, case, name):
     draws = 4000 if case.startswith("level_set") or name == "TruncatedStickBreaking" else 2000
+    if case == "generalized_car" and name in ("EffectGibbs", "NoiseGibbs"):
+        draws = (
+            20_000  # NUTS makes one update a draw, and this pair has a slow mode in which all sites are null
+        )
     reproduces(case, lambda model: replaced(name, model), short=True, draws=draws, tune=300)
 
 
@@ -124,7 +128,7 @@ def test_so_can_the_entries_that_no_exact_case_has(run, name):
         model = sz.models.areal_boundaries(
             COVARIATE, graph=GRAPH, family="gaussian", prior="dp", atoms=3, beta_sd=1.0
         )
-    runs = {"mixed": run(model, replaced(name, model), draws=2000, tune=400), "fast": run(model, draws=2000)}
+    runs = {"mixed": run(model, replaced(name, model), draws=6000, tune=400), "fast": run(model, draws=2000)}
     comparison = sz.validation.compare(samplers=runs, false_alarm=0.001)
     assert comparison.verdict == "agree", comparison
 

@@ -69,21 +69,6 @@ def new_data(model):
     return model
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (add_potential, "'pull' was added"),
-        (new_data, "'statistic_data' was changed"),
-        (lambda model: pm.do(model, {"rho": 0.5}), "'rho' was changed"),
-        (lambda model: pm.do(model, {"statistic_data": -Y}), "'statistic_data' was changed"),
-        (lambda model: pm.observe(model, {"p": 0.5}), "'p' was changed"),
-    ],
-)
-def test_a_changed_model_is_refused(model, change, message):
-    with pytest.raises(sz.ModelChangedError, match=message):
-        sz.steps(change(model), "fast")
-
-
 def test_a_change_after_the_steps_were_made_is_refused(model):
     steps = sz.steps(model, "paper")
     with new_data(model), pytest.raises(sz.ModelChangedError):

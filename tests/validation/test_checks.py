@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from problems import TINY
 
 import spatialzoo as sz
-from spatialzoo import cli
+from spatialzoo import cli, registry
 from spatialzoo.custom_steps.signals.paper import SignalsScheme
 from spatialzoo.custom_steps.truncated_stick_breaking.random_walks import walk_sticks
 from spatialzoo.validation import densities, measures
@@ -144,3 +144,15 @@ def test_a_peer_that_has_not_converged_gets_no_ratio(run):
 def test_a_fault_that_no_step_calls_is_refused():
     with pytest.raises(LookupError, match="No step calls walk_sticks"):
         Fault("stray", "generalized_car", {walk_sticks: walk_sticks}).steps(TINY["generalized_car"]({}))
+
+
+@pytest.mark.parametrize("model", registry.MODELS)
+def test_every_fault_can_be_planted(model):
+    for fault in registry.part(model, "validation", "faults").FAULTS:
+        tiny = TINY[fault.case]({})
+        right, planted = sz.steps(tiny, "paper"), fault.steps(tiny)
+        changed = [
+            one.kernel is not other.kernel
+            for one, other in zip(right, sorted(planted, key=lambda entry: entry.number), strict=True)
+        ]
+        assert any(changed) == bool(fault.swaps), fault.name

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.activation.full_conditionals import log_odds_on, settle, slab_conditional, switch
+from spatialzoo.custom_steps.activation.full_conditionals import log_odds_on, slab_conditional, switch
 from spatialzoo.custom_steps.activation.noise_clusters import log_base
 from spatialzoo.custom_steps.activation.state import Given, State
-from spatialzoo.custom_steps.add_delete_swap.kernel import move_probability, propose
+from spatialzoo.custom_steps.add_delete_swap.kernel import flip_back, move_probability, propose
 from spatialzoo.models.activation.voxels import NoisePrior
 from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
 from spatialzoo.numerics.compiling import helper, hot
@@ -83,7 +83,7 @@ FAULTS = (
     Fault(
         "a swap multiplies two conditionals",
         CASE,
-        {switch: _score_without_switching, settle: _switch_if_accepted},
+        {switch: _score_without_switching, flip_back: _switch_if_accepted},
         exposed_by=_star,
     ),
     # The denominator is common to all choices and q_0 is never used, so neither changes a line of code.

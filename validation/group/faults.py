@@ -1,6 +1,7 @@
 """The multi-subject supplement's printed errors, one at a time."""
 
 import math
+from typing import Any
 
 from numpy import ndarray
 from numpy.random import Generator
@@ -16,6 +17,7 @@ from spatialzoo.custom_steps.group.full_conditionals import (
     voxel_products,
     weigh_seats,
 )
+from spatialzoo.custom_steps.group.paper import FranchiseAtomGibbs
 from spatialzoo.custom_steps.group.state import State
 from spatialzoo.models.activation import voxels as vx
 from spatialzoo.models.activation.voxels import NoisePrior, Voxels, Work
@@ -24,6 +26,7 @@ from spatialzoo.models.group.cohort import Cohort
 from spatialzoo.numerics.compiling import helper, hot
 from spatialzoo.numerics.draws import categorical
 from spatialzoo.validation.activation.faults import propose_as_if_symmetric
+from spatialzoo.validation.exact import load_case
 from spatialzoo.validation.planting import Fault
 
 
@@ -112,6 +115,11 @@ def _same_delay(
     return delay
 
 
+def _wide_slab() -> Any:
+    """The exact case's data. The wider the slab, the further an empty atom's old value is from the data."""
+    return load_case("group_activation", slab_variance=9.0, concentration=(5.0, 5.0))[0]
+
+
 CASE = "group_activation"
 FAULTS = (
     Fault(
@@ -120,7 +128,19 @@ FAULTS = (
         {propose: propose_as_if_symmetric, switch: _switch_at_the_drawn_atom, settle: _settle_as_seated},
     ),
     Fault("it drops only the franchise's normaliser", CASE, {seat_weights: _seats_with_no_normaliser}),
-    Fault("seating integrates the atoms out", CASE, {weigh_seats: _seats_with_atoms_integrated}),
+    Fault(
+        "seating integrates the atoms out, and their old values are used",
+        CASE,
+        {weigh_seats: _seats_with_atoms_integrated},
+        put_last=FranchiseAtomGibbs,
+        exposed_by=_wide_slab,
+    ),
+    Fault(
+        "it does, but they are redrawn at once",
+        CASE,
+        {weigh_seats: _seats_with_atoms_integrated},
+        harmful=False,
+    ),
     Fault("psi is drawn before alpha", CASE, {next_noise: _psi_before_alpha}),
     Fault("an atom sums over a product of sets", CASE, {sum_by_atom: _sum_over_products}),
     # The paper's list has no such move to begin with.

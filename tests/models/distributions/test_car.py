@@ -9,8 +9,8 @@ from scipy import linalg, stats
 from scipy.special import expit
 
 import spatialzoo as sz
+from spatialzoo.custom_steps.car_field.transport import transport
 from spatialzoo.custom_steps.signals.full_conditionals import log_determinant
-from spatialzoo.custom_steps.signals.non_centred import transport
 from spatialzoo.custom_steps.signals.state import Dependence
 from spatialzoo.models import GeneralizedCAR
 from spatialzoo.models.distributions.car_precision import CarPrecision

@@ -1,0 +1,79 @@
+"""``CategoricalGibbs``: labels that are independent, or drawn from an urn, for any likelihood."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from numpy import ndarray
+from numpy.random import Generator
+
+from spatialzoo.custom_steps.atoms import Atoms
+from spatialzoo.custom_steps.conditionals.labels import LabelTerms
+from spatialzoo.custom_steps.conditionals.terms import Terms, parameter_reader
+from spatialzoo.custom_steps.moves import Move, continuous
+from spatialzoo.errors import InputError
+from spatialzoo.numerics.compiling import kernel
+from spatialzoo.numerics.draws import categorical
+from spatialzoo.values import Values
+
+
+def label_terms(terms: Terms, labels: Any) -> LabelTerms:
+    """Of a ``pm.Categorical`` or of ``dirichlet_labels``. The last parameter of each has one number for each label."""
+    urn = hasattr(labels.tag, "urn")
+    if not (urn or isinstance(labels.owner.op, pm.Categorical)) or labels not in terms.model.free_RVs:
+        raise InputError("CategoricalGibbs takes a free pm.Categorical, or models.dirichlet_labels.")
+    n_labels = int(labels.owner.inputs[-1].shape[-1].eval(mode="FAST_COMPILE"))
+    return LabelTerms(terms, terms.value(labels), n_labels, [labels.name] * urn)
+
+
+class CategoricalGibbs(Move):
+    """Draws every label from its full conditional, which is tabulated for all sites at once.
+
+    Each observation may depend on one label only. ``atoms`` and ``parameters`` are as for ``NealAlgorithm8``.
+    """
+
+    name = "categorical_gibbs"
+
+    def __init__(
+        self, labels: Any, *, atoms: Any = (), parameters: Any = (), sweeps: int = 1, model: Any = None
+    ) -> None:
+        model, self.labels = pm.modelcontext(model), labels
+        self.named = continuous(model, atoms, "atoms"), continuous(model, parameters, "parameters")
+        super().__init__(model, [labels, *self.named[0], *self.named[1]], sweeps, None, natural=False)
+
+    def compile(self, terms: Terms) -> None:
+        labels = label_terms(terms, self.labels)
+        self.doubt, self._table, self.atoms = (
+            labels.doubt,
+            labels.tabulator(),
+            Atoms(labels, *self.named, by_site=False),
+        )
+        self._mass = parameter_reader(terms, [self.labels.owner.inputs[-1]]) if labels.prior else None
+
+    def update_by_graph(self, values: Values, point: Values) -> float:
+        point, labels = point | values, values[self.vars[0].name]
+        before, rows = labels.copy(), np.atleast_1d(labels).reshape(-1, (1, *labels.shape)[-1])
+        self.atoms.learn(point, self)
+        for _ in range(self.sweeps):
+            table = self._table(point, self.rng)
+            mass = np.empty(0) if self._mass is None else self._mass(point)[0].ravel()
+            draw_labels(rows, np.exp(table - table.max(axis=1, keepdims=True)), mass, self.rng)
+            self.atoms.update(point, self)
+        return float(np.mean(labels != before))
+
+
+@kernel
+def draw_labels(rows: ndarray, likelihoods: ndarray, mass: ndarray, rng: Generator) -> None:
+    """With a ``mass``, each row of labels is drawn from its own Polya urn, in several passes, which cost little."""
+    (n_rows, length), weights = rows.shape, np.empty(likelihoods.shape[1])
+    for row in range(n_rows):
+        labels, seated = rows[row], np.bincount(rows[row], minlength=weights.size)
+        for visit in range(length * (8 if mass.size else 1)):
+            site = visit % length
+            seated[labels[site]] -= 1
+            for label in range(weights.size):
+                urn = mass[label] + seated[label] if mass.size else 1.0
+                weights[label] = urn * likelihoods[row * length + site, label]
+            if weights.sum() > 0:
+                labels[site] = categorical(weights, rng)
+            seated[labels[site]] += 1

@@ -1,0 +1,43 @@
+"""What a model's variables are, as far as its summaries need to know."""
+
+from typing import Any
+
+import pymc as pm
+import xarray as xr
+
+from spatialzoo.models.distributions.ising import is_binary
+from spatialzoo.models.identity import parents_of
+
+
+def roles_of(model: Any, draws: Any) -> tuple[dict[str, Any], xr.Dataset]:
+    """The ``indicators``, and for each field of ``labels`` its atoms and the variables of its prior. Also its edges.
+
+    ``draws`` gives the variables' shapes, after the chain and the draw.
+    """
+    free = [rv for rv in model.free_RVs if rv.name in draws]
+    labels, edges, parents = dict[str, Any](), xr.Dataset(), parents_of(model)
+    for rv in free:
+        if (prior := getattr(rv.tag, "label_prior", None)) is not None:
+            name, role = prior.labels_name, {"size": prior.atoms, "truncated": "sticks"}
+            role["prior"] = [own for part, own in prior.names.items() if part != "field_precision"]
+            edges[f"{name}_edges"] = ((f"{name}_edge", "end"), prior.graph.edges)
+        elif hasattr(rv.tag, "slots"):
+            name, role = rv.name, {"size": rv.tag.slots, "truncated": "slots", "prior": [rv.name]}
+        elif hasattr(rv.tag, "urn") or isinstance(rv.owner.op, pm.Categorical):
+            size = int(rv.owner.inputs[-1].shape[-1].eval(mode="FAST_COMPILE"))
+            weights = [
+                other.name for other in free if other.name in parents[rv.name] and draws[other.name].ndim > 2
+            ]
+            name, role = rv.name, {"size": size, "prior": [rv.name, *weights]}
+        else:
+            continue
+        beside = set().union(*(each for each in parents.values() if each & set(role["prior"])))
+        role["atoms"] = [
+            other.name
+            for other in free
+            if other.name in beside - set(role["prior"]) and draws[other.name].shape[2:3] == (role["size"],)
+        ]
+        if name in draws and draws[name].ndim > 2 and (role["atoms"] or "truncated" in role):
+            labels[name] = role
+    indicators = [rv.name for rv in free if is_binary(rv) and not rv.name.endswith("_unobserved")]
+    return {"indicators": indicators, "labels": labels}, edges

@@ -1,0 +1,176 @@
+"""A built model that was edited keeps the closed forms that still hold, and has the edited posterior."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from problems import TINY, assert_matches
+from scipy import stats
+
+import spatialzoo as sz
+from spatialzoo.custom_steps.transforms import Codec
+from spatialzoo.models.edits import Edit
+from spatialzoo.models.identity import problem_of, seal_of
+
+CHAIN = sz.Graph.from_positions(range(4))
+Z = np.array([2.6, 3.1, 0.4, -0.3])
+
+
+def signals(z=Z):
+    return sz.models.generalized_car(z, CHAIN, null_alpha=2.0)
+
+
+def adding(model, term):
+    with model:
+        term(model)
+    return model
+
+
+def with_new_data(model):
+    pm.set_data({"statistic_data": -Z[::-1]}, model=model)
+    return model
+
+
+def swapped(model, name, prior):
+    """PyMC's own way to give a variable another prior."""
+    with model.copy() as copy:
+        new = prior(f"new_{name}")
+    return pm.do(copy, {name: new})
+
+
+EDITS = {
+    "a potential": lambda m: adding(m, lambda m: pm.Potential("tilt", 3 * pm.math.log(m["p"]))),
+    "a constraint": lambda m: adding(
+        m, lambda m: pm.Potential("small", pm.math.switch(m["eta"] < 8, 0, -np.inf))
+    ),
+    "a strong potential": lambda m: adding(m, lambda m: pm.Potential("pull", -5000 * (m["mu"][0] + 1) ** 2)),
+    "an observation": lambda m: adding(
+        m, lambda m: pm.Normal("more", m["gamma"][2] * m["mu"][2], 2, observed=2.0)
+    ),
+    "do": lambda m: pm.do(m, {"eta": 4.0}),
+    "observe": lambda m: pm.observe(m, {"p": 0.3}),
+    "set_data": with_new_data,
+    "a swapped prior": lambda m: swapped(m, "p", lambda name: pm.Beta(name, 1, 3)),
+}
+
+
+def exact_activity(model):
+    """By enumeration, with the field integrated out, and quadrature over the parameters. Edits are written out."""
+    names = set(model.named_vars)
+    z = model["statistic_data"].get_value()
+    fields = np.array(np.meshgrid(*[(0, 1)] * 4)).reshape(4, -1).T
+    middles = (np.arange(48) + 0.5) / 48
+    shares = np.array([0.3]) if "p" in {rv.name for rv in model.observed_RVs} else middles
+    weight_p = stats.beta.pdf(
+        shares, *((1, 3) if "new_p" in names else (5, 1) if "tilt" in names else (2, 1))
+    )
+    quantiles = middles * (8 / 9 if "small" in names else 1)
+    etas = quantiles / (1 - quantiles) if model["eta"] in model.free_RVs else np.array([4.0])
+    low, high = sz.models.GeneralizedCAR.rho_limits(CHAIN)
+    unit = np.linalg.inv(
+        np.diag(CHAIN.degree + 1) - (low + (high - low) * middles)[:, None, None] * CHAIN.adjacency.toarray()
+    )
+    weights = []
+    for on in fields:
+        design, seen, noise = np.diag(on * 1.0), z, [1.0] * 4
+        if "more" in names:
+            design, seen, noise = np.vstack([design, design[2]]), [*z, 2.0], [*noise, 4.0]
+        if "pull" in names:
+            design, seen, noise = np.vstack([design, np.eye(4)[0]]), [*z, -1.0], [*noise, 1e-4]
+        covariance = np.diag(noise) + etas[:, None, None, None] * (design @ unit @ design.T)
+        evidence = np.exp(
+            -(np.linalg.inv(covariance) @ seen @ seen + np.linalg.slogdet(covariance)[1]) / 2
+        ).sum()
+        weights.append(evidence * weight_p @ (shares ** (4 - on.sum()) * (1 - shares) ** on.sum()))
+    return np.average(fields, axis=0, weights=weights)
+
+
+@pytest.mark.parametrize(
+    ("edit", "sampler", "steps"),
+    [
+        ("a potential", "fast", "SignalsInterweaved, corrected"),
+        ("a constraint", "fast", "SignalsInterweaved, corrected"),
+        ("an observation", "fast", "SignalsInterweaved, corrected"),
+        (
+            "a strong potential",
+            "fast",
+            "CarField: mu, gamma, p, eta, rho\n  slower, since the added terms move",
+        ),
+        ("do", "fast", "EffectGibbs, in closed form"),
+        ("observe", "paper", "IndicatorGibbs, in closed form"),
+        ("set_data", "fast", "CarField"),
+        ("a swapped prior", "fast", "CarField"),
+        ("a potential", "paper", "NUTS: p"),
+    ],
+)
+def test_each_kind_of_edit_is_followed(run, edit, sampler, steps):
+    model = EDITS[edit](signals())
+    result = run(model, sampler, draws=2000, tune=200)
+    assert steps in result.attrs["steps"]
+    assert_matches(result["posterior"]["gamma"].values, exact_activity(model), cap=0.012)
+    np.testing.assert_allclose(
+        sz.summarize(result)["p_active"], result["posterior"]["gamma"].mean(("chain", "draw")), atol=1e-6
+    )
+
+
+def test_a_term_that_favours_states_which_the_built_model_never_visits(run):
+    model = sz.models.fmri_activation(
+        np.sin(np.arange(128.0) ** 2).reshape(32, 4),
+        {"onset": [4.0], "duration": [9.0]},
+        CHAIN,
+        2.0,
+        ising=(-15.0, 0.0),
+    )
+    with model:
+        pm.Potential("known", 40.0 * model["gamma"][1])
+    result = run(model, draws=30, tune=30, chains=2)
+    assert "NealAlgorithm8, in closed form" in result.attrs["steps"]
+    np.testing.assert_allclose(sz.summarize(result)["p_active"], [0, 1, 0, 0], atol=0.01)
+
+
+@pytest.mark.parametrize("case", TINY)
+def test_a_tilt_keeps_each_fused_step_and_moves_the_posterior_as_it_should(run, case):
+    """Against the built model's draws, reweighted: 4 MCSE of the difference, a false-alarm rate under 0.001."""
+    built = TINY[case]({})
+    name = next(n for n in ("p", "atom_precision", "lambda", "tau2_mu") if n in built.named_vars)
+    draws = run(built, draws=1500, tune=200)["posterior"][name].values.reshape(4, 1500, -1)[..., 0]
+    middle = np.median(draws)
+    with built.copy() as model:
+        pm.Potential("tilt", 1.0 * (model[name].ravel()[0] > middle))
+    result = run(model, draws=1500, tune=200)
+    assert "corrected for the added terms" in result.attrs["steps"]
+    above = result["posterior"][name].values.reshape(4, 1500, -1)[..., 0] > middle
+    # The tilt multiplies the odds by e, so undoing it gives the built model's indicator, whose mean is a half.
+    assert_matches(
+        above - (draws > middle) * 4 * np.e / (1 + np.e) ** 2, np.e / (1 + np.e) - 2 * np.e / (1 + np.e) ** 2
+    )
+
+
+@pytest.mark.parametrize("case", TINY)
+def test_an_entry_keeps_its_closed_form_only_if_its_conditional_is_unchanged(case):
+    """Fix each variable in turn: moving any untouched one must change both models' densities alike."""
+    built, rng = TINY[case]({}), np.random.default_rng(0)
+    first, second = (problem_of(built).start(rng) for _ in range(2))
+    logp, codec = built.compile_logp(mode="FAST_COMPILE"), Codec(built, built.free_RVs)
+    for rv in built.free_RVs:
+        model = pm.do(built, {rv.name: np.asarray(first[rv.name], rv.dtype)})
+        edit, edited = Edit(model, seal_of(model)), model.compile_logp(mode="FAST_COMPILE")
+        own = Codec(model, model.free_RVs)
+        assert rv.name in edit.touched
+        assert set(edit.fixed()) == {rv.name}
+        moved = first | {name: second[name] for name in edit.free if name not in edit.touched}
+        expected = logp(codec.encode(moved)) - logp(codec.encode(first))
+        assert edited(own.encode(moved)) - edited(own.encode(first)) == pytest.approx(
+            expected, rel=1e-9, abs=1e-9
+        )
+
+
+def test_an_edited_models_checkpoint_goes_on(run, same_draws, tmp_path):
+    model, short = EDITS["a potential"](signals()), {"tune": 20, "chains": 2}
+    run(model, draws=10, checkpoint=tmp_path, **short)
+    same_draws(run(model, draws=30, checkpoint=tmp_path, resume=True, **short), run(model, draws=30, **short))
+
+
+def test_a_return_that_is_given_up_fails_the_verdict(run, monkeypatch):
+    monkeypatch.setattr("spatialzoo.custom_steps.tilted._LONGEST", 1)
+    result = run(EDITS["a potential"](signals()), draws=300, tune=50)
+    assert "could not follow the added terms" in repr(sz.diagnose(result))

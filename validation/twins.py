@@ -1,0 +1,42 @@
+"""Measuring a model written by hand, or edited, beside the built one on the same quantities."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from spatialzoo.sampling import sample
+from spatialzoo.validation import peers
+from spatialzoo.values import Values
+
+
+def runner(
+    declare: Callable[[Any], Any], recover: Callable[[Values], Values] = dict, **options: Any
+) -> Callable[[Any], xr.DataTree]:
+    """From a built model to the draws of what ``declare`` makes of it. ``recover`` gives the built one's variables."""
+
+    def run(model: Any) -> xr.DataTree:
+        twin = declare(model)
+        result = sample(twin, random_seed=1, progressbar=False, keep_fields=True, **options)
+        draws = {rv.name: result["posterior"][rv.name].values for rv in twin.free_RVs}
+        draws = {
+            name: value if value.dtype.kind == "f" else value.astype(np.int64)
+            for name, value in draws.items()
+        }
+        seconds = result.attrs["cpu_time"], result.attrs["compile_time"]
+        return peers.as_ours(model, draws, lambda values, rng: recover(values), *seconds)
+
+    return run
+
+
+def tilted(name: str, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """From a built model to a copy with a potential on one variable."""
+
+    def declare(model: Any) -> Any:
+        with model.copy() as copy:
+            pm.Potential("tilt", function(copy[name]))
+        return copy
+
+    return declare
