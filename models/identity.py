@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
+from pytensor.compile.ops import ViewOp
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
@@ -126,8 +127,8 @@ def fingerprints(model: Any) -> dict[str, str]:
 
 
 def _describe(node: Any) -> Any:
-    if node.owner is not None:
-        return str(node.owner.op).encode()
+    if node.owner is not None:  # a copy of a model drops the view that names a Deterministic
+        return b"" if isinstance(node.owner.op, ViewOp) else str(node.owner.op).encode()
     value = node.get_value(borrow=True) if isinstance(node, SharedVariable) else None
     value = node.data if isinstance(node, Constant) else value
     return np.ascontiguousarray(value).data if isinstance(value, np.ndarray | np.number) else b""

@@ -45,7 +45,8 @@ def _message(names: str) -> str:
 
 def refuse_incomplete_draws(model: Any) -> None:
     """Make predictive sampling from this model, and from copies of it, refuse draws that bear the mark."""
-    model.add_coord(MARK, length=0)
+    if MARK not in model.dim_lengths:
+        model.add_coord(MARK, length=0)
 
 
 def _require(attrs: dict[str, Any], present: Any, wanted: Any) -> None:

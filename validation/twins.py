@@ -8,7 +8,8 @@ import pymc as pm
 import xarray as xr
 
 from spatialzoo.sampling import sample
-from spatialzoo.validation import peers
+from spatialzoo.validation import measures, peers
+from spatialzoo.validation.study import Outcome
 from spatialzoo.values import Values
 
 
@@ -40,3 +41,20 @@ def tilted(name: str, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
         return copy
 
     return declare
+
+
+def beside_built(
+    model: Any, runs: dict[str, measures.Runner], most: float, variables: list[str] | None = None
+) -> Outcome:
+    """``runs`` has ``fast``, ``by hand``, ``tilted`` and ``generic``. The twin may be ``most`` times slower."""
+    table = measures.efficiency(model, runs, {}, variables).table.set_index("sampler")
+    speed, converged = table["min_ess_per_second"], table["state"] == "converged"
+    targets = {
+        f"by hand is within {most:g} times of fast": converged["by hand"]
+        and most * speed["by hand"] >= speed["fast"],
+        "by hand is at least 30 times generic": converged["by hand"]
+        and speed["by hand"] >= 30 * speed["generic"],
+        "tilted keeps a tenth of fast's speed": converged["tilted"] and 10 * speed["tilted"] >= speed["fast"],
+    }
+    table["by_hand_over_this"] = speed["by hand"] / speed
+    return Outcome(table.reset_index(), {name: bool(met) for name, met in targets.items()})

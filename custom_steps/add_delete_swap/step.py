@@ -22,8 +22,8 @@ class AddDeleteSwap(Move):
     ``indicators`` is any binary variable, such as ``models.Ising`` or ``pm.Bernoulli``. Their conditional is read
     from the model's graph, so any likelihood will do, and changes to the model are followed. Terms that belong to
     one site each are tabulated, and a linear predictor is updated a column at a time. Any other term is evaluated
-    whole, after a block of moves whose length is tuned. A sweep makes as many moves as there are indicators, and then
-    a Gibbs pass if no term ties them.
+    whole, after a block of moves whose length is tuned. A sweep makes as many moves as there are indicators. If no
+    term ties them, it makes an eighth as many, and then a Gibbs pass over them all.
 
     ``effects`` is a continuous variable of the same shape, or a list of them, which this step then updates too. They
     are proposed with their indicator, which mixes far better than leaving them to NUTS. It also updates any small

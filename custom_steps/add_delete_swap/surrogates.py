@@ -128,7 +128,7 @@ class Tabulated(Surrogate):
             self.effects[...] = np.where(self.on == start, held, offered)
             return rate
 
-        rate = self.in_blocks(0, move, lambda: self.tied()[0]) if self._tied else move(0, start.size)
+        rate = self.in_blocks(0, move, lambda: self.tied()[0]) if self._tied else move(0, start.size // 8 + 8)
         self.here = np.where(self.on == start, self.here, there)
         every = np.arange(len(self.effects))
         for axes in [*every[:, None], *[every] * (every.size > 1)]:

@@ -44,7 +44,9 @@ class _Function:
         self._names = [(value.name, value.dtype) for value in inputs]
         # Fast math would not keep infinities, and rounds differently in a spawned worker.
         with pytensor.config.change_flags(numba__fastmath=False):
-            self.call = compile_graph([*leading, *inputs], list(outputs), on_unused_input="ignore", trust_input=True)
+            self.call = compile_graph(
+                [*leading, *inputs], list(outputs), on_unused_input="ignore", trust_input=True
+            )
 
     def read(self, point: Values) -> list[np.ndarray]:
         return [np.asarray(point[name], dtype) for name, dtype in self._names]

@@ -12,6 +12,7 @@ from scipy import sparse
 from spatialzoo.graph import as_graph
 from spatialzoo.models.distributions.car_precision import CarPrecision
 from spatialzoo.models.distributions.log_determinant import KNOTS
+from spatialzoo.summarised import refuse_incomplete_draws
 
 
 class GeneralizedCAR:
@@ -32,6 +33,7 @@ class GeneralizedCAR:
             name, *_parameters(precision, rho, variance), **_definition(precision), **kwargs
         )
         field.tag.car = precision
+        refuse_incomplete_draws(pm.modelcontext(None))
         return field
 
     @staticmethod

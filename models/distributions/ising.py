@@ -13,6 +13,7 @@ from spatialzoo.errors import InputError
 from spatialzoo.graph import as_graph
 from spatialzoo.models.distributions.ising_conditionals import squeeze
 from spatialzoo.numerics.neighbours import flatten
+from spatialzoo.summarised import refuse_incomplete_draws
 
 
 class Ising:
@@ -36,6 +37,7 @@ class Ising:
             **kwargs,
         )
         indicators.tag.ising = weights, parameters
+        refuse_incomplete_draws(pm.modelcontext(None))
         registry.offer_step("add_delete_swap")
         return indicators
 

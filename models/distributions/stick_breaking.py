@@ -15,6 +15,7 @@ from spatialzoo.errors import InputError
 from spatialzoo.graph import as_graph
 from spatialzoo.models import checks
 from spatialzoo.models.distributions.label_prior import LabelPrior
+from spatialzoo.summarised import refuse_incomplete_draws
 
 PRIORS = ("ardp", "arsb", "dp")
 
@@ -88,6 +89,7 @@ def declare_labels(name: str, prior: LabelPrior, prefix: str, area: str | None, 
     prior.labels_name = labels.name
     for variable in declared.values():
         variable.tag.label_prior = prior
+    refuse_incomplete_draws(pm.modelcontext(None))
     registry.offer_step("truncated_stick_breaking")
     return labels
 

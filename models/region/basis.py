@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from scipy import ndimage
 
 from spatialzoo.models.region.surface import Separable, adjoint_of, surface_of
+from spatialzoo.summarised import refuse_incomplete_draws
 
 
 class Basis:
@@ -23,6 +24,7 @@ class Basis:
         """Add the normal coefficients to the current model, and return the surface at each voxel."""
         coefficients = pm.Normal(name, 0.0, np.sqrt(self.eigenvalues), **kwargs)
         coefficients.tag.level_set = True
+        refuse_incomplete_draws(pm.modelcontext(None))
         return pt.as_tensor(self.matrix) @ coefficients
 
     def surface(self, beta: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from spatialzoo.custom_steps.assignment import Assignment, Offer
+from spatialzoo.custom_steps.interweaving import small_among
 from spatialzoo.custom_steps.tilted import Tilted
 from spatialzoo.custom_steps.transforms import Codec
 from spatialzoo.models.edits import Edit
@@ -31,7 +32,10 @@ def mixed_steps(
     def wanted(offer: Offer) -> bool:
         if as_paper:
             return not covered.intersection(offer.variables)
-        return offer.beats_paper or not covered >= {*offer.variables, *offer.nearby}
+        return offer.beats_paper or not covered >= {
+            *offer.variables,
+            *small_among(assignment.terms, offer.nearby),
+        }
 
     everything = set(assignment.free)
     assignment.free = [rv for rv in assignment.free if not (as_paper and rv in covered)]

@@ -114,9 +114,9 @@ def test_each_kind_of_edit_is_followed(run, edit, sampler, steps):
 
 def test_a_term_that_favours_states_which_the_built_model_never_visits(run):
     model = sz.models.fmri_activation(
-        np.sin(np.arange(128.0) ** 2).reshape(32, 4),
+        np.sin(np.arange(512.0) ** 2).reshape(32, 16),
         {"onset": [4.0], "duration": [9.0]},
-        CHAIN,
+        sz.Graph.from_positions(range(16)),
         2.0,
         ising=(-15.0, 0.0),
     )
@@ -124,9 +124,10 @@ def test_a_term_that_favours_states_which_the_built_model_never_visits(run):
         pm.Potential("known", 40.0 * model["gamma"][1])
     result = run(model, draws=30, tune=30, chains=2)
     assert "NealAlgorithm8, in closed form" in result.attrs["steps"]
-    np.testing.assert_allclose(sz.summarize(result)["p_active"], [0, 1, 0, 0], atol=0.01)
+    np.testing.assert_allclose(sz.summarize(result)["p_active"], np.arange(16) == 1, atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", TINY)
 def test_a_tilt_keeps_each_fused_step_and_moves_the_posterior_as_it_should(run, case):
     """Against the built model's draws, reweighted: 4 MCSE of the difference, a false-alarm rate under 0.001."""
@@ -151,11 +152,12 @@ def test_an_entry_keeps_its_closed_form_only_if_its_conditional_is_unchanged(cas
     built, rng = TINY[case]({}), np.random.default_rng(0)
     first, second = (problem_of(built).start(rng) for _ in range(2))
     logp, codec = built.compile_logp(mode="FAST_COMPILE"), Codec(built, built.free_RVs)
+    assert not Edit(built.copy(), seal_of(built)).changed
     for rv in built.free_RVs:
         model = pm.do(built, {rv.name: np.asarray(first[rv.name], rv.dtype)})
         edit, edited = Edit(model, seal_of(model)), model.compile_logp(mode="FAST_COMPILE")
         own = Codec(model, model.free_RVs)
-        assert rv.name in edit.touched
+        assert edit.changed == {rv.name}
         assert set(edit.fixed()) == {rv.name}
         moved = first | {name: second[name] for name in edit.free if name not in edit.touched}
         expected = logp(codec.encode(moved)) - logp(codec.encode(first))

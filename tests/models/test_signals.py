@@ -14,7 +14,7 @@ Y = np.array([3.1, 2.5, 0.3, -0.8, 0.1])
 
 @pytest.mark.parametrize(
     ("sampler", "draws"),
-    [("fast", 4000), ("paper", 4000), pytest.param("generic", 9000, marks=pytest.mark.slow)],
+    [("fast", 4000), ("paper", 4000), pytest.param("generic", 24_000, marks=pytest.mark.slow)],
 )
 def test_reference_case(reproduces, sampler, draws):
     reproduces("generalized_car", sampler, short=sampler == "generic", draws=draws)

@@ -9,9 +9,11 @@ import pandas as pd
 
 import spatialzoo as sz
 from spatialzoo.custom_steps.activation.collapsed_gibbs import switch_voxels
+from spatialzoo.models.activation.inputs import prepare
 from spatialzoo.models.identity import problem_of
-from spatialzoo.validation import measures
+from spatialzoo.validation import measures, twins
 from spatialzoo.validation.activation import glm
+from spatialzoo.validation.activation.by_hand import twin
 from spatialzoo.validation.study import Outcome, Setting, in_fresh_process
 
 
@@ -103,4 +105,20 @@ def _fit_whole_brain() -> dict[str, Any]:
     }
 
 
-STUDIES = (efficiency, floor, scaling, scans, whole_brain)
+def by_hand(setting: Setting) -> Outcome:
+    """ESS per CPU second on a 6x6x128 slice, written by hand, and built with its prior on the delays tilted."""
+    data = sz.models.simulate_activation((6, 6), 128, random_seed=0)
+    model = sz.models.fmri_activation(
+        data.bold, data.events, data.graph, data.tr, max_clusters=8, standardize=False
+    )
+    series = prepare(data.bold, data.events, None, data.graph, problem_of(model).timing, None, [])
+    runs: dict[str, measures.Runner] = {
+        "fast": {"tune": 100},
+        "by hand": twins.runner(lambda built: twin(built, series), tune=300),
+        "tilted": twins.runner(twins.tilted("lambda", lambda delay: -2 * delay.mean()), tune=100),
+        "generic": {"draws": 200, "tune": 100, "chains": 2},
+    }
+    return twins.beside_built(model, runs, 30)
+
+
+STUDIES = (efficiency, by_hand, floor, scaling, scans, whole_brain)

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
@@ -12,7 +13,8 @@ from scipy.special import expit
 import spatialzoo as sz
 from spatialzoo.models.distributions.stick_breaking import proper_car, stick_weights
 from spatialzoo.models.identity import problem_of
-from spatialzoo.validation import measures, peers
+from spatialzoo.validation import measures, peers, twins
+from spatialzoo.validation.boundaries.by_hand import recover, twin
 from spatialzoo.validation.boundaries.studies import real_model
 from spatialzoo.validation.study import Outcome, Setting
 from spatialzoo.values import Values
@@ -121,4 +123,30 @@ def scaling(setting: Setting) -> Outcome:
     return measures.growth({f"{30 * rows:,} areas": partial(_model, rows) for rows in (20, 200)}, 20, 30)
 
 
-STUDIES = (efficiency, scaling)
+def by_hand(setting: Setting) -> Outcome:
+    """The edges' ESS per CPU second on Scotland: ARDP written by hand, and built with its atoms' precision tilted."""
+    tilt = twins.tilted("atom_precision", lambda precision: -0.5 * precision)
+    runs: dict[str, measures.Runner] = {
+        "fast": {"draws": 2000, "sweeps": 4},
+        "by hand": twins.runner(twin, recover, draws=1000, tune=300),
+        "tilted": twins.runner(tilt, draws=2000, sweeps=4),
+        "generic": {"draws": 400, "tune": 200, "chains": 2},
+        "JAGS": partial(with_jags, tune=300, draws=400, thin=5),
+    }
+    return twins.beside_built(real_model("Scotland", setting.folder("scotland_lip")), runs, 10, ["boundary"])
+
+
+def overdispersed(setting: Setting) -> Outcome:
+    """ARDP by hand with negative binomial counts on Glasgow, in 2,000 draws a chain."""
+    model = twin(real_model("Glasgow", setting.folder("glasgow_respiratory")), overdispersed=True)
+    result = sz.sample(model, draws=2000, tune=500, random_seed=1, progressbar=False)
+    verdict = sz.diagnose(result)
+    row = {
+        "largest_gap": verdict.spread["p_boundary"],
+        "passes": verdict.ok,
+        "cpu_time": result.attrs["cpu_time"],
+    }
+    return Outcome(pd.DataFrame([row]), {"chains agree on every edge to 0.10": row["largest_gap"] <= 0.10})
+
+
+STUDIES = (efficiency, by_hand, overdispersed, scaling)

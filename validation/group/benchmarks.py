@@ -9,8 +9,9 @@ import pandas as pd
 
 import spatialzoo as sz
 from spatialzoo.sampling.workers import Workers
-from spatialzoo.validation import measures
+from spatialzoo.validation import measures, twins
 from spatialzoo.validation.activation import glm
+from spatialzoo.validation.group.by_hand import twin
 from spatialzoo.validation.scores import adjusted_rand
 from spatialzoo.validation.study import Outcome, Setting, in_fresh_process
 
@@ -125,4 +126,16 @@ def _fit_large() -> dict[str, Any]:
     }
 
 
-STUDIES = (efficiency, scaling, threads, against_glm, memory)
+def by_hand(setting: Setting) -> Outcome:
+    """ESS per CPU second on four 6x6x128 slices, written by hand, and built with the prior on the atoms tilted."""
+    tilt = twins.tilted("phi", lambda phi: -0.25 * (phi**2).sum())
+    runs: dict[str, measures.Runner] = {
+        "fast": {"tune": 100, "sweeps": 10},
+        "by hand": twins.runner(twin, draws=1500, tune=300),
+        "tilted": twins.runner(tilt, tune=100, sweeps=10),
+        "generic": {"draws": 150, "tune": 80, "chains": 2},
+    }
+    return twins.beside_built(_model(4, (6, 6), 128, atoms=6, standardize=False), runs, 30)
+
+
+STUDIES = (efficiency, by_hand, scaling, threads, against_glm, memory)

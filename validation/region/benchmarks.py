@@ -6,7 +6,8 @@ from typing import Any
 import xarray as xr
 
 import spatialzoo as sz
-from spatialzoo.validation import measures, peers
+from spatialzoo.validation import measures, peers, twins
+from spatialzoo.validation.region.by_hand import AS_PRINTED, twin
 from spatialzoo.validation.study import Outcome, Setting
 
 
@@ -62,4 +63,15 @@ def scaling(setting: Setting) -> Outcome:
     return measures.growth({f"{n**3:,} voxels": partial(_model, (n, n, n)) for n in (19, 41)}, 1, 100)
 
 
-STUDIES = (efficiency, scaling)
+def by_hand(setting: Setting) -> Outcome:
+    """ESS per CPU second of the paper's model on 12x12x12, written by hand, and built with tau2_mu's prior tilted."""
+    runs: dict[str, measures.Runner] = {
+        "fast": {"draws": 2000, "chains": 2},
+        "by hand": twins.runner(twin, draws=1000, tune=400, chains=2),
+        "tilted": twins.runner(twins.tilted("tau2_mu", lambda variance: -5 * variance), draws=2000, chains=2),
+        "generic": {"draws": 200, "tune": 200, "max_treedepth": 8, "chains": 2},
+    }
+    return twins.beside_built(_model((12, 12, 12), degree=5, **AS_PRINTED), runs, 30)
+
+
+STUDIES = (efficiency, by_hand, scaling)

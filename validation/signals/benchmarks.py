@@ -17,7 +17,9 @@ from scipy.special import expit, logit
 
 import spatialzoo as sz
 from spatialzoo.models.identity import problem_of
-from spatialzoo.validation import measures, peers
+from spatialzoo.sampling.chain import reproducible
+from spatialzoo.validation import measures, peers, twins
+from spatialzoo.validation.signals.by_hand import ising_spike_and_slab, twin, variable_selection
 from spatialzoo.validation.study import Outcome, Setting
 from spatialzoo.values import Values
 
@@ -160,4 +162,46 @@ def startup(setting: Setting) -> Outcome:
     return Outcome(found, {"at most 3 times as long as importing PyMC": bool(usual[1] <= 3 * usual[0])})
 
 
-STUDIES = (efficiency, floor, scaling, startup)
+def by_hand(setting: Setting) -> Outcome:
+    """ESS per CPU second of the 32x32 model written by hand, and of the built one with its prior on eta tilted."""
+    runs: dict[str, measures.Runner] = {
+        "fast": {"draws": 1500, "tune": 150},
+        "by hand": twins.runner(twin, draws=1500, tune=200),
+        "tilted": twins.runner(twins.tilted("eta", lambda eta: -pm.math.log(eta)), draws=1500, tune=150),
+        "generic": {"draws": 600, "tune": 200, "chains": 2},
+        "JAGS": partial(with_jags, tune=200, draws=200, thin=5),
+    }
+    return twins.beside_built(_model(), runs, 10)
+
+
+def indicators(setting: Setting) -> Outcome:
+    """A sweep of AddDeleteSwap on an Ising spike and slab with Student-t noise, beside one of the built CAR."""
+    data = [sz.models.simulate_signals((50 * n, 50), n_signals=220 * n, random_seed=0) for n in (1, 10)]
+    models = [_model((50, 50)), *(ising_spike_and_slab(each.statistic, each.graph) for each in data)]
+    chains = [measures.Tuned(model, 20, 20) for model in models]
+    with reproducible():
+        costs = np.array(measures.seconds(*chains)) / 20
+    names = ["built CAR, 2,500 sites", "AddDeleteSwap, 2,500 sites", "AddDeleteSwap, 25,000 sites"]
+    table = pd.DataFrame(
+        {"sweep": names, "ms": 1000 * costs, "over_the_row_above": costs / [np.nan, *costs[:2]]}
+    )
+    targets = {
+        "at most 5 sweeps of the built CAR": bool(costs[1] <= 5 * costs[0]),
+        "ten times the sites take at most 12 times as long": bool(costs[2] <= 12 * costs[1]),
+    }
+    return Outcome(table, targets)
+
+
+def selection(setting: Setting) -> Outcome:
+    """Variable selection by hand with 200 observations and 2,000 predictors, of which 8 matter, at the defaults."""
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((200, 2000))
+    y = x[:, :8] @ [1, -1, 0.8, -0.8, 0.6, -0.6, 0.5, 0.4] + rng.standard_normal(200)
+    result = sz.sample(variable_selection(x, y), random_seed=1, progressbar=False)
+    called = sz.discoveries(result, threshold=0.5).values
+    row = {name: result.attrs[name] for name in ("compile_time", "sampling_time", "cpu_time")}
+    row |= {"true_calls": called[:8].sum(), "false_calls": called[8:].sum()}
+    return Outcome(pd.DataFrame([row]), {"diagnose passes": sz.diagnose(result).ok})
+
+
+STUDIES = (efficiency, by_hand, indicators, selection, floor, scaling, startup)
