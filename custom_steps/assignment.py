@@ -119,7 +119,7 @@ class Assignment:
         for rv in self._each(is_binary):
             own = [rv, *find_effects(self.terms, rv, self.free)]
             priors = self.terms.within([variable.name for variable in own], self.free)
-            sweeps = min(max(1000 // self.terms.size(rv), 1), 6) if len(own) <= 2 else 1
+            sweeps = min(max(1000 // self.terms.size(rv), 1), 4) if len(own) <= 2 else 1
             yield Offer(own, priors, partial(AddDeleteSwap, rv, own[1:], sweeps=sweeps))
 
     def _level_sets(self) -> Iterator[Offer]:
@@ -131,7 +131,7 @@ class Assignment:
             block = block if sum(map(self.terms.size, block)) <= _LARGEST_BLOCK else [rv]
             if rv in block and self.terms.size(rv) <= _LARGEST_BLOCK:
                 yield Offer(
-                    block, [], partial(RMMALA, block, target_accept=0.75, step_size=0.3, sweeps=2), True
+                    block, [], partial(RMMALA, block, target_accept=0.75, step_size=0.3, sweeps=4), True
                 )
 
 

@@ -120,19 +120,22 @@ class Parameters:
     def carry(self, point: Values, busy: np.ndarray | None, step: SweepStep) -> None:
         """``busy`` marks the fields' leading elements that the likelihood sees, if it does not see them all."""
         flows, widths = step.memory["flows"], step.memory["flow_log_widths"]
-        if self._carried is None or not flows.any():
+        if self._carried is None or not (found := np.argwhere(flows.any(axis=-1)).tolist()):
             return
         density, here, fields = self._carried.at(point), self.flat(point), [point[n] for n in self.fields]
-        current = float(sum(density(here, *fields)))
-        routes = [(PRIOR, None), (LIKELIHOOD, busy)] + ([] if busy is None else [(PRIOR, ~busy)])
-        for element, field, route in np.ndindex(self.size, len(fields), len(routes)):
-            (kind, mask), own = routes[route], fields[field]
-            if flows[element, field, kind].any():
-                flow = _Flow(own, *flows[element, field, kind], mask)
+        current = sum(map(float, density(here, *fields)))
+        # Each route has its own width: a likelihood's flow on the busy part, and a prior's on all and on the rest.
+        routes: dict[int, Any] = {
+            LIKELIHOOD: {1: busy},
+            PRIOR: {0: None} if busy is None else {0: None, 2: ~busy},
+        }
+        for element, field, kind in found:
+            for route, mask in routes[kind].items():
+                flow = _Flow(fields[field], flows[element, field, kind], mask)
                 along = partial(flow.density, density, here, element, fields, field)
                 time, current = slice_step(along, current, widths[element, field, route : route + 1], step)
                 here[element] += time
-                own[...], current = flow.at(time), current - flow.log_jacobian * time
+                fields[field][...], current = flow.at(time), current - flow.log_jacobian * time
         self.store(here, point)
 
     def walk(
@@ -182,17 +185,17 @@ def _affine(shift: float, stretch: float, time: float) -> tuple[float, float]:
 
 
 class _Flow:
-    def __init__(self, start: np.ndarray, shift: float, stretch: float, mask: np.ndarray | None) -> None:
-        self.start, self.shift, self.stretch = start, shift, stretch
-        self.mask = None if mask is None else mask.reshape(mask.shape + (1,) * (start.ndim - mask.ndim))
-        self.log_jacobian = stretch * (
-            start.size if mask is None else np.count_nonzero(mask) * start.size / mask.size
+    def __init__(self, start: np.ndarray, rates: np.ndarray, mask: np.ndarray | None) -> None:
+        self.start, (self.shift, self.stretch) = start, rates.tolist()
+        if mask is not None:
+            mask = mask.reshape(mask.shape + (1,) * (start.ndim - mask.ndim))
+        self.log_jacobian = (
+            self.stretch * start.size * (1.0 if mask is None else np.count_nonzero(mask) / mask.size)
         )
+        self._velocity = (self.shift + self.stretch * start) * (True if mask is None else mask)
 
     def at(self, time: float) -> np.ndarray:
-        scale, move = _affine(self.shift, self.stretch, time)
-        moved = np.asarray(scale * self.start + move)
-        return moved if self.mask is None else np.where(self.mask, moved, self.start)
+        return np.asarray(self.start + _affine(1.0, self.stretch, time)[1] * self._velocity)
 
     def density(
         self, density: Any, here: np.ndarray, element: int, fields: list[np.ndarray], field: int, time: float

@@ -22,6 +22,7 @@ from spatialzoo.values import Values
 
 #: While tuning, blocks are lengthened or shortened until this share of them is accepted.
 _TARGET = 0.7
+_MOST_WALKS = 30
 
 
 class Sites(NamedTuple):
@@ -38,7 +39,7 @@ class Surrogate(ABC):
         self, terms: IndicatorTerms, step: SweepStep, point: Values, sites: Sites, first: bool
     ) -> None:
         self.terms, self.step, self.rng, (self.on, self.effects) = terms, step, step.rng, sites
-        self._local, self._tied = terms.local.at(point), terms.tied and terms.tied.at(point)
+        self._local, self._tied = terms.local.at(point), None if terms.tied is None else terms.tied.at(point)
         memory = step.memory
         if fresh := "centre" not in memory:
             memory |= proposals.first_proposals(*self.effects.shape)._asdict() | {"log_block": np.zeros(2)}
@@ -128,7 +129,11 @@ class Tabulated(Surrogate):
             self.effects[...] = np.where(self.on == start, held, offered)
             return rate
 
-        rate = self.in_blocks(0, move, lambda: self.tied()[0]) if self._tied else move(0, start.size // 8 + 8)
+        rate = (
+            self.in_blocks(0, move, lambda: float(self.tied()[0]))
+            if self._tied
+            else move(0, start.size // 8 + 8)
+        )
         self.here = np.where(self.on == start, self.here, there)
         every = np.arange(len(self.effects))
         for axes in [*every[:, None], *[every] * (every.size > 1)]:
@@ -153,7 +158,7 @@ class Tabulated(Surrogate):
             held[:, sites], self.here[sites] = offered[:, sites], there[sites]
             return 1.0
 
-        self.in_blocks(1, move, lambda: self.tied()[0], self.here)
+        self.in_blocks(1, move, lambda: float(self.tied()[0]), self.here)
 
 
 class Linearised(Surrogate):
@@ -226,4 +231,20 @@ class Linearised(Surrogate):
         )
         if len(self.effects):
             self.in_blocks(1, renew, self._rest, state.score)
+            if self.step.memory["log_block"][1] < np.log(self.on.size) + 0.9:  # so some blocks were rejected
+                self._walk_effects()
         return rate
+
+    def _walk_effects(self) -> None:
+        """Random walks of some active effects on the true terms, for where the surrogate's tails are too light."""
+        state, active = self.state, self.rng.permutation(np.flatnonzero(self.on))[:_MOST_WALKS]
+        own, current = state.sites[1, active], self.local(self.on, self.effects).sum() + self.tied()[0]
+        sd = (own[:, PRECISION] + own[:, SLOPE] ** 2 * (state.design[active] ** 2 @ state.weight)) ** -0.5
+        for site, stride in zip(active, sd * np.exp(self.rng.uniform(-1.0, 2.0, sd.size)), strict=True):
+            before = state.effect[site]
+            state.effect[site] += stride * self.rng.standard_normal()
+            proposed = self.local(self.on, self.effects).sum() + self.tied()[0]
+            if proposed - current > -self.rng.standard_exponential():
+                current = proposed
+            else:
+                state.effect[site] = before

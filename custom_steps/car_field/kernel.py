@@ -122,5 +122,5 @@ def settle(sweep: Sweep, on: ndarray, field: ndarray, here: ndarray, there: ndar
     if right:
         for site in range(field.size):
             if sweep.accepted[site]:
-                on[site], field[site], here[site] = sweep.on[site], sweep.field[site], there[site]
+                on[site], field[site] = sweep.on[site], sweep.field[site]
     return right

@@ -19,9 +19,6 @@ from spatialzoo.models.distributions.chebyshev import terms_needed
 from spatialzoo.numerics.neighbours import colour_order, flatten
 from spatialzoo.values import Values
 
-#: Passes over the sites for each update of the parameters, which costs more than one.
-_PASSES = 2
-
 
 class CarField(Move):
     """Updates a ``models.GeneralizedCAR`` site by site, with over-relaxed proposals fitted to the likelihood.
@@ -34,7 +31,7 @@ class CarField(Move):
     name = "car_field"
 
     def __init__(
-        self, field: Any, indicators: Any = None, *, parameters: Any = (), sweeps: int = 4, model: Any = None
+        self, field: Any, indicators: Any = None, *, parameters: Any = (), sweeps: int = 5, model: Any = None
     ) -> None:
         model, self.field, self.indicators = pm.modelcontext(model), field, indicators
         if field not in model.free_RVs or not hasattr(field.tag, "car"):
@@ -74,12 +71,11 @@ class CarField(Move):
         if self.parameters is not None:
             self.parameters.learn(point, self)
         rate = 0.0
-        for number in range(self.sweeps):
+        for _ in range(self.sweeps):
             rate += self._sweep_sites(on, field, point) / self.sweeps
             if self.parameters is not None:
                 self.parameters.update(point, self)
-                if number % 2 == 0:
-                    self.parameters.carry(point, None if self.indicators is None else on > 0, self)
+                self.parameters.carry(point, None if self.indicators is None else on > 0, self)
         if self.parameters is not None and self.precision.has_edges:
             self.parameters.walk(point, self._carried, self)
         if self.tune:
@@ -94,19 +90,14 @@ class CarField(Move):
         fitted = kernel.parabolas(self._heights.at(point)(about, spacing)[0], about, spacing)
         rho, variance = (value.item() for value in self._prior(point))
         prior = kernel.Prior(self.precision.neighbours, self.precision.diagonal, rho, variance, *self._ising)
-        switched, accepted = self.indicators is not None, 0
-        here = np.array(local(*[on] * switched, field)[0])
-        for _ in range(_PASSES):
-            # Where the surrogate is poor, a site can stick in its tail. Short steps get it out.
-            reflection = (
-                0.9 if self.memory["accept"] > 0.9999 else (0.9, 0.7, 0.0, -0.9)[self.rng.integers(4)]
-            )
-            sweep, settled = kernel.new_sweep(field.size, reflection, self.rng), False
-            while not settled:  # each try settles at least one more site, and in practice nearly all
-                kernel.make_offers(sweep, on, field, fitted, prior, self.order)
-                settled = kernel.settle(sweep, on, field, here, local(*[sweep.on] * switched, sweep.field)[0])
-            accepted += np.count_nonzero(sweep.accepted)
-        return accepted / field.size / _PASSES
+        # Where the surrogate is poor, a site can stick in its tail. Short steps get it out.
+        reflection = 0.9 if self.memory["accept"] > 0.9999 else (0.9, 0.7, 0.0, -0.9)[self.rng.integers(4)]
+        sweep, switched = kernel.new_sweep(field.size, reflection, self.rng), self.indicators is not None
+        here = local(*[on] * switched, field)[0]
+        while True:  # each try settles at least one more site, and in practice nearly all
+            kernel.make_offers(sweep, on, field, fitted, prior, self.order)
+            if kernel.settle(sweep, on, field, here, local(*[sweep.on] * switched, sweep.field)[0]):
+                return np.count_nonzero(sweep.accepted) / field.size
 
     def _carried(self, here: Values, there: Values) -> np.ndarray | None:
         """The field that the same white noise gives at another point, if rho differs there and that is affordable."""

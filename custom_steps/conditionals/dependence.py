@@ -36,9 +36,17 @@ _COPYING = (TypeCastingOp, DeepCopyOp)
 
 
 def interpreted(inputs: Sequence[Any], outputs: Sequence[Any]) -> Any:
-    """A function of these inputs that costs no compiling."""
+    """A function of these inputs that costs no compiling, and checks no parameters."""
+    copies: dict[Any, Any] = {}
+    for node in toposort(outputs):
+        given = [copies.get(v, v) for v in node.inputs]
+        if isinstance(node.op, CheckAndRaise):
+            copies[node.outputs[0]] = given[0]
+        elif any(v in copies for v in node.inputs):
+            copies |= zip(node.outputs, node.clone_with_new_inputs(given).outputs, strict=True)
+    unchecked = [copies.get(v, v) for v in outputs]
     return pytensor.function(
-        list(inputs), list(outputs), Mode("py", None), on_unused_input="ignore", accept_inplace=True
+        list(inputs), unchecked, Mode("py", None), on_unused_input="ignore", accept_inplace=True
     )
 
 
@@ -61,7 +69,10 @@ class Dependence:
         rearranging = (node for node in self.nodes if isinstance(node.op, REARRANGING))
         settings = {v for node in rearranging for v in node.inputs[1:] if v not in self.varying}
         shaped, computed = list(tensors | set(graphs)), [v for v in settings if not isinstance(v, Constant)]
-        found = interpreted(values, [v.shape for v in shaped] + computed)(*(point[v.name] for v in values))
+        with np.errstate(all="ignore"):
+            found = interpreted(values, [v.shape for v in shaped] + computed)(
+                *(point[v.name] for v in values)
+            )
         self.shapes = {v: tuple(shape) for v, shape in zip(shaped, found, strict=False)}
         self._settings = {v: v.data for v in settings if isinstance(v, Constant)}
         self._settings |= dict(zip(computed, found[len(shaped) :], strict=True))

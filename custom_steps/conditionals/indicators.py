@@ -15,10 +15,10 @@ from pytensor.graph.traversal import ancestors
 from scipy import sparse
 
 from spatialzoo.custom_steps.conditionals.compiled import Compiled
-from spatialzoo.custom_steps.conditionals.dependence import MANY
+from spatialzoo.custom_steps.conditionals.dependence import MANY, interpreted
 from spatialzoo.custom_steps.conditionals.linear_predictor import Predictor, find_predictor
 from spatialzoo.custom_steps.conditionals.summands import Summand, by_site
-from spatialzoo.custom_steps.conditionals.terms import NOT_ADDING_UP, Terms, ties, total_of
+from spatialzoo.custom_steps.conditionals.terms import NOT_ADDING_UP, Terms, jittered, ties, total_of
 from spatialzoo.errors import InputError
 from spatialzoo.numerics.neighbours import flatten
 from spatialzoo.values import Values
@@ -97,7 +97,8 @@ class IndicatorTerms:
             self.ising, rest = IsingPrior.of(None, n_sites), terms.total(terms.touching(own))
             local, tied, predictor = [], [Summand("", rest, np.array(MANY))], None
         self.graph, self.dtypes = flatten(self.ising.weights), [value.dtype for value in own]
-        self.expansion = None if predictor is None else _expansion(terms, own, rest, predictor)
+        linear = predictor is not None and _is_linear(terms, own, predictor)
+        self.expansion = None if predictor is None or not linear else _expansion(terms, own, rest, predictor)
         found = [predictor] if predictor and self.expansion else []
         predictors = [each.variable for each in found]
         self.local = terms.compiled(own, [by_site(local, n_sites), *(each.coefficients for each in found)])
@@ -107,6 +108,15 @@ class IndicatorTerms:
         loose = ties(p for p in tied if not set(ancestors([p.graph], predictors)).isdisjoint(own))
         #: Why this is slower than it might be, if it is.
         self.reason = loose and f"{loose if right else NOT_ADDING_UP}, so that is evaluated whole"
+
+
+def _is_linear(terms: Terms, own: list[Any], predictor: Predictor) -> bool:
+    """Whether the coefficients are so in the effects, on PyMC's scale. Only the choice of proposals rests on this."""
+    coefficients, rng = interpreted(terms.values, [predictor.coefficients]), np.random.default_rng(0)
+    point = jittered(terms.point, rng) | {own[0].name: np.ones(terms.shape(own[0]), own[0].dtype)}
+    states = [point | {v.name: np.asarray(point[v.name] + shift) for v in own[1:]} for shift in (-1, 0, 1)]
+    low, middle, high = (coefficients(*(state[v.name] for v in terms.values))[0] for state in states)
+    return bool(np.allclose(high - middle, middle - low, rtol=1e-3))
 
 
 def _expansion(terms: Terms, own: list[Any], tied: Any, predictor: Predictor) -> Compiled | None:

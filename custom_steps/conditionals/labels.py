@@ -50,6 +50,8 @@ class LabelTerms:
 
     def _by_atom(self, atoms: Sequence[Any]) -> list[Summand] | None:
         """The summands that depend on one atom each and on no label, if all others only look atoms up by label."""
+        if self.n_sites == 1:  # whose terms were never split, and so may hold the atoms' own
+            return None
         values = list(map(self.terms.value, atoms))
         owners, looked_up = self.terms.dependence.rows(values, self.labels)
         local, tied, _ = self.terms.split_by(owners)

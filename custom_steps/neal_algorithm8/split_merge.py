@@ -23,9 +23,9 @@ class SplitMerge:
         self.rows = np.hstack([array.reshape(len(array), -1) for array in self.arrays], dtype=float)
         self._density, self.concentration, self.rng = atoms.by_site.at(point), concentration, step.rng
         self._ends = np.cumsum([array[0].size for array in self.arrays])[:-1]
-        moments = step.memory.setdefault(
-            "base_moments", np.array([[0.0], [1.0]]) * np.ones(self.rows.shape[1])
-        )
+        if "base_moments" not in step.memory:
+            step.memory["base_moments"] = np.outer([0.0, 1.0], np.ones(self.rows.shape[1]))
+        moments = step.memory["base_moments"]
         if step.tune:  # most slots are empty, so their atoms are draws from the base measure
             moments += (
                 (np.array([self.rows.mean(axis=0), np.mean(self.rows**2, axis=0)]) - moments)
@@ -43,9 +43,10 @@ class SplitMerge:
             reach = self.reach * math.exp(self.rng.uniform(-1.0, 1.0))
             if self.rng.random() < 0.5:
                 if empty.size:
-                    self._split(*(slots[self.rng.integers(slots.size)] for slots in (occupied, empty)), reach)
+                    self._split(int(self.rng.choice(occupied)), int(self.rng.choice(empty)), reach)
             elif occupied.size > 1:
-                self._merge(*self.rng.permutation(occupied)[:2], reach)
+                first, second = self.rng.permutation(occupied)[:2]
+                self._merge(first, second, reach)
         for array, part in zip(self.arrays, self._parts(self.rows), strict=True):
             array[...] = part
 
@@ -80,7 +81,7 @@ class SplitMerge:
         log_ratio, log_odds = self._log_odds(self.rows, parted, group, (first, second, weight, reach))
         leaving = self.rng.logistic(size=log_odds.size) < log_odds
         if 0 < leaving.sum() < leaving.size:
-            log_ratio += _log_counts(leaving.size, leaving.sum(), np.unique(self.labels).size + 1)
+            log_ratio += _log_counts(leaving.size, int(leaving.sum()), np.unique(self.labels).size + 1)
             if log_ratio > -self.rng.standard_exponential():
                 self.rows, self.labels[np.flatnonzero(group)[leaving]] = parted, second
 

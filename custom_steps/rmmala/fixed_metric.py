@@ -53,7 +53,7 @@ def leapfrog_moves(slope: Slope, position: np.ndarray, size: float, step: SweepS
             there = there + stride * (root @ momentum)
             found = slope(there)
             momentum += stride / (2 if leap == 1 else 1) * (found[1] @ root)
-        gain = energy - momentum @ momentum / 2 + found[0]
+        gain = float(energy - momentum @ momentum / 2 + found[0])
         chance = math.exp(min(gain, 0.0)) if math.isfinite(gain) else 0.0
         if rng.random() < chance:
             position[:], (height, gradient) = there, found

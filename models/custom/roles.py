@@ -4,13 +4,16 @@ from typing import Any
 
 import pymc as pm
 import xarray as xr
+from pytensor.graph.traversal import ancestors, toposort
+from pytensor.tensor.subtensor import AdvancedSubtensor
 
 from spatialzoo.models.distributions.ising import is_binary
 from spatialzoo.models.identity import parents_of
 
 
 def roles_of(model: Any, draws: Any) -> tuple[dict[str, Any], xr.Dataset]:
-    """The ``indicators``, and for each field of ``labels`` its atoms and the variables of its prior. Also its edges.
+    """The ``indicators``, and for each field of ``labels`` its atoms, its prior's variables and the deterministics
+    that are ``ordered`` by label. Also its edges.
 
     ``draws`` gives the variables' shapes, after the chain and the draw.
     """
@@ -31,13 +34,37 @@ def roles_of(model: Any, draws: Any) -> tuple[dict[str, Any], xr.Dataset]:
             name, role = rv.name, {"size": size, "prior": [rv.name, *weights]}
         else:
             continue
-        beside = set().union(*(each for each in parents.values() if each & set(role["prior"])))
+        carriers = {model[own] for own in role["prior"] if own == name or own.endswith("gamma")}
+        tables = _above(model, _tables(model, carriers))
         role["atoms"] = [
             other.name
             for other in free
-            if other.name in beside - set(role["prior"]) and draws[other.name].shape[2:3] == (role["size"],)
+            if other in tables
+            and other.name not in role["prior"]
+            and draws[other.name].shape[2:3] == (role["size"],)
+        ]
+        ordered = {model[own] for own in role["atoms"] + role["prior"]}
+        role["ordered"] = [
+            other.name
+            for other in model.deterministics
+            if other.ndim and (above := _above(model, [other])) & ordered and not above & carriers
         ]
         if name in draws and draws[name].ndim > 2 and (role["atoms"] or "truncated" in role):
             labels[name] = role
     indicators = [rv.name for rv in free if is_binary(rv) and not rv.name.endswith("_unobserved")]
     return {"indicators": indicators, "labels": labels}, edges
+
+
+def _above(model: Any, variables: list[Any]) -> set[Any]:
+    """The free variables on which these depend directly."""
+    return set(ancestors(variables, blockers=model.basic_RVs)) & set(model.free_RVs)
+
+
+def _tables(model: Any, carriers: set[Any]) -> list[Any]:
+    """The arrays that are indexed by labels which these variables carry."""
+    nodes = (
+        node
+        for node in toposort(model.basic_RVs + model.potentials)
+        if isinstance(node.op, AdvancedSubtensor)
+    )
+    return [node.inputs[0] for node in nodes if _above(model, node.inputs[1:]) & carriers]

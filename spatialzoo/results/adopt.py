@@ -32,7 +32,7 @@ def adopt(idata: Any) -> xr.DataTree | None:
         )
     reader = Reader(model, record.problem, closed_form=marked is not None)
     arrays = {name: posterior[name].transpose("chain", "draw", ...).values for name in declared}
-    scalars = {}
+    scalars: dict[str, np.ndarray] = {}
     for name in (
         name for name in stats if name != "model_id"
     ):  # PyMC stacks a stat that several steps report

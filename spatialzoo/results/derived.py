@@ -53,10 +53,7 @@ def with_summaries(result: xr.DataTree, indicator: str | None, labels: str | Non
             added[f"{atom}_of_site"] = (
                 draws[atom].isel({draws[atom].dims[2]: draws[name]}).reset_coords(drop=True)
             )
-        by_label = {draws[atom].shape[2] for atom in role["atoms"]} - {draws[name].shape[-1]}
-        hidden |= {name, *role["prior"], *role["atoms"]}
-        free = json.loads(result.attrs.get("free_variables", "[]"))
-        hidden |= {n for n in draws if n not in free and set(draws[n].shape[2:3]) & by_label}
+        hidden |= {name, *role["prior"], *role["atoms"], *role.get("ordered", ())}
     draws = added.assign(draws).assign_attrs(draws.attrs)
     monitored = [name for name in draws if name not in hidden]
     means = means.assign({f"{name}_mean": draws[name].mean("draw") for name in monitored})

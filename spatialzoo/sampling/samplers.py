@@ -77,7 +77,7 @@ def _from_graph(
     from spatialzoo.sampling import edited
 
     record, ours = seal_of(model), {name: options[name] for name in ("sweeps",) if name in options}
-    fast, paper, reasons = _own_steps(record, "fast"), _own_steps(record, "paper"), {}
+    fast, paper, reasons = _own_steps(record, "fast"), _own_steps(record, "paper"), dict[str, str]()
     fused_options = {name: value for name, value in options.items() if fast and name in _options_of(fast)}
     edit = None if record is None else Edit(model, record)
     if record and edit and fast and sampler == "fast" and not given:

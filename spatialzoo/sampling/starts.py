@@ -1,7 +1,6 @@
 """Dispersed starting points."""
 
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -30,14 +29,11 @@ def dispersed_starts(
     if problem is not None and not changes(model):
         codec = Codec(model, model.free_RVs)
         return [codec.encode(problem.start(np.random.default_rng(seed))) for seed in seeds], problem.inputs
-    draw, logp, starts = _jittered(model), model.compile_logp(), []
+    draws, logp, starts = _jittered(model), model.compile_logp(), []
+    if problem is not None and even_if_edited:
+        draws.insert(0, partial(_built, model, problem, draws[0]))
     for seed in seeds:
-        numbers = seed.generate_state(50)
-        candidates: Iterator[Values] = (draw(int(number)) for number in numbers)
-        if problem is not None and even_if_edited:
-            candidates = itertools.chain(
-                (_built(model, problem, draw(int(n)), n) for n in numbers), candidates
-            )
+        candidates = (draw(int(number)) for draw in draws for number in seed.generate_state(50))
         start = next((point for point in candidates if np.isfinite(logp(point))), None)
         if start is None:
             raise InputError("Found no starting point with a finite log density; see model.debug().")
@@ -45,15 +41,20 @@ def dispersed_starts(
     return starts, lambda: {"log density": np.array([logp(start) for start in starts])}
 
 
-def _jittered(model: pm.Model) -> Callable[[int], Values]:
+def _jittered(model: pm.Model) -> list[Callable[[int], Values]]:
+    """Ways to draw a start, the most dispersed first. The last keeps the discrete variables' own initial values."""
     discrete = [rv for rv in model.free_RVs if not rv.dtype.startswith("float")]
     make = partial(make_initial_point_fn, model=model, jitter_rvs=set(model.free_RVs) - set(discrete))
-    from_priors = make(overrides=dict.fromkeys(discrete, "prior"))
+    usual = make()
     try:
+        from_priors = make(overrides=dict.fromkeys(discrete, "prior"))
         from_priors(0)
-    except InputError:  # an Ising field that is too strongly coupled to draw from
-        return partial(_with_coins, make(), [rv.name for rv in discrete if is_binary(rv)])
-    return from_priors
+    except (
+        InputError,
+        NotImplementedError,
+    ):  # such as an Ising field that is too strongly coupled to draw from
+        return [partial(_with_coins, usual, [rv.name for rv in discrete if is_binary(rv)]), usual]
+    return [from_priors, usual]
 
 
 def _with_coins(draw: Callable[[int], Values], binary: list[str], seed: int) -> Values:
@@ -61,11 +62,11 @@ def _with_coins(draw: Callable[[int], Values], binary: list[str], seed: int) -> 
     return point | {name: (rng.random(point[name].shape) < rng.random()).astype(np.int64) for name in binary}
 
 
-def _built(model: pm.Model, problem: Problem, point: Values, seed: int) -> Values:
-    """The point, with the problem's own start for each variable that is still as it was built."""
+def _built(model: pm.Model, problem: Problem, draw: Callable[[int], Values], seed: int) -> Values:
+    """A drawn point, with the problem's own start for each variable that is still as it was built."""
     record, values = seal_of(model), problem.start(np.random.default_rng(seed))
     assert record is not None
-    now = fingerprints(model)
+    now, point = fingerprints(model), draw(seed)
     same = [
         rv for rv in model.free_RVs if rv.name in values and now[rv.name] == record.fingerprints.get(rv.name)
     ]

@@ -128,7 +128,7 @@ def test_any_part_can_be_overridden(run):
 def test_a_step_that_was_asked_for_serves_operations_that_hide_the_sites(run):
     with pm.Model() as model:
         z = sz.models.ChineseRestaurant("z", 4, 2)
-        pm.Normal("y", pt.zeros(4)[::-1].set(3.0 * z), 0.2, observed=[0, 3, 3, 3])
+        pm.Normal("y", pt.zeros(5)[np.array([3, 2, 1, 0])].set(3.0 * z)[:4], 0.2, observed=[0, 3, 3, 3])
         step = NealAlgorithm8(z)
     assert step.doubt
     assert (run(model, [step], draws=10, tune=10)["posterior"]["z"] == [1, 1, 1, 0]).all()
@@ -146,3 +146,25 @@ def test_new_data_and_new_indices_are_followed(run):
     ):
         pm.set_data(new, model=model)
         assert (run(model, steps, draws=5, tune=5)["posterior"]["gamma"] == expected).all()
+
+
+@pytest.mark.parametrize(("prior", "truth"), [("positive", 1.0), ("cauchy", 20.0)])
+def test_a_sharp_effect_far_from_its_priors_centre(run, prior, truth):
+    x = np.linalg.qr(np.sin(np.arange(120.0) ** 2).reshape(40, 3))[0] * (20.0 if prior == "positive" else 1.0)
+    with pm.Model() as model:
+        slab = pm.HalfNormal("slab", 5, shape=3) if prior == "positive" else pm.Cauchy("slab", 0, 1, shape=3)
+        pm.Normal("y", x @ (pm.Bernoulli("gamma", 0.3, shape=3) * slab), observed=truth * x[:, 0])
+    axis = truth + np.linspace(-8, 8, 401) / np.linalg.norm(x[:, 0])
+    weights = stats.norm.pdf(np.linspace(-8, 8, 401))
+    weights *= stats.norm.pdf(axis, 0, 5) if prior == "positive" else stats.cauchy.pdf(axis)
+    draws = run(model, draws=600, tune=100, sweeps=2)["posterior"]["slab"].values[..., 0]
+    assert_matches(draws, np.average(axis, weights=weights), cap=0.15 / np.linalg.norm(x[:, 0]))
+
+
+def test_a_model_whose_default_point_and_prior_draws_are_impossible(run):
+    seen = np.arange(60) % 2
+    with pm.Model() as model:
+        present = pm.Bernoulli("present", 0.3, shape=60, initval=np.ones(60, int))
+        pm.Binomial("y", 5, 0.5 * present, observed=seen)
+        pm.Normal("x", 0, abs(pm.Normal("spread")), observed=Y)
+    assert run(model, draws=10, tune=10)["posterior"]["present"][..., seen > 0].all()

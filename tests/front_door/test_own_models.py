@@ -104,3 +104,19 @@ def test_a_model_with_nothing_of_ours_gets_nuts_and_its_means(run):
     assert sz.diagnose(result)
     with pytest.raises(sz.InputError, match="not obvious"):
         sz.discoveries(result)
+
+
+@pytest.mark.filterwarnings("ignore:Numba will use object mode")
+def test_a_coefficient_is_no_atom_for_having_as_many_elements():
+    with pm.Model():
+        z, mu, beta = (
+            sz.models.ChineseRestaurant("z", 6, 3),
+            pm.Normal("mu", shape=3),
+            pm.Normal("beta", shape=3),
+        )
+        pm.Deterministic("twice_mu", 2 * mu), pm.Deterministic("twice_beta", 2 * beta)
+        pm.Normal("y", pm.Deterministic("own", mu[z]) + np.ones((6, 3)) @ beta, observed=Y)
+        draws = pm.sample_prior_predictive(5, random_seed=1)["prior"].to_dataset()
+        summary = sz.summarize(xr.DataTree.from_dict({"posterior": draws}))
+    names = "p_together n_clusters_mean mu_of_site_mean beta_mean twice_beta_mean own_mean"
+    assert set(summary) == set(names.split())
