@@ -55,10 +55,9 @@ class Exchange:
         beside = set().union(*(terms.parents[name] for name in terms.touching(leading))) - own
         self._held = [value.name for value in terms.values if value in beside and value.dtype[0] == "f"]
 
-    def update(self, labelling: Labelling, point: Values, step: SweepStep) -> None:
+    def update(self, labelling: Labelling, point: Values, sweeps: int, step: SweepStep) -> None:
         """Change the labelling, and the point's atoms, in place."""
         memory, atoms, labels = step.memory, point[self.name], labelling.sticks.labels
-        self._learn(labelling, point, step)
         replicas, density = (
             Replicas(*(memory[name] for name in Replicas._fields)),
             self.atoms.by_site.at(point),
@@ -83,7 +82,7 @@ class Exchange:
             log_weight(labels, atoms, level, labelling.sticks.lengths),
             int(step.rng.integers(2)),
         )
-        for _ in range(max(step.sweeps // _BETWEEN, 1)):
+        for _ in range(-(-sweeps // _BETWEEN)):
             other = self._sweep(replicas, fit, prior, memory, parity, step.rng)
             cold = replicas.level[replicas.at_rung[0]]
             factor, offset = of_each(other.sticks.labels)
@@ -126,7 +125,7 @@ class Exchange:
         scalars = np.full(3, precision)
         return Fit(GRID, level, np.array([centre]), scalars, none, slope, weight, curve, memory["table"])
 
-    def _learn(self, labelling: Labelling, point: Values, step: SweepStep) -> None:
+    def learn(self, labelling: Labelling, point: Values, step: SweepStep) -> None:
         memory, fresh = step.memory, "table" not in step.memory
         if not (fresh or step.tune):
             return

@@ -94,18 +94,28 @@ class TruncatedStickBreaking(Move):
             )
 
     def update_by_graph(self, values: Values, point: Values) -> float:
+        """Where the replicas cost most, the chain's own updates are cheap, so they alternate several times."""
+        rounds = 1 if self.exchange is None else min(self.rungs * len(self.prior.graph) // 250, 4) or 1
+        return float(
+            np.mean([self._round(values, point | values, number, rounds) for number in range(rounds)])
+        )
+
+    def _round(self, values: Values, point: Values, number: int, rounds: int) -> float:
         prior, decoded = self.prior, self.natural.decode(point)
         by_role = {role: decoded[name] for role, name in prior.names.items()}
-        point = point | values | {self.atoms.labels: prior.labels(by_role)}
+        point = point | {self.atoms.labels: prior.labels(by_role)}
         fit = table_fit(self._table(point, self.rng), by_role.get("field_precision", 1.0))
         labelling = labelling_of(by_role, prior, self._concentration(point)[0].item(0), fit)
         labels, sweep = labelling.sticks.labels, sweep_for(prior.kind, self.moves)
         before, point[self.atoms.labels] = labels.copy(), labels
-        for _ in range(self.sweeps if self.exchange is None else 2):
+        for _ in range(self.sweeps if self.exchange is None else 4):
             sweep(labelling, self.rng)
-        self.atoms.learn(point, self)
+        if number == 0:
+            self.atoms.learn(point, self)
         if self.exchange is not None:
-            self.exchange.update(labelling, point, self)
+            if number == 0:
+                self.exchange.learn(labelling, point, self)
+            self.exchange.update(labelling, point, -(-self.sweeps // rounds), self)
         store_labelling(labelling, by_role)
         values |= self.natural.encode({name: by_role[role] for role, name in prior.names.items()})
         self.atoms.update(point | values, self)
