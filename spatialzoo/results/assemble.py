@@ -54,18 +54,21 @@ def assemble(model: Any, problem: Problem | None, records: list[Record], run: di
             draw=stride * np.arange(len(first.thinned))
         )
     changed = [] if problem is None else changes(model)
+    moved = [name for name in everything if any(record.moved[name] for record in records)]
+    draws = groups["posterior"]
+    # What an edit has fixed is the same in every chain from its start, and is not stuck.
+    fixed = [
+        n for n in draws if changed and n not in moved + first.free and (draws[n] == draws[n][0, 0]).all()
+    ]
+    watched = [
+        n for n in everything if problem is None or n in problem.monitored or n in _added(changed, first.free)
+    ]
     attrs = run | description(problem, changed)
     attrs |= {
         "advisory": json.dumps([] if problem is None else problem.advisory),
         "free_variables": json.dumps(first.free),
-        "monitored": json.dumps(
-            [
-                n
-                for n in everything
-                if problem is None or n in problem.monitored or n in _added(changed, first.free)
-            ]
-        ),
-        "moved": json.dumps([name for name in everything if any(record.moved[name] for record in records)]),
+        "monitored": json.dumps([name for name in watched if name not in fixed]),
+        "moved": json.dumps(moved),
         "cpu_time": sum(record.seconds for record in records),
     }
     if problem is None:

@@ -2,24 +2,23 @@
 
 import inspect
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pymc as pm
 from pymc.step_methods import STEP_METHODS
+from pymc.step_methods.hmc.base_hmc import BaseHMC
 
 from spatialzoo import registry
 from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.custom_steps.schemes import interleave
 from spatialzoo.custom_steps.stock import STOCK, stock_steps
-from spatialzoo.custom_steps.transforms import Codec
 from spatialzoo.errors import InputError, examples
 from spatialzoo.models import checks
 from spatialzoo.models.edits import Edit
-from spatialzoo.models.identity import MODELS_IN_USE, Seal, changes, fingerprints, require_unchanged, seal_of
+from spatialzoo.models.identity import MODELS_IN_USE, Seal, changes, seal_of
+from spatialzoo.sampling.guard import ModelGuard
 from spatialzoo.sampling.listing import announce, listing
-from spatialzoo.values import Values
 
 SAMPLERS = ("fast", "paper", "generic")
 
@@ -55,14 +54,23 @@ def _chosen(
         own = [] if make is None else [step for step in make(model) if owned.isdisjoint(step.vars)]
         return completed(model, given + own, STOCK, options), ""
     if record is not None and make is not None and not given and not changes(model):
-        if unknown := set(options) - _options_of(make):
-            named = examples(map(repr, sorted(unknown)))
-            raise InputError(
-                f"The {sampler!r} sampler of this model has no option {named}; see spatialzoo.steps."
-            )
+        _require_known(options, sampler, _options_of(make))
         MODELS_IN_USE[record.model_id] = model
         return _guarded(make(model, **options), ModelGuard(model, record, record.model_id)), ""
+    _require_known(
+        options,
+        sampler,
+        {"sweeps"}.union(*map(_options_of, filter(None, (make, BaseHMC.__init__, pm.NUTS.__init__)))),
+    )
     return _listed(model, *_from_graph(model, sampler, given, options))
+
+
+def _require_known(options: dict[str, Any], sampler: str, known: set[str]) -> None:
+    if unknown := set(options) - known:
+        named = examples(map(repr, sorted(unknown)))
+        raise InputError(
+            f"The {sampler!r} sampler of this model has no option {named}; see spatialzoo.steps."
+        )
 
 
 def _listed(model: pm.Model, made: list[Any], reasons: dict[str, str]) -> tuple[list[Any], str]:
@@ -108,7 +116,7 @@ def _options_of(make: Any) -> set[str]:
     return set(list(inspect.signature(make).parameters)[1:])
 
 
-def _guarded(made: list[Any], guard: "ModelGuard") -> list[Any]:
+def _guarded(made: list[Any], guard: ModelGuard) -> list[Any]:
     for step in made:
         step.guard = guard
     return made
@@ -150,7 +158,7 @@ def methods_of(
         if added <= {"CompoundStep", *(kind.__name__ for kind in _others())}:
             methods, text = completed(model, given, _others(), options), ""
         else:
-            methods, text = _listed(model, *_from_graph(model, "fast", given, options))
+            methods, text = _listed(model, *_from_graph(model, "custom", given, options))
             text = text if len(methods) > len(given) else ""
     return interleave(methods), text
 
@@ -173,29 +181,3 @@ def completed(
 ) -> list[Any]:
     """``given``, then PyMC's choice among ``kinds`` for each remaining variable."""
     return given + stock_steps(model, _without_step(model, given), kinds, **nuts_options)
-
-
-class ModelGuard:
-    """Watches the model on behalf of a closed-form step, which may outlive a ``pm.set_data``."""
-
-    def __init__(self, model: pm.Model, record: Seal, model_id: int = 0, disperse: bool = True) -> None:
-        """``model_id`` marks draws as those of the model as it was built."""
-        self.model, self.problem, self.model_id, self.disperse = model, record.problem, model_id, disperse
-        self._made_for = record.fingerprints if model_id else fingerprints(model)
-
-    def check(self) -> None:
-        require_unchanged(self.model, self._made_for)
-
-    @cached_property
-    def _default(self) -> Values:
-        return self.model.initial_point(0)
-
-    def first_point(self, point: Values, rng: np.random.Generator) -> Values:
-        if not self.disperse:
-            return point
-        start = Codec(self.model, self.model.free_RVs).encode(self.problem.start(rng))
-        # Values that the user set through initvals are kept.
-        return {
-            name: start[name] if np.array_equal(value, self._default[name]) else value
-            for name, value in point.items()
-        }

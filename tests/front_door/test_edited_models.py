@@ -106,6 +106,7 @@ def test_each_kind_of_edit_is_followed(run, edit, sampler, steps):
     model = EDITS[edit](signals())
     result = run(model, sampler, draws=2000, tune=200)
     assert steps in result.attrs["steps"]
+    assert not sz.diagnose(result).table["stuck"].any()
     assert_matches(result["posterior"]["gamma"].values, exact_activity(model), cap=0.012)
     np.testing.assert_allclose(
         sz.summarize(result)["p_active"], result["posterior"]["gamma"].mean(("chain", "draw")), atol=1e-6
@@ -176,3 +177,4 @@ def test_a_return_that_is_given_up_fails_the_verdict(run, monkeypatch):
     monkeypatch.setattr("spatialzoo.custom_steps.tilted._LONGEST", 1)
     result = run(EDITS["a potential"](signals()), draws=300, tune=50)
     assert "could not follow the added terms" in repr(sz.diagnose(result))
+    assert "CarField" in run(EDITS["a potential"](signals()), [], draws=1, tune=0).attrs["steps"]

@@ -102,6 +102,8 @@ def test_a_model_with_nothing_of_ours_gets_nuts_and_its_means(run):
     assert result.attrs["steps"] == "NUTS: p_shift"
     assert sz.summarize(result)["p_shift_mean"] == pytest.approx(7.04, abs=0.1)
     assert sz.diagnose(result)
+    with pytest.raises(sz.InputError, match="no option 'target_acept'"):
+        run(model, target_acept=0.85)
     with pytest.raises(sz.InputError, match="not obvious"):
         sz.discoveries(result)
 
