@@ -12,6 +12,7 @@ from pytensor.compile.ops import ViewOp
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor.shape import SpecifyShape
 
 from spatialzoo.errors import InputError, ModelChangedError, examples
 from spatialzoo.models.problem import Problem
@@ -120,15 +121,23 @@ def fingerprints(model: Any) -> dict[str, str]:
             digest = hashlib.sha256(f"{role} {type(model.rvs_to_transforms.get(variable)).__name__}".encode())
             roots = [variable, model.rvs_to_values[variable]] if role == "seen" else [variable]
             others = named - {variable}
-            for node in ancestors(roots, blockers=others):
+            nodes = list(ancestors(roots, blockers=others))
+            idle = {v for node in nodes for v in _idle(node)} - others
+            for node in (node for node in nodes if node not in idle):
                 digest.update(node.name.encode() if node in others else _describe(node))
             prints[variable.name] = digest.hexdigest()
     return prints
 
 
+def _idle(node: Any) -> list[Any]:
+    """What changes no value: a copy drops the view that names a Deterministic, and ``pm.do`` asserts shapes."""
+    is_idle = node.owner is not None and isinstance(node.owner.op, ViewOp | SpecifyShape)
+    return [node, *node.owner.inputs[1:]] if is_idle else []
+
+
 def _describe(node: Any) -> Any:
-    if node.owner is not None:  # a copy of a model drops the view that names a Deterministic
-        return b"" if isinstance(node.owner.op, ViewOp) else str(node.owner.op).encode()
+    if node.owner is not None:
+        return str(node.owner.op).encode()
     value = node.get_value(borrow=True) if isinstance(node, SharedVariable) else None
     value = node.data if isinstance(node, Constant) else value
     return np.ascontiguousarray(value).data if isinstance(value, np.ndarray | np.number) else b""
