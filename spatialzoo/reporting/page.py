@@ -70,6 +70,8 @@ def report(
         versions=json.loads(result.attrs["versions"]),
         command=result.attrs.get("command"),
         model=result.attrs["model"],
+        is_built="roles" not in result.attrs,
+        assigned="steps" in result.attrs,
     )
 
 

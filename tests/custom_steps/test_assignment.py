@@ -76,7 +76,7 @@ def test_a_field_of_counts(run):
         pm.Poisson("y", pt.exp(sz.models.GeneralizedCAR("field", pair, 1.5, 4.0)), observed=counts)
     grid = np.stack(np.meshgrid(AXIS[::2], AXIS[::2]), axis=-1).reshape(-1, 2)
     log_density = (counts * grid - np.exp(grid) - grid**2 / 4).sum(axis=1) + 1.5 * grid.prod(axis=1) / 4
-    draws = run(model, draws=1000, tune=100)["posterior"]["field"].values
+    draws = run(model, draws=4000, tune=100)["posterior"]["field"].values
     assert_matches(draws, special.softmax(log_density) @ grid)
     assert_matches(draws**2, special.softmax(log_density) @ grid**2, cap=0.05)
 
@@ -128,7 +128,9 @@ def test_any_part_can_be_overridden(run):
 def test_a_step_that_was_asked_for_serves_operations_that_hide_the_sites(run):
     with pm.Model() as model:
         z = sz.models.ChineseRestaurant("z", 4, 2)
-        pm.Normal("y", pt.zeros(5)[np.array([3, 2, 1, 0])].set(3.0 * z)[:4], 0.2, observed=[0, 3, 3, 3])
+        pm.Normal(
+            "y", pt.sort(pt.stack([3.0 * z[::-1], -1.0 * z[::-1]]), axis=0)[1], 0.2, observed=[0, 3, 3, 3]
+        )
         step = NealAlgorithm8(z)
     assert step.doubt
     assert (run(model, [step], draws=10, tune=10)["posterior"]["z"] == [1, 1, 1, 0]).all()

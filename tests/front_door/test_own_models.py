@@ -38,7 +38,9 @@ def test_an_indicator_is_found_and_the_result_survives_a_file(switched, run, tmp
     assert summary["effect_mean"].sel(site="a") == pytest.approx(4.0, abs=0.1)
     assert list(sz.discoveries(opened)) == [True] * 3 + [False] * 3
     assert (verdict := sz.diagnose(opened)), verdict
-    assert verdict.verdict in sz.report(opened, tmp_path / "report.html").read_text()
+    page = sz.report(opened, tmp_path / "report.html").read_text()
+    assert verdict.verdict in page
+    assert "# as you declared it\nidata = sz.sample(" in page
     assert (
         list(sz.discoveries(opened, threshold=0.6, indicator="large")) == [False, False, True] + [False] * 3
     )
