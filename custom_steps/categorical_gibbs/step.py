@@ -4,16 +4,13 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from numpy import ndarray
-from numpy.random import Generator
 
 from spatialzoo.custom_steps.atoms import Atoms
+from spatialzoo.custom_steps.categorical_gibbs.kernel import draw_labels
 from spatialzoo.custom_steps.conditionals.labels import LabelTerms
 from spatialzoo.custom_steps.conditionals.terms import Terms, parameter_reader
 from spatialzoo.custom_steps.moves import Move, continuous
 from spatialzoo.errors import InputError
-from spatialzoo.numerics.compiling import kernel
-from spatialzoo.numerics.draws import categorical
 from spatialzoo.values import Values
 
 
@@ -60,20 +57,3 @@ class CategoricalGibbs(Move):
             draw_labels(rows, np.exp(table - table.max(axis=1, keepdims=True)), mass, self.rng)
             self.atoms.update(point, self)
         return float(np.mean(labels != before))
-
-
-@kernel
-def draw_labels(rows: ndarray, likelihoods: ndarray, mass: ndarray, rng: Generator) -> None:
-    """With a ``mass``, each row of labels is drawn from its own Polya urn, in several passes, which cost little."""
-    (n_rows, length), weights = rows.shape, np.empty(likelihoods.shape[1])
-    for row in range(n_rows):
-        labels, seated = rows[row], np.bincount(rows[row], minlength=weights.size)
-        for visit in range(length * (8 if mass.size else 1)):
-            site = visit % length
-            seated[labels[site]] -= 1
-            for label in range(weights.size):
-                urn = mass[label] + seated[label] if mass.size else 1.0
-                weights[label] = urn * likelihoods[row * length + site, label]
-            if weights.sum() > 0:
-                labels[site] = categorical(weights, rng)
-            seated[labels[site]] += 1
