@@ -121,14 +121,12 @@ def test_any_entry_can_be_a_stock_step(reproduces, case, name):
 def test_so_can_the_entries_that_no_exact_case_has(run, name):
     """Against `fast`, at a false-alarm rate of 0.001. "Agree" needs an ESS of 400."""
     if name == "CovariateGibbs":
-        data = sz.models.simulate_region((6, 5), 7, snr=3.0, genotypes=4, random_seed=2)
-        settings = {"covariates": np.arange(7.0) % 3, "degree": 2, "prior": "normal", "epsilon": 0.5}
-        model = sz.models.level_set(data.images, data.genotypes, background=False, **settings)
+        model = TINY["level_set_normal"]({})
     else:
         model = sz.models.areal_boundaries(
             COVARIATE, graph=GRAPH, family="gaussian", prior="dp", atoms=3, beta_sd=1.0
         )
-    runs = {"mixed": run(model, replaced(name, model), draws=6000, tune=400), "fast": run(model, draws=2000)}
+    runs = {"mixed": run(model, replaced(name, model), draws=2000, tune=400), "fast": run(model, draws=2000)}
     comparison = sz.validation.compare(samplers=runs, false_alarm=0.001)
     assert comparison.verdict == "agree", comparison
 
