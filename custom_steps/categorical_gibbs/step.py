@@ -11,16 +11,16 @@ from spatialzoo.custom_steps.conditionals.labels import LabelTerms
 from spatialzoo.custom_steps.conditionals.terms import Terms, parameter_reader
 from spatialzoo.custom_steps.moves import Move, continuous
 from spatialzoo.errors import InputError
+from spatialzoo.models.distributions.dirichlet_labels import number_of_labels
 from spatialzoo.values import Values
 
 
 def label_terms(terms: Terms, labels: Any) -> LabelTerms:
-    """Of a ``pm.Categorical`` or of ``dirichlet_labels``. The last parameter of each has one number for each label."""
+    """Of a ``pm.Categorical`` or of ``dirichlet_labels``."""
     urn = hasattr(labels.tag, "urn")
     if not (urn or isinstance(labels.owner.op, pm.Categorical)) or labels not in terms.model.free_RVs:
         raise InputError("CategoricalGibbs takes a free pm.Categorical, or models.dirichlet_labels.")
-    n_labels = int(labels.owner.inputs[-1].shape[-1].eval(mode="FAST_COMPILE"))
-    return LabelTerms(terms, terms.value(labels), n_labels, [labels.name] * urn)
+    return LabelTerms(terms, terms.value(labels), number_of_labels(labels), [labels.name] * urn)
 
 
 class CategoricalGibbs(Move):

@@ -7,6 +7,7 @@ import xarray as xr
 from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor.subtensor import AdvancedSubtensor
 
+from spatialzoo.models.distributions.dirichlet_labels import number_of_labels
 from spatialzoo.models.distributions.ising import is_binary
 from spatialzoo.models.identity import parents_of
 
@@ -27,11 +28,10 @@ def roles_of(model: Any, draws: Any) -> tuple[dict[str, Any], xr.Dataset]:
         elif hasattr(rv.tag, "slots"):
             name, role = rv.name, {"size": rv.tag.slots, "truncated": "slots", "prior": [rv.name]}
         elif hasattr(rv.tag, "urn") or isinstance(rv.owner.op, pm.Categorical):
-            size = int(rv.owner.inputs[-1].shape[-1].eval(mode="FAST_COMPILE"))
             weights = [
                 other.name for other in free if other.name in parents[rv.name] and draws[other.name].ndim > 2
             ]
-            name, role = rv.name, {"size": size, "prior": [rv.name, *weights]}
+            name, role = rv.name, {"size": number_of_labels(rv), "prior": [rv.name, *weights]}
         else:
             continue
         carriers = {model[own] for own in role["prior"] if own == name or own.endswith("gamma")}

@@ -36,6 +36,11 @@ def dirichlet_labels(name: str, mass: Any, n: int, **kwargs: Any) -> Any:
     return labels
 
 
+def number_of_labels(labels: Any) -> int:
+    """Of these labels or of a ``pm.Categorical``. The last parameter of each has one number for each label."""
+    return int(labels.owner.inputs[-1].shape[-1].eval(mode="FAST_COMPILE"))
+
+
 def _logp(n: int, value: Any, template: Any, mass: Any) -> Any:
     counts = pt.sum(pt.eq(value[..., None], pt.arange(mass.shape[-1])), axis=-2)
     total = mass.sum(axis=-1)

@@ -141,7 +141,7 @@ def test_a_tilt_keeps_each_fused_step_and_moves_the_posterior_as_it_should(run, 
     result = run(model, draws=1500, tune=200)
     assert "corrected for the added terms" in result.attrs["steps"]
     above = result["posterior"][name].values.reshape(4, 1500, -1)[..., 0] > middle
-    # The tilt multiplies the odds by e, so undoing it gives the built model's indicator, whose mean is a half.
+    # The tilt multiplies even odds by e. The built model's draws carry the median's own error into the MCSE.
     assert_matches(
         above - (draws > middle) * 4 * np.e / (1 + np.e) ** 2, np.e / (1 + np.e) - 2 * np.e / (1 + np.e) ** 2
     )
