@@ -39,5 +39,5 @@ $(READY): pyproject.toml
 	    if "$$python" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null; then exec "$$python" -m venv .venv; fi; \
 	  done; \
 	  echo "spatialzoo needs Python 3.12 or later, as PyMC 6 does: install it, or run make PYTHON=/path/to/python3.12" >&2; exit 1; }
-	$(BIN)/pip install --quiet --editable ".[dev,dask,notebooks,peers]"
+	$(BIN)/pip install --quiet --editable ".[dev,dask,formats,notebooks,peers]"
 	@touch $@

@@ -1,29 +1,50 @@
 """Input checks that the builders share. Each names the offender."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spatialzoo.errors import InputError, examples
+from spatialzoo import volumes
+from spatialzoo.errors import Doubt, InputError, examples
 from spatialzoo.graph import Graph
-from spatialzoo.ids import match_ids
+from spatialzoo.ids import as_pandas, as_text, labels_of, match_ids
+
+_CODES = (-9999, -999, -99, -9, 999, 9999)
 
 
-def labels_of(data: Any) -> pd.Index | None:
-    """The IDs of labelled data. A default row numbering is no label."""
-    if isinstance(data, pd.Series | pd.DataFrame):
-        default = isinstance(data.index, pd.RangeIndex) and data.index.start == 0 and data.index.step == 1
-        return None if default and data.index.name is None else data.index
-    if hasattr(data, "dims") and data.ndim == 1 and data.dims[0] in data.coords:
-        return data.indexes[data.dims[0]]
-    return None
+def as_column(data: Any) -> Any:
+    return data.iloc[:, 0] if isinstance(data, pd.DataFrame) and data.shape[1] == 1 else data
+
+
+def as_table(data: Any, columns: pd.Index | None = None, rows: pd.Index | None = None) -> Any:
+    """An xarray matrix as a frame, turned so that it has these ``columns`` or ``rows``; anything else as it is."""
+    if (table := as_pandas(data)) is data or table.ndim == 1 or hasattr(data, "data_vars"):
+        return table
+    wanted, own, other = (
+        (columns, table.columns, table.index) if rows is None else (rows, table.index, table.columns)
+    )
+    ids = set(as_text(() if wanted is None else wanted))
+    is_turned = bool(ids) and ids == set(as_text(other)) and ids != set(as_text(own))
+    return table.T if is_turned else table
+
+
+def require_one_order(graph: Graph, inputs: dict[str, Any]) -> None:
+    """With no IDs on the graph or the outcome to join them to, labelled inputs must agree among themselves."""
+    labelled = {name: ids for name, data in inputs.items() if (ids := labels_of(data)) is not None}
+    for (first, ids), (second, others) in itertools.pairwise(labelled.items()):
+        if not graph.labelled and not as_text(ids).equals(as_text(others)):
+            raise InputError(
+                f"{first} and {second} have different IDs or orders, and neither the outcome nor the graph has IDs to "
+                "join them to. Give the outcome as a Series."
+            )
 
 
 def joined(graph: Graph, data: Any, name: str, notes: list[str]) -> Graph:
     """The graph in the order of ``data``: by ID if both have IDs, else by position."""
-    ids = labels_of(data)
+    ids = labels_of(as_column(data))
     if ids is not None and (graph.labelled or (graph.shapes is not None and _reordered_rows(ids))):
         return graph.join(ids)
     if graph.degree.any():
@@ -54,13 +75,20 @@ def _refuse_reordered_rows(ids: pd.Index | None, name: str) -> None:
 
 def joined_to_columns(graph: Graph, run: Any) -> Graph:
     """The graph in the order of a table's columns, if they are labelled."""
-    if not isinstance(run, pd.DataFrame) or isinstance(run.columns, pd.RangeIndex):
+    if not isinstance(run := as_table(run, graph.ids), pd.DataFrame) or isinstance(
+        run.columns, pd.RangeIndex
+    ):
         return graph
     return joined(graph, pd.Series(0.0, run.columns), "bold", [])
 
 
 def numbers(data: Any, name: str) -> np.ndarray:
     """A float array, with masked and missing entries as NaN."""
+    kinds = data.dtypes if isinstance(data, pd.DataFrame) else [getattr(data, "dtype", None)]
+    if odd := [kind for kind in kinds if getattr(kind, "kind", "") in ("m", "M", "c")]:
+        raise InputError(
+            f"{name} must hold real numbers, not {odd[0]}; convert it to the unit that you mean."
+        )
     try:
         if isinstance(data, pd.Series | pd.DataFrame):
             return np.array(data.to_numpy(dtype=float, na_value=np.nan), order="C")
@@ -71,7 +99,7 @@ def numbers(data: Any, name: str) -> np.ndarray:
 
 def site_values(data: Any, graph: Graph, name: str, notes: list[str], *, missing: bool = False) -> np.ndarray:
     """One finite number for each site, from a vector, labelled data, or an array or image on the graph's grid."""
-    ids = labels_of(data)
+    ids = labels_of(data := as_column(data))
     if not graph.labelled:
         _refuse_reordered_rows(ids, name)
     if hasattr(data, "affine"):
@@ -93,9 +121,9 @@ def on_grid(image: Any, graph: Graph, name: str) -> np.ndarray:
     """An image's array, provided that it lies where the graph's mask does."""
     if graph.grid is None:
         raise InputError(f"{name} is an image, so the graph must come from Graph.from_mask.")
-    if graph.grid.affine is not None and not np.allclose(image.affine, graph.grid.affine, 0, 1e-3):
+    if graph.grid.affine is not None and not volumes.lies_at(image, graph.grid.affine):
         raise InputError(f"{name} and the graph's mask have different affines; resample one to the other.")
-    return np.asanyarray(image.dataobj)
+    return volumes.values_of(image)
 
 
 def refuse(bad: np.ndarray, graph: Graph, fault: str) -> None:
@@ -153,3 +181,17 @@ def graph_notes(graph: Graph) -> list[str]:
             f"No neighbour for {graph.name_sites(islands)}; these islands are fitted on their own.",
         ]
     return list(graph.notes)
+
+
+def note_codes(values: np.ndarray, name: str, notes: list[str]) -> None:
+    """A usual code for "missing" that lies far from the other values."""
+    is_code = np.isin(values, _CODES)
+    if not is_code.any() or (others := values[~is_code & np.isfinite(values)]).size < 3:
+        return
+    for code in np.unique(values[is_code]):
+        if code < 0 <= others.min() or np.abs(others - code).min() > 2 * np.ptp(others):
+            notes.append(
+                Doubt(
+                    f"{name} has the value {code:g}, far from the others. If it means missing, leave it blank or NaN."
+                )
+            )

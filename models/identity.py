@@ -48,7 +48,11 @@ class Seal:
 
 
 def seal(model: Any, problem: Problem) -> Any:
-    """Record the finished model, and return it."""
+    """Record the finished model, and return it. Inside a named model its variables have other names than the
+    problem knows, so it is served as a user's own.
+    """
+    if model.name:
+        return model
     names = frozenset(variable.name for variable in model.deterministics)
     free = {
         rv.name: Declared(type(model.rvs_to_transforms[rv]).__name__, not rv.dtype.startswith("float"))
@@ -143,5 +147,5 @@ def _describe(node: Any) -> Any:
     return np.ascontiguousarray(value).data if isinstance(value, np.ndarray | np.number) else b""
 
 
-#: Models whose steps were handed out, by the ``model_id`` that those steps report as a sampler stat.
+#: Models by the ``model_id`` that their steps report as a sampler stat, and that their results record.
 MODELS_IN_USE: WeakValueDictionary[int, Any] = WeakValueDictionary()

@@ -11,6 +11,7 @@ from spatialzoo import registry
 from spatialzoo.convergence import FEWEST_DRAWS, convergence_table
 from spatialzoo.errors import count, examples
 from spatialzoo.results import as_result, as_zoo_result, chain_means, is_approximate, listed, monitored_draws
+from spatialzoo.results.slices import SlicedError
 from spatialzoo.summaries import is_probability, summarize
 
 MOST_R_HAT = 1.05
@@ -70,8 +71,16 @@ def diagnose(
     The other arguments are those of ``summarize``.
     """
     result = as_result(idata)
-    if "roles" in result.attrs or any(given is not None for given in (indicator, labels, graph)):
-        result = as_zoo_result(result, indicator, labels, graph)
+    concerns = []
+    if (
+        "roles" in result.attrs
+        or "running" in result.children
+        or any(given is not None for given in (indicator, labels, graph))
+    ):
+        try:
+            result = as_zoo_result(result, indicator, labels, graph)
+        except SlicedError:
+            concerns = ["The result was sliced, so the chains are compared only on the draws that it holds."]
     if is_approximate(result):
         return _diagnose_approximation(result)
     draws, zoo = monitored_draws(result), "running" in result.children
@@ -84,17 +93,14 @@ def diagnose(
         table["variable"].isin(listed(result, "advisory")),
         (draws.sizes["chain"], draws.sizes["draw"]),
     )
-    problems, spread, concerns = (
-        chain_problems(table[~aside], *sizes, LEAST_ESS) + divergences(result) + _given_up(result),
-        {},
-        [],
-    )
+    problems = chain_problems(table[~aside], *sizes, LEAST_ESS) + divergences(result) + _given_up(result)
+    spread, has_means = {}, zoo and not concerns
     if not problems and (table.loc[aside, "r_hat"] > MOST_R_HAT).any():
         concerns.append(
             f"The chains differ on {examples(table.index[aside])} (R-hat {table.loc[aside, 'r_hat'].max():.2f}), so do "
             "not quote it. They agree on the quantities behind the finding."
         )
-    if zoo:
+    if has_means:
         means = chain_means(result)
         for name in (name for name in means if is_probability(name) and means[name].size):
             gaps = (means[name].max("chain") - means[name].min("chain")).values

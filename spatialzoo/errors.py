@@ -13,6 +13,10 @@ class ModelChangedError(ValueError):
     """A closed-form sampler was asked to sample a model that is no longer the one it was written for."""
 
 
+class Doubt(str):
+    """A note on input that is probably not what was meant. Unlike other notes, it is logged as a warning."""
+
+
 class LoggedNotes(list[str]):
     """Stands in for a list of notes that the caller did not give, so that they are still seen."""
 

@@ -1,7 +1,9 @@
 """Joining two lists of IDs."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,14 @@ from spatialzoo.errors import InputError, count, examples
 
 
 def as_text(ids: Iterable[Any]) -> pd.Index:
-    """IDs as trimmed strings."""
-    return pd.Index([str(label).strip() for label in ids], dtype=object)
+    """IDs as trimmed strings. An accented letter has one spelling, and so has a date, whatever its type."""
+    return pd.Index([unicodedata.normalize("NFC", _spelled(label)).strip() for label in ids], dtype=object)
+
+
+def _spelled(label: Any) -> str:
+    if isinstance(label, datetime | np.datetime64):
+        return str(pd.Timestamp(label)).removesuffix(" 00:00:00")
+    return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
 
 
 def require_unique(ids: pd.Index, owner: str) -> None:
@@ -55,7 +63,9 @@ def match_ids(
 
 
 def as_number(label: str) -> str:
-    """An ID as a spreadsheet would leave it, if it looks like a whole number."""
+    """An ID as a spreadsheet would leave it, if it looks like a whole number. R writes 100000 as ``1e+05``."""
+    if re.fullmatch(r"\d(\.\d+)?e\+(0\d|1[0-4])", label) and float(label).is_integer():
+        return str(int(float(label)))
     whole = re.fullmatch(r"0*(\d+)(\.0*)?", label)
     return whole.group(1) if whole else label
 
@@ -63,3 +73,26 @@ def as_number(label: str) -> str:
 def as_subject(label: str) -> str:
     """A subject's ID without ``sub-`` or leading zeros."""
     return as_number(label.removeprefix("sub-"))
+
+
+def as_pandas(data: Any) -> Any:
+    """An xarray vector, matrix or dataset as a series or frame, with its labels; anything else as it is."""
+    if hasattr(data, "to_pandas") and hasattr(data, "coords") and len(data.sizes) in (1, 2):
+        if hasattr(data, "data_vars") and len(data.sizes) > 1:
+            raise InputError(f"A dataset of columns must have one dimension, not {examples(data.sizes)}.")
+        table = data.reset_coords(drop=True).to_pandas()
+        for axis, dim in zip(("index", "columns"), data.sizes, strict=False):
+            if dim not in data.coords:
+                table = table.rename_axis(**{axis: None})
+        return table
+    return data
+
+
+def labels_of(data: Any) -> pd.Index | None:
+    """The IDs of labelled data. A default row numbering is no label."""
+    if isinstance(data, pd.Series | pd.DataFrame):
+        default = isinstance(data.index, pd.RangeIndex) and data.index.start == 0 and data.index.step == 1
+        return None if default and data.index.name is None else data.index
+    if hasattr(data, "dims") and getattr(data, "ndim", 0) == 1 and data.dims[0] in data.coords:
+        return data.indexes[data.dims[0]]
+    return None

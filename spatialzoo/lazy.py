@@ -6,6 +6,8 @@ from importlib.util import find_spec
 from itertools import chain
 from typing import Any
 
+from spatialzoo.errors import InputError
+
 
 def exports(package: str, *homes: Mapping[str, str]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
     """A package's ``__getattr__`` and ``__dir__``, given each name's submodule. Submodules load by their own names."""
@@ -19,3 +21,13 @@ def exports(package: str, *homes: Mapping[str, str]) -> tuple[Callable[[str], An
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
     return load, lambda: list(dict.fromkeys(chain(import_module(package).__all__, *homes)))
+
+
+def extra(module: str, path: Any) -> Any:
+    """Import a library that only rarer formats need."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"Reading {path} needs {module}, which comes with: pip install 'spatialzoo[formats]'"
+        ) from error

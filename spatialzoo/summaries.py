@@ -26,7 +26,7 @@ def summarize(
     A model of your own gets ``p_active`` from its ``indicator``, ``p_boundary`` from its ``labels`` on a ``graph``, and
     the mean of every variable that does not depend on the labels' order. Name these three where they are not obvious.
     """
-    result = as_zoo_result(idata, indicator, labels, graph)
+    result = as_zoo_result(idata, indicator, labels, graph, any_sites=_is_sitewise(idata))
     means = chain_means(result).mean("chain")
     means = means.assign({name: means[name].clip(0.0, 1.0) for name in means if is_probability(name)})
     summary = registry.part(result.attrs["model"], "models").summarize(result, means)
@@ -60,7 +60,7 @@ def discoveries(
     the ``expected_fnr``: the share of those not called that are expected to be real. The last three arguments
     are those of ``summarize``.
     """
-    result = as_zoo_result(idata, indicator, labels, graph)
+    result = as_zoo_result(idata, indicator, labels, graph, any_sites=_is_sitewise(idata))
     summary = summarize(result)
     model = registry.part(result.attrs["model"], "models")
     if fdr is None and threshold is None:
@@ -72,6 +72,12 @@ def discoveries(
     called = call(summary[on], fdr, threshold)
     called.attrs["rule"] += "; approximate, by variational Bayes" * is_approximate(result)
     return called
+
+
+def _is_sitewise(idata: Any) -> bool:
+    """Whether each site's summary stands alone, so that the sites of a result may have been selected."""
+    name = getattr(idata, "attrs", {}).get("model")
+    return name is not None and getattr(registry.part(name, "models"), "IS_SITEWISE", False)
 
 
 def _obvious(choices: list[str], named: str | None) -> str:

@@ -26,6 +26,10 @@ def read_text(path: FilePath, notes: list[str]) -> str:
         raw = _bytes(path)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from error
+    return decoded(raw, path, notes)
+
+
+def decoded(raw: bytes | bytearray, path: FilePath, notes: list[str]) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _unmarked(raw)
     try:
         text = raw.decode(encoding)
@@ -51,7 +55,7 @@ def _bytes(path: FilePath) -> bytearray:
     return raw
 
 
-def _unmarked(raw: bytearray) -> str:
+def _unmarked(raw: bytes | bytearray) -> str:
     head = raw[:400]
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > len(head) // 4:

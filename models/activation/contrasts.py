@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from spatialzoo.errors import InputError, examples
+from spatialzoo.ids import as_pandas, labels_of
 from spatialzoo.models import checks
 
 
@@ -27,6 +28,8 @@ def contrast_weights(contrasts: Any, conditions: Sequence[str]) -> dict[str, np.
 def _weights(definition: Any, conditions: Sequence[str]) -> np.ndarray:
     if isinstance(definition, str):
         definition = _terms(definition, conditions)
+    if labels_of(definition) is not None:
+        definition = as_pandas(definition).to_dict()
     if isinstance(definition, Mapping):
         definition = {str(name): weight for name, weight in definition.items()}
         if unknown := [name for name in definition if name not in conditions]:

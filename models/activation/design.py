@@ -6,21 +6,45 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from spatialzoo.errors import InputError, count, examples
+from spatialzoo.errors import Doubt, InputError, count, examples
+from spatialzoo.ids import as_pandas
 from spatialzoo.models import checks
+from spatialzoo.tabular import names
 
 UNNAMED = "task"
 SUBJECT_COLUMNS = ("participant_id", "subject")
+#: Other names for ``trial_type``, the likeliest first.
+CONDITION_COLUMNS = ("trialtype", "trial.type", "trial-type", "condition", "conditions", "cond", "event_type")
+_COLUMNS = ("onset", "duration", "modulation", "trial_type", *SUBJECT_COLUMNS, "run")
+
+
+def as_events(events: Any, where: str = "") -> pd.DataFrame:
+    """A table whose known columns have their usual spelling, with times in seconds."""
+    try:
+        table = pd.DataFrame(as_pandas(events))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{where}events must be a table with onset and duration: {error}.") from error
+    table = table.rename(
+        columns={found[0]: name for name in _COLUMNS if (found := names.matching(table, name))}
+    )
+    spans = [name for name in ("onset", "duration") if name in table and table[name].dtype.kind == "m"]
+    return table.assign(**{name: table[name].dt.total_seconds() for name in spans})
+
+
+def possible_conditions(table: pd.DataFrame) -> list[str]:
+    """Columns that are not used, and whose few values might be conditions."""
+    return [
+        str(name)
+        for name, column in table.items()
+        if names.key(name) not in _COLUMNS and 1 < column.astype(str).nunique() <= max(2, len(column) // 2)
+    ]
 
 
 def checked_events(events: Any, length: float, where: str, notes: list[str]) -> pd.DataFrame:
     """BIDS-style events as ``onset``, ``duration``, ``trial_type`` and ``modulation``, for a run of
     ``length`` seconds.
     """
-    try:
-        table = pd.DataFrame(events)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{where}events must be a table with onset and duration: {error}.") from error
+    table = as_events(events, where)
     if missing := [name for name in ("onset", "duration") if name not in table]:
         raise InputError(
             f"{where}events has no column {missing[0]!r}; its columns are {examples(table.columns)}."
@@ -31,16 +55,19 @@ def checked_events(events: Any, length: float, where: str, notes: list[str]) -> 
                 f"{where}The events mix several values of {name} ({examples(table[name].unique())}); "
                 "give a table for each."
             )
+    if "trial_type" not in table and (others := possible_conditions(table)):
+        notes.append(
+            Doubt(
+                f"{where}The events have no trial_type, so all are one condition. If the column {examples(others)} "
+                "tells them apart, rename it."
+            )
+        )
     kinds = table["trial_type"] if "trial_type" in table else pd.Series(UNNAMED, table.index)
     clean = pd.DataFrame(
         {n: checks.numbers(table[n], n) if n in table else 1.0 for n in ("onset", "duration", "modulation")}
     )
     clean["trial_type"] = kinds.astype(str).str.strip().to_numpy()
-    unusable = (
-        clean[["onset", "modulation"]].isna().any(axis=1)
-        | kinds.isna().to_numpy()
-        | clean["trial_type"].isin(["", "n/a"])
-    )
+    unusable = clean[["onset", "modulation"]].isna().any(axis=1) | names.is_missing(kinds)
     for dropped, reason in (
         (unusable, "with no onset, type or modulation"),
         (clean.duplicated() & ~unusable, "listed twice"),
@@ -64,7 +91,27 @@ def checked_events(events: Any, length: float, where: str, notes: list[str]) -> 
                 f"{where}The events do not fit: {span}. Are onsets in milliseconds, or is the TR wrong?"
             )
         notes.append(f"{where}{count(int(late.sum()), 'event')} after the last scan had no effect: {span}.")
+    _check_units(clean, length, where, notes)
     return clean
+
+
+def _check_units(events: pd.DataFrame, length: float, where: str, notes: list[str]) -> None:
+    """Durations in milliseconds outlast the run or later events of their kind; onsets in scans leave it half empty."""
+    ordered = events.sort_values("onset")
+    onsets, durations = ordered["onset"], ordered["duration"]
+    gaps = -ordered.groupby("trial_type")["onset"].diff(-1)
+    too_long = (durations > length) | ((durations >= 50) & (durations > 3 * gaps) & (gaps > 0))
+    span = f"durations reach {durations.max():g}, and the run lasts {length:g} s. Are they in milliseconds?"
+    if too_long.sum() > 1 and too_long.mean() >= 0.5:
+        raise InputError(f"{where}The events do not fit: {span}")
+    if too_long.any():
+        notes.append(Doubt(f"{where}Some events outlast the run or the next of their kind: {span}"))
+    elif len(events) > 3 and (end := (onsets + durations).max()) < 0.55 * length:
+        notes.append(
+            Doubt(
+                f"{where}The events end at {end:g}, but the run lasts {length:g} s. Are onsets in scans or minutes?"
+            )
+        )
 
 
 def lags_needed(longest_delay: float) -> int:
@@ -99,19 +146,21 @@ def checked_confounds(confounds: Any, n_scans: int, where: str, notes: list[str]
     """Scans by columns. A gap in the first row, which derivatives leave, gets its column's mean."""
     if confounds is None:
         return np.empty((n_scans, 0))
+    if isinstance(confounds := as_pandas(confounds), pd.DataFrame):
+        confounds = names.without_row_numbers(confounds, "the confounds", notes)
     values = checks.numbers(confounds, "confounds")
     values = values[:, None] if values.ndim == 1 else values
     if values.ndim != 2 or len(values) != n_scans:
         raise InputError(f"{where}confounds has shape {values.shape}, but there are {n_scans} scans.")
-    names = np.array(list(getattr(confounds, "columns", range(1, values.shape[1] + 1))), dtype=object)
+    labels = np.array(list(getattr(confounds, "columns", range(1, values.shape[1] + 1))), dtype=object)
     if len(gaps := np.argwhere(~np.isfinite(values[1:]))):
         raise InputError(
-            f"{where}Confound {names[gaps[0, 1]]!r} has no value for scan {gaps[0, 0] + 2}; only the "
+            f"{where}Confound {labels[gaps[0, 1]]!r} has no value for scan {gaps[0, 0] + 2}; only the "
             "first may be missing."
         )
     if (first := ~np.isfinite(values[0])).any():
         values[0, first] = values[1:, first].mean(axis=0)
-        notes.append(f"{where}Filled the first row of {examples(names[first])} with the mean of the rest.")
+        notes.append(f"{where}Filled the first row of {examples(labels[first])} with the mean of the rest.")
     return values
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.polynomial import chebyshev
 
 from spatialzoo.errors import InputError, examples
@@ -126,7 +127,9 @@ def as_runs(bold: Any) -> list[Any]:
     if isinstance(bold, list | tuple) and not bold:
         raise InputError("bold is empty.")
     several = isinstance(bold, list | tuple) and (hasattr(bold[0], "affine") or np.ndim(bold[0]) >= 2)
-    return list(bold) if several or (isinstance(bold, np.ndarray) and bold.ndim == 3) else [bold]
+    return (
+        list(bold) if several or (isinstance(bold, np.ndarray | xr.DataArray) and bold.ndim == 3) else [bold]
+    )
 
 
 def for_each(value: Any, number: int, name: str, unit: str) -> list[Any]:
@@ -146,7 +149,9 @@ def _is_table(item: Any) -> bool:
     if isinstance(item, list | tuple):
         return any(isinstance(inner, list | tuple) or _is_table(inner) for inner in item)
     return item is None or bool(
-        np.ndim(item.get("onset", 0)) if isinstance(item, dict) else np.ndim(item) >= 2
+        any(map(np.ndim, item.values()))
+        if isinstance(item, dict)
+        else isinstance(item, xr.Dataset) or np.ndim(item) >= 2
     )
 
 
@@ -204,6 +209,7 @@ def _scans(run: Any, graph: Graph, where: str, notes: list[str]) -> np.ndarray:
     """Scans by voxels, in the graph's order, in whatever number type they came."""
     if hasattr(run, "affine"):
         run = checks.on_grid(run, graph, "bold")
+    run = checks.as_table(run, graph.ids)
     values = (
         run
         if isinstance(run, np.ndarray) and run.dtype.kind in "fiu" and not np.ma.isMaskedArray(run)

@@ -12,8 +12,10 @@ from spatialzoo.models.activation.problem import Activation
 from spatialzoo.models.distributions.chinese_restaurant import ChineseRestaurant
 from spatialzoo.models.distributions.ising import Ising
 from spatialzoo.models.identity import seal
+from spatialzoo.models.nesting import builder, new_model
 
 
+@builder
 def fmri_activation(
     bold: Any,
     events: Any,
@@ -80,7 +82,7 @@ def fmri_activation(
         max_clusters,
     )
     maps, n_voxels = problem.dims["p_active"], problem.graph.n_sites
-    with pm.Model(coords=problem.coords) as model:
+    with new_model(problem.coords) as model:
         gamma = Ising("gamma", problem.graph, *priors.ising, dims=maps)
         slab = pm.Normal("slab", 0.0, problem.slab_sd, dims=maps)
         beta = pm.Deterministic("beta", gamma * slab, dims=maps)

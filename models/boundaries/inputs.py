@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from spatialzoo.errors import InputError
+from spatialzoo.errors import Doubt, InputError
 from spatialzoo.graph import Graph, as_graph
 from spatialzoo.ids import as_text, match_ids
 from spatialzoo.models import checks
+from spatialzoo.models.covariates import as_frame, coded
+from spatialzoo.tabular.names import MOST_CODES
 
 #: Each family, and the argument that says how much each area's outcome weighs.
 SIZE_OF = {"poisson": "expected", "binomial": "trials", "gaussian": "standard_errors"}
@@ -50,6 +51,9 @@ def checked_data(counts: Any, given: Any, family: str, sizes: dict[str, Any], co
     notes: list[str] = []
     original = as_graph(given)
     graph = checks.joined(original, counts, "counts", notes)
+    if covariates is not None:
+        covariates = as_frame(covariates, "covariates", graph.ids, notes)
+    checks.require_one_order(graph, {size_name: sizes[size_name], "covariates": covariates})
     if not graph.degree.any():
         raise InputError("The graph has no edges, so there is no boundary to find.")
     if original.sets.nnz:
@@ -77,11 +81,14 @@ def checked_data(counts: Any, given: Any, family: str, sizes: dict[str, Any], co
         if absent.all() or not (scale := float(y[~absent].std())):
             raise InputError("The outcome does not vary between areas.")
         centre = float(y[~absent].mean())
+        checks.note_codes(y[~absent], "The outcome", notes)
         size[~absent] = 1.0 if free_noise else (scale / size[~absent]) ** 2
     else:
         _check_counts(y, size, family, graph)
     if not size.any():
         raise InputError("No area has data.")
+    if family == "poisson":
+        _note_scale(y.sum(), size.sum(), notes)
     for chosen, reason in ((absent, "No data"), ((size == 0) & ~absent, f"Zero {size_name} and zero cases")):
         if chosen.any():
             notes.append(
@@ -112,18 +119,26 @@ def _check_counts(y: np.ndarray, size: np.ndarray, family: str, graph: Graph) ->
     checks.refuse((size == 0) & (y > 0), graph, "There are cases, though expected is zero,")
 
 
+def _note_scale(cases: float, expected: float, notes: list[str]) -> None:
+    """Expected counts add up to about the cases. Populations are far larger, and rates or ratios far smaller."""
+    if expected > 4 * cases + 10 or cases > 4 * expected + 10:
+        guess = "populations" if expected > cases else "rates or ratios"
+        notes.append(
+            Doubt(
+                f"The expected counts add up to {expected:,.6g}, and the cases to {cases:,.0f}. Are they {guess}? Then "
+                "each 'risk' is a rate per unit of them, not a ratio to 1. Give expected counts, or populations as "
+                "trials (--trials)."
+            )
+        )
+
+
 def _design(
     covariates: Any, graph: Graph, seen: np.ndarray, notes: list[str]
 ) -> tuple[np.ndarray, list[str]]:
     """The intercept and the covariates, none of them a combination of the others."""
     if covariates is None:
         return np.ones((len(graph), 1)), ["intercept"]
-    if isinstance(covariates, pd.Series | pd.DataFrame | dict):
-        frame = pd.DataFrame(covariates)
-    else:
-        frame = pd.DataFrame(checks.numbers(covariates, "covariates")).rename(
-            columns=lambda number: f"x{number + 1}"
-        )
+    frame = coded(covariates, notes, MOST_CODES)
     names = ["intercept", *as_text(frame.columns)]
     if len(set(names)) < len(names):
         raise InputError("Covariates need distinct names, none of them 'intercept'.")

@@ -8,8 +8,10 @@ from spatialzoo.models.boundaries.inputs import checked_data
 from spatialzoo.models.boundaries.problem import Boundaries
 from spatialzoo.models.distributions.stick_breaking import declare_labels, label_prior
 from spatialzoo.models.identity import seal
+from spatialzoo.models.nesting import builder, new_model
 
 
+@builder
 def areal_boundaries(
     counts: Any,
     expected: Any = None,
@@ -65,12 +67,17 @@ def areal_boundaries(
     )
     labels = label_prior(data.graph, prior, atoms, concentration, rho, field_precision_prior)
     problem = Boundaries(data, labels, beta_sd, atom_precision_prior, noise_prior, min_ratio, min_difference)
-    with pm.Model(coords=problem.coords) as model:
+    with new_model(problem.coords) as model:
         beta = _normal_or_flat("beta", problem.beta_sd, dims="coefficient")
         atom_precision = pm.Gamma("atom_precision", *problem.atom_precision_prior)
         theta = pm.Normal("theta", 0.0, tau=atom_precision, dims="atom")
         u = declare_labels("u", labels, "", "area", "stick")
-        predictor = pm.Deterministic("predictor", (data.design * beta).sum(axis=1) + theta[u], dims="area")
+        design = (
+            pm.Data("design_data", data.design, dims=("area", "coefficient"))
+            if covariates is not None
+            else data.design
+        )
+        predictor = pm.Deterministic("predictor", (design * beta).sum(axis=1) + theta[u], dims="area")
         _observe("counts", predictor[data.seen], problem)
     return seal(model, problem)
 
@@ -87,11 +94,16 @@ def _observe(name: str, predictor: Any, problem: Boundaries) -> None:
         "dims": "observed_area",
     }
     if data.family == "poisson":
-        pm.Poisson(name, size * pm.math.exp(predictor), **seen)
-    elif data.family == "binomial":
-        pm.Binomial(name, size.astype(int), logit_p=predictor, **seen)
-    else:
-        sigma2 = pm.InverseGamma("sigma2", *problem.noise_prior) if data.free_noise else 1.0
-        pm.Normal(
-            name, data.centre + data.scale * predictor, data.scale * pm.math.sqrt(sigma2 / size), **seen
+        pm.Poisson(
+            name, pm.Data("expected_data", size, dims="observed_area") * pm.math.exp(predictor), **seen
         )
+    elif data.family == "binomial":
+        pm.Binomial(
+            name, pm.Data("trials_data", size.astype(int), dims="observed_area"), logit_p=predictor, **seen
+        )
+    else:
+        if data.free_noise:
+            sd = data.scale * pm.math.sqrt(pm.InverseGamma("sigma2", *problem.noise_prior))
+        else:
+            sd = pm.Data("standard_errors_data", data.scale / size**0.5, dims="observed_area")
+        pm.Normal(name, data.centre + data.scale * predictor, sd, **seen)

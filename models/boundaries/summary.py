@@ -51,7 +51,8 @@ def _predictors(result: Any) -> np.ndarray:
         draws["u"] = np.array(
             [ardp_labels(*state) for state in zip(np.minimum(draws["V"], 1 - 1e-7), fields, strict=True)]
         )
-    return draws["beta"] @ result["context"]["design"].values.T + np.take_along_axis(
+    design = result.children.get("constant_data", {}).get("design_data", result["context"]["design"])
+    return draws["beta"] @ design.values.T + np.take_along_axis(
         draws["theta"], draws["u"].astype(int), axis=1
     )
 

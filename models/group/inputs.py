@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from spatialzoo.errors import InputError, examples
 from spatialzoo.graph import Graph, as_graph
-from spatialzoo.ids import as_subject, as_text, match_ids, require_unique
+from spatialzoo.ids import as_pandas, as_subject, as_text, match_ids, require_unique
 from spatialzoo.models import checks
-from spatialzoo.models.activation.design import SUBJECT_COLUMNS
+from spatialzoo.models.activation.design import SUBJECT_COLUMNS, as_events
 from spatialzoo.models.activation.inputs import Series, Timing, as_runs, checked_timing, for_each, prepare
 from spatialzoo.models.activation.voxels import Voxels
+from spatialzoo.tabular.names import matching
 
 #: Up to this many wavelet coefficients in all, the model also holds them, as observed variables.
 MOST_COEFFICIENTS = 500_000
@@ -41,6 +43,7 @@ def prepare_subjects(
 ) -> Subjects:
     ids, sources = _sources(bold, names)
     own = {name: _per_subject(value, ids, name) for name, value in each.items()}
+    own_tables = len({id(table) for table in own["events"]}) > 1 and not isinstance(ids, pd.RangeIndex)
     notes: list[str] = []
     kept: list[Series] = []
     graph, parts, scales, heights, size, mapped = as_graph(graph), [], [], [], 0, ""
@@ -48,7 +51,9 @@ def prepare_subjects(
         runs, who = source() if callable(source) else source, f"Subject {name}: "
         graph = graph if number else checks.joined_to_columns(graph, as_runs(runs)[0])
         timing = checked_timing(own["tr"][number], own["start_time"][number], **options)
-        events, chosen = _pooled(_own_rows(own["events"][number], name), condition)
+        events, chosen = _pooled(
+            _own_rows(own["events"][number], name, ids if own_tables else None), condition
+        )
         series = prepare(runs, events, own["confounds"][number], graph, timing, chosen, notes, who)
         if len(series.conditions) > 1 or (number and series.conditions != [mapped]):
             raise InputError(
@@ -82,6 +87,12 @@ def prepare_subjects(
 
 
 def _sources(bold: Any, names: Any) -> tuple[pd.Index, list[Any]]:
+    if isinstance(bold, xr.DataArray) and bold.ndim == 3:
+        own = bold.indexes.get(bold.dims[0])
+        keeps_own = own is not None and (
+            names is None or set(as_text(own)) == set(as_text(names := list(names)))
+        )
+        names, bold = own if keeps_own else names, list(bold)
     if isinstance(bold, Mapping):
         names, bold = list(bold), list(bold.values())
     if (
@@ -100,7 +111,10 @@ def _sources(bold: Any, names: Any) -> tuple[pd.Index, list[Any]]:
 
 
 def _per_subject(value: Any, ids: pd.Index, name: str) -> list[Any]:
-    if isinstance(value, Mapping | pd.Series) and "onset" not in value:
+    if isinstance(value, xr.Dataset) or (isinstance(value, xr.DataArray) and value.ndim == 1):
+        value = as_pandas(value)
+        value = value.to_numpy() if value.ndim == 1 and checks.labels_of(value) is None else value
+    if isinstance(value, Mapping | pd.Series) and not matching(value.keys(), "onset"):
         labels, entries = zip(*value.items(), strict=True)
         return [entries[place] for place in match_ids(ids, labels, ("bold", name), [])]
     if name in ("events", "confounds"):
@@ -110,11 +124,22 @@ def _per_subject(value: Any, ids: pd.Index, name: str) -> list[Any]:
     return list(value) if np.ndim(value) else [value] * len(ids)
 
 
-def _own_rows(events: Any, subject: Any) -> Any:
-    """A subject's rows of any table that holds several subjects' events."""
-    if isinstance(events, list | tuple):
-        return [_own_rows(table, subject) for table in events]
+def _own_rows(events: Any, subject: Any, cohort: pd.Index | None) -> Any:
+    """A subject's rows of any table that holds several subjects' events.
+
+    If each of the ``cohort`` has a table, none may be another's.
+    """
+    if isinstance(events, list | tuple) and any(isinstance(table, pd.DataFrame) for table in events):
+        return [_own_rows(table, subject, cohort) for table in events]
+    events = as_events(events) if isinstance(events, pd.DataFrame) else events
     for column in SUBJECT_COLUMNS if isinstance(events, pd.DataFrame) else ():
+        named = {*as_text(events.get(column, ())).map(as_subject)}
+        others = {*as_text(() if cohort is None else cohort).map(as_subject)} - {as_subject(str(subject))}
+        if len(named) == 1 and named <= others:
+            raise InputError(
+                f"The events given for subject {subject} have the {column} {events[column].iloc[0]}. List them in the "
+                "subjects' order, or give a mapping by ID."
+            )
         if column in events and events[column].nunique() > 1:
             own = events[as_text(events[column]).map(as_subject) == as_subject(str(subject))]
             if own.empty:
@@ -132,10 +157,10 @@ def _pooled(events: Any, condition: Any) -> tuple[Any, list[str] | None]:
     several = (
         isinstance(events, list | tuple)
         and isinstance(events[0], pd.DataFrame | dict)
-        and np.ndim(events[0].get("onset", 0))
+        and any(np.ndim(events[0][name]) for name in events[0])
     )
     tables, wanted = (
-        [pd.DataFrame(table) for table in (events if several else [events])],
+        [as_events(table) for table in (events if several else [events])],
         list(as_text(condition)),
     )
     present = sorted({kind for table in tables for kind in as_text(table.get("trial_type", ()))})
@@ -161,13 +186,13 @@ def _stacked(parts: list[Voxels], height: float) -> Voxels:
 
 def _condensed(notes: list[str]) -> list[str]:
     """One line for a note that several subjects have."""
-    subjects_of: dict[str, list[str]] = {}
+    subjects_of: dict[tuple[type, str], list[str]] = {}
     for note in notes:
         who, _, text = (
             note.removeprefix("Subject ").partition(": ") if note.startswith("Subject ") else ("", "", note)
         )
-        subjects_of.setdefault(text, []).append(who)
+        subjects_of.setdefault((type(note), text), []).append(who)
     return [
-        f"Subject{'s' * (len(who) > 1)} {examples(who)}: {text}" if who[0] else text
-        for text, who in subjects_of.items()
+        kind(f"Subject{'s' * (len(who) > 1)} {examples(who)}: {text}" if who[0] else text)
+        for (kind, text), who in subjects_of.items()
     ]

@@ -15,8 +15,10 @@ from spatialzoo.models.distributions.stick_breaking import stick_weights
 from spatialzoo.models.group.inputs import Subjects, prepare_subjects
 from spatialzoo.models.group.problem import Group
 from spatialzoo.models.identity import seal
+from spatialzoo.models.nesting import builder, new_model
 
 
+@builder
 def group_activation(
     bold: Any,
     events: Any,
@@ -76,7 +78,7 @@ def group_activation(
     )
     data, maps, (within, across) = problem.data, ("subject", "voxel"), problem.concentration
     coords = {"subject": data.ids, "voxel": data.graph.ids, "atom": range(atoms), "stick": range(atoms - 1)}
-    with pm.Model(coords=coords) as model:
+    with new_model(coords) as model:
         weights = stick_weights(pm.Beta("V", 1.0, across, dims="stick"))
         phi = pm.Normal("phi", 0.0, priors.slab_variance**0.5, dims="atom")
         label = dirichlet_labels("label", within * weights, data.graph.n_sites, dims=maps)

@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialzoo.errors import InputError, count, examples
+from spatialzoo.errors import Doubt, InputError, count, examples
 from spatialzoo.ids import as_text, match_ids, require_unique
 from spatialzoo.models import checks
+from spatialzoo.models.covariates import as_frame, coded
 from spatialzoo.models.region.images import Pictures
+
+#: Of scikit-allel and sgkit, pgenlib, bed-reader, EIGENSTRAT and others.
+_SENTINELS = (-1, -9, -127, 9, -128, 255, -99, -999)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +37,7 @@ def checked_people(
     n_subjects, ids = len(pictures.values), pictures.ids
     tables = []
     for name, given in (("genotypes", genotypes), ("covariates", covariates)):
-        table = pd.DataFrame(index=range(n_subjects)) if given is None else _frame(given, name)
+        table = pd.DataFrame(index=range(n_subjects)) if given is None else as_frame(given, name, ids, notes)
         own = checks.labels_of(table)
         if own is not None and ids is not None:
             table = table.iloc[match_ids(ids, own, ("the images", name), notes)]
@@ -70,15 +74,32 @@ def checked_people(
     )
 
 
-def _frame(given: Any, name: str) -> pd.DataFrame:
-    try:
-        return pd.DataFrame(given)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be a table with a row for each subject: {error}.") from error
+def without_sentinels(calls: np.ndarray, notes: list[str]) -> np.ndarray:
+    """NaN for the integers by which genotype libraries mark a missing call, if all other calls lie from 0 to 2.
+
+    With no call over 1, a -1 may be a homozygote of the coding -1, 0, 1.
+    """
+    outside = calls[(calls < 0) | (calls > 2)]
+    codes = np.unique(outside)
+    if not codes.size or not np.isin(codes, (*_SENTINELS, 3)).all():
+        return calls
+    if 3 in codes or (-1 in codes and not ((calls > 1) & (calls <= 2)).any()):
+        if 3 in codes or outside.size < 0.1 * calls.size:
+            notes.append(
+                Doubt(
+                    f"The genotypes hold {examples(codes.astype(int))}, used as numbers. "
+                    "If that means missing, set it to NaN."
+                )
+            )
+        return calls
+    notes.append(
+        f"Took {examples(codes.astype(int))} for a missing genotype, in {count(outside.size, 'call')}."
+    )
+    return np.where(np.isin(calls, codes), np.nan, calls)
 
 
 def _snps(table: pd.DataFrame, variants: Any, notes: list[str]) -> tuple[np.ndarray, pd.DataFrame]:
-    calls, names = checks.numbers(table, "genotypes").T, table.columns
+    calls, names = without_sentinels(checks.numbers(table, "genotypes").T, notes), table.columns
     require_unique(as_text(names), "the SNPs' names")
     if np.isinf(calls).any():
         raise InputError(f"genotypes is infinite in {examples(names[np.isinf(calls).any(axis=1)])}.")
@@ -106,13 +127,12 @@ def _snps(table: pd.DataFrame, variants: Any, notes: list[str]) -> tuple[np.ndar
 
 
 def _covariates(table: pd.DataFrame, ids: pd.Index, notes: list[str]) -> tuple[np.ndarray, list[str]]:
-    if isinstance(table.columns, pd.RangeIndex):
-        table = table.rename(columns=lambda number: f"x{number + 1}")
-    for name in table.columns:
-        if (gaps := table[name].replace([np.inf, -np.inf], np.nan).isna().to_numpy()).any():
-            raise InputError(f"Covariate {name!r} is missing for {examples(ids[gaps])}.")
-    table = table.infer_objects()
-    if text := [name for name in table.columns if not pd.api.types.is_numeric_dtype(table[name])]:
-        notes.append(f"Coded {examples(text)} as categories, each against its first.")
-        table = pd.get_dummies(table, columns=text, drop_first=True, prefix_sep="=")
-    return checks.numbers(table, "covariates").T, list(as_text(table.columns))
+    """Numbers come first, then categories."""
+    is_category = [kind.kind == "O" for kind in table.infer_objects().dtypes]
+    table = coded(table.iloc[:, np.argsort(is_category, kind="stable")] if any(is_category) else table, notes)
+    for name, column in table.items():
+        if (gaps := ~np.isfinite(column.to_numpy())).any():
+            raise InputError(
+                f"Covariate {str(name).partition('=')[0]!r} is missing for {examples(ids[gaps])}."
+            )
+    return table.to_numpy().T, list(as_text(table.columns))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spatialzoo import volumes
 from spatialzoo.errors import InputError, count, examples
 from spatialzoo.graph import Graph
 from spatialzoo.graph.lattice import Grid, grid_of
@@ -16,6 +17,7 @@ from spatialzoo.ids import as_text, require_unique
 from spatialzoo.limits import require_memory
 from spatialzoo.models import checks
 from spatialzoo.models.region.basis import Basis, HermiteBasis
+from spatialzoo.tabular.names import SUBJECT_NAMES, key
 
 #: By the number of axes: the default degree on a large enough grid.
 _DEGREES = {1: 20, 2: 16, 3: 9}
@@ -39,12 +41,16 @@ def checked_images(
 ) -> Pictures:
     if isinstance(images, Mapping):
         subjects, images = list(images), list(images.values())
-    elif subjects is None:
-        subjects = checks.labels_of(images) if isinstance(images, pd.DataFrame) else None
+    elif (own := _subject_labels(images)) is not None and (
+        subjects is None or _same_names(own, subjects := list(subjects))
+    ):
+        subjects = own
     notes: list[str] = []
+    if isinstance(images, pd.Series):
+        images = list(images) if images.dtype == object else images
     values, grid = _as_rows(
         images,
-        mask.grid if isinstance(mask, Graph) else None if mask is None else grid_of(mask),
+        mask.grid if isinstance(mask, Graph) else None if mask is None else grid_of(mask, notes),
         basis is not None,
     )
     ids = None if subjects is None else pd.Index(list(subjects))
@@ -78,21 +84,41 @@ def checked_images(
     return Pictures(values, ids, grid, _own_basis(basis, eigenvalues, values.shape[1]), {}, notes)
 
 
+def _subject_labels(images: Any) -> pd.Index | None:
+    """Of a frame, a series of images, or an xarray whose first dimension is labelled with text or named for them."""
+    if isinstance(images, pd.DataFrame) or (isinstance(images, pd.Series) and images.dtype == object):
+        return checks.labels_of(images)
+    if (
+        not hasattr(images, "indexes")
+        or images.ndim < 2
+        or (first := images.indexes.get(images.dims[0])) is None
+    ):
+        return None
+    return first if first.dtype.kind == "O" or key(first.name) in SUBJECT_NAMES else None
+
+
+def _same_names(own: pd.Index, given: list[Any]) -> bool:
+    return set(as_text(own)) == set(as_text(given))
+
+
 def _as_rows(images: Any, grid: Grid | None, own_basis: bool) -> tuple[np.ndarray, Grid | None]:
     listed = list(images) if isinstance(images, list | tuple) else [images]
-    affine = getattr(listed[0], "affine", None) if listed else None
-    if affine is not None:
+    if listed and hasattr(listed[0], "affine"):
+        affine = volumes.affine_in_mm(listed[0])
         for other in [*listed, *([grid] if grid is not None and grid.affine is not None else [])]:
-            shape = other.mask.shape if isinstance(other, Grid) else other.shape
-            if shape[:3] != listed[0].shape[:3] or not np.allclose(np.array(other.affine), affine, 0, 1e-3):
+            if isinstance(other, Grid):
+                shape, is_there = other.mask.shape, np.allclose(np.array(other.affine), affine, 0, 1e-3)
+            else:
+                shape, is_there = other.shape, volumes.lies_at(other, affine)
+            if shape[:3] != listed[0].shape[:3] or not is_there:
                 raise InputError(
                     "The images and the mask are not all on one grid; resample them to a common one."
                 )
         if grid is not None and np.atleast_3d(grid.mask).shape != listed[0].shape[:3]:
             raise InputError(f"The mask has shape {grid.mask.shape}, but the images {listed[0].shape[:3]}.")
         grid = Grid(np.ones(listed[0].shape[:3], bool) if grid is None else grid.mask, np.array(affine))
-        volumes = (np.asarray(image.dataobj).reshape(*grid.mask.shape, -1)[grid.mask].T for image in listed)
-        return np.ascontiguousarray(np.vstack(list(volumes)), float), grid
+        rows = (volumes.values_of(image).reshape(*grid.mask.shape, -1)[grid.mask].T for image in listed)
+        return np.ascontiguousarray(np.vstack(list(rows)), float), grid
     values = checks.numbers(images, "images")
     if grid is None and not own_basis:
         if not 2 <= values.ndim <= 4:

@@ -8,12 +8,14 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from spatialzoo.models.identity import seal
+from spatialzoo.models.nesting import builder, new_model
 from spatialzoo.models.region.genotypes import checked_people
 from spatialzoo.models.region.images import checked_images
 from spatialzoo.models.region.inputs import Priors, Regression
 from spatialzoo.models.region.problem import Region
 
 
+@builder
 def level_set(
     images: Any,
     genotypes: Any = None,
@@ -74,7 +76,7 @@ def level_set(
     priors = Priors(epsilon, prior, spike, noise_prior, intensity_prior, effect_prior, penalty)
     problem = Region(pictures, people, priors, background, standardize)
     first, second, grid = problem.images, problem.regression, ("subject", "voxel")
-    with pm.Model(coords=problem.coords) as model:
+    with new_model(problem.coords) as model:
         mean = _covariates(second) + _genetics(second)
         tau2_mu = pm.InverseGamma("tau2_mu", *second.intensity_prior)
         mu = pm.Normal("mu", mean, pt.sqrt(tau2_mu), dims="subject")

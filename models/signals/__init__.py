@@ -3,6 +3,14 @@
 from spatialzoo.models.signals.model import generalized_car
 from spatialzoo.models.signals.predictive import moran_check
 from spatialzoo.models.signals.simulate import simulate_signals
-from spatialzoo.models.signals.summary import CALLED_ON, concerns, summarize
+from spatialzoo.models.signals.summary import CALLED_ON, IS_SITEWISE, concerns, summarize
 
-__all__ = ["CALLED_ON", "concerns", "generalized_car", "moran_check", "simulate_signals", "summarize"]
+__all__ = [
+    "CALLED_ON",
+    "IS_SITEWISE",
+    "concerns",
+    "generalized_car",
+    "moran_check",
+    "simulate_signals",
+    "summarize",
+]

@@ -4,10 +4,11 @@ from typing import Any
 
 from scipy import sparse
 
-from spatialzoo.errors import InputError
+from spatialzoo.errors import Doubt, InputError
 from spatialzoo.graph import Graph, as_graph
 from spatialzoo.models import checks
 from spatialzoo.models.distributions.car_precision import CarPrecision
+from spatialzoo.volumes import declared_statistic
 
 
 def _no_edges(statistic: Any) -> Graph:
@@ -33,9 +34,17 @@ class Inputs:
         min_effect: float,
     ) -> None:
         notes: list[str] = []
+        statistic = checks.as_column(statistic)
         graph = _no_edges(statistic) if graph is None else as_graph(graph)
         self.graph = checks.joined(graph, statistic, "statistic", notes)
         self.statistic = checks.site_values(statistic, self.graph, "statistic", notes)
+        checks.note_codes(self.statistic[self.statistic != -9], "statistic", notes)
+        if (declared := declared_statistic(statistic)) is not None and declared.kind != "z":
+            notes.append(
+                Doubt(
+                    f"The image's header says that it holds {declared.kind} values, which are taken for z-scores."
+                )
+            )
         self.precision = CarPrecision.of(self.graph, checks.positive(d, "d", or_zero=True))
         default_alpha = max(1.0, 0.15 * self.graph.n_sites)
         self.null_alpha = default_alpha if null_alpha is None else checks.positive(null_alpha, "null_alpha")

@@ -6,9 +6,11 @@ import pymc as pm
 
 from spatialzoo.models.distributions.car import GeneralizedCAR
 from spatialzoo.models.identity import seal
+from spatialzoo.models.nesting import builder, new_model
 from spatialzoo.models.signals.problem import Signals
 
 
+@builder
 def generalized_car(
     statistic: Any,
     graph: Any = None,
@@ -41,7 +43,7 @@ def generalized_car(
     """
     problem = Signals(statistic, graph, d, null_alpha, noise_variance, noise_prior, min_effect)
     precision = problem.precision
-    with pm.Model(coords={"site": problem.graph.ids}) as model:
+    with new_model({"site": problem.graph.ids}) as model:
         sigma2 = _null_variance(problem)
         p = pm.Beta("p", problem.null_alpha, 1.0)
         eta = pm.CustomDist("eta", dist=_log_logistic, default_transform=pm.distributions.transforms.log)

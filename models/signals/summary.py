@@ -10,6 +10,8 @@ from spatialzoo.graph import storage
 
 #: The probability on which discoveries are called.
 CALLED_ON = "p_exceeds"
+#: No site's summary needs another's.
+IS_SITEWISE = True
 
 
 def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:

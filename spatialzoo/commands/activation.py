@@ -12,7 +12,9 @@ from spatialzoo.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("bold", type=Path, nargs="+", help="a 4-D NIfTI image for each run")
+    parser.add_argument(
+        "bold", type=Path, nargs="+", help="a 4-D image for each run (NIfTI, AFNI or FreeSurfer)"
+    )
     model = fmri.add_arguments(parser, "run")
     model.add_argument(
         "--conditions",
@@ -34,28 +36,30 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from spatialzoo.io.confounds import with_dummy_scans
     from spatialzoo.io.derivatives import prefix_of
+    from spatialzoo.io.pairing import require_own
 
     fitting.check_output(arguments)
-    if arguments.events is None:
-        raise InputError("Give the events with --events.")
     notes: list[str] = []
-    n_runs = len(arguments.bold)
-    events = [
-        sz.io.read_events(path, notes)
-        for path in fmri.one_each(arguments.events, n_runs, "--events", shared=True)
-    ]
-    confounds = [
-        path and sz.io.read_confounds(path, arguments.confound_columns, notes)
-        for path in fmri.one_each(arguments.confounds, n_runs, "--confounds")
-    ]
+    runs = fmri.listed_runs(arguments, notes)
+    events = [fmri.events_of(run.events, arguments, notes) for run in runs]
+    confounds = [fmri.confounds_of(run, arguments, notes) for run in runs]
+    if arguments.mask:
+        require_own(arguments.bold, arguments.mask, "--mask", arguments.pair_by, notes, ("sub",))
     bold = sz.io.read_bold(
         arguments.bold,
         arguments.mask,
         notes=notes,
-        **fitting.given(arguments, "tr", "start_time", "resample_mask"),
+        **fitting.given(arguments, "tr", "start_time", "resample_mask", "mask_threshold"),
     )
+    confounds = [
+        with_dummy_scans(own, len(run), arguments.dummy_scans)
+        for own, run in zip(confounds, bold.runs, strict=True)
+    ]
     contrasts = {text.split("=", 1)[0].strip(): text.split("=", 1)[-1] for text in arguments.contrasts or ()}
+    if len(contrasts) < len(set(arguments.contrasts or ())):
+        raise InputError("Two contrasts have one name, and would share their files.")
     settings = fmri.settings(arguments, "conditions", "concentration", "max_clusters")
     model = sz.models.fmri_activation(
         bold.runs,

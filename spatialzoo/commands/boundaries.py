@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import spatialzoo as sz
-from spatialzoo.commands import fitting
+from spatialzoo.commands import fitting, reading
 from spatialzoo.errors import InputError
 
 _SIZES = ("expected", "trials", "standard_errors")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("table", type=Path, help="one row for each area (CSV, TSV or Excel)")
+    parser.add_argument("table", type=Path, help="one row for each area")
     columns = parser.add_argument_group("columns")
     columns.add_argument(
         "--id", required=True, metavar="COLUMN", help="the IDs that join the table to the map"
@@ -25,7 +25,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     size.add_argument("--expected", metavar="COLUMN", help="expected counts, for a Poisson outcome")
     size.add_argument("--trials", metavar="COLUMN", help="for a binomial outcome")
     size.add_argument("--standard-errors", metavar="COLUMN", help="for a Gaussian outcome, if known")
-    columns.add_argument("--covariates", nargs="+", default=[], metavar="COLUMN")
+    columns.add_argument(
+        "--covariates", nargs="+", default=[], metavar="COLUMN", help="text becomes categories"
+    )
+    columns.add_argument(
+        "--categorical", nargs="+", default=[], metavar="COLUMN", help="covariates whose numbers are codes"
+    )
     columns.add_argument(
         "--family", choices=("poisson", "binomial", "gaussian"), help="default: from the flags above"
     )
@@ -36,8 +41,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     places.add_argument(
         "--rook", action="store_true", help="polygons that only touch at a point are not neighbours"
     )
+    places.add_argument("--layer", metavar="NAME", help="of a GeoPackage or zip archive that has several")
+    places.add_argument(
+        "--crs", help="the polygons' coordinate system, such as EPSG:27700 (default: the file's)"
+    )
+    places.add_argument(
+        "--snap", type=float, metavar="DISTANCE", help="gaps up to this, in the map's units, are borders"
+    )
     places.add_argument("--symmetrize", action="store_true", help="accept one-way links")
     places.add_argument("--weighted", action="store_true", help="use a GWT file's third column as weights")
+    reading.add_table_arguments(parser)
     model = parser.add_argument_group("model")
     model.add_argument("--prior", choices=("ardp", "arsb", "dp"), help="default: ardp")
     model.add_argument("--atoms", type=int, help="default: 20")
@@ -55,17 +68,27 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    fitting.check_output(arguments)
+    from spatialzoo.io.tables import as_table, covariates_of
+    from spatialzoo.tabular.cells import read_cells
+
+    fitting.check_output(arguments, tables=("summary.tsv", "edges.tsv", "boundaries.geojson"))
     notes: list[str] = []
     sizes = fitting.given(arguments, *_SIZES)
-    numeric = [arguments.counts, *sizes.values(), *arguments.covariates]
-    table = sz.io.read_table(arguments.table, id=arguments.id, numeric=numeric, notes=notes)
+    numeric, chosen = (
+        [arguments.counts, *sizes.values()],
+        [*dict.fromkeys(arguments.covariates + arguments.categorical)],
+    )
+    cells = read_cells(
+        arguments.table, [arguments.id, *numeric, *chosen], notes, **reading.table_options(arguments)
+    )
+    table = as_table(cells, arguments.id, numeric)
+    covariates = covariates_of(cells, chosen, arguments.categorical, notes).set_axis(table.index)
     implied = "binomial" if arguments.trials else "gaussian" if arguments.standard_errors else "poisson"
     priors = ("atom_precision_prior", "field_precision_prior", "noise_prior", "beta_sd")
     model = sz.models.areal_boundaries(
         table[arguments.counts],
         graph=_graph(arguments, table.index),
-        covariates=table[arguments.covariates] if arguments.covariates else None,
+        covariates=covariates if chosen else None,
         family=arguments.family or implied,
         **{name: table[column] for name, column in sizes.items()},
         **fitting.given(
@@ -93,15 +116,16 @@ def demo(arguments: Namespace) -> bool:
 
 
 def _graph(arguments: Namespace, ids: Any) -> Any:
-    from spatialzoo.graph.polygons import is_polygon_file
+    from spatialzoo.graph.polygon_files import is_polygon_file
 
     source, column = arguments.graph or arguments.polygons, arguments.polygon_id or arguments.id
     if source is None:
         raise InputError("Give the map: --graph, --polygons, or both.")
+    options = fitting.given(arguments, "layer", "crs")
     if is_polygon_file(source) or arguments.graph is None:
-        return sz.Graph.from_polygons(source, column, rook=arguments.rook)
+        return sz.Graph.from_polygons(source, column, rook=arguments.rook, snap=arguments.snap, **options)
     graph = sz.Graph.read(source, ids=ids, symmetrize=arguments.symmetrize, weighted=arguments.weighted)
-    return graph.with_polygons(arguments.polygons, column) if arguments.polygons else graph
+    return graph.with_polygons(arguments.polygons, column, **options) if arguments.polygons else graph
 
 
 def _write(id_name: str, result: Any, summary: Any, called: Any, folder: Path) -> None:

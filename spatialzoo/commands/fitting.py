@@ -1,7 +1,6 @@
 """What the fitting commands share: sampling flags, the output folder, and the closing lines."""
 
 import copy
-import os
 import shlex
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator, Mapping
@@ -13,6 +12,7 @@ from typing import Any
 
 import spatialzoo as sz
 from spatialzoo import registry
+from spatialzoo.commands import folder, reading
 from spatialzoo.errors import InputError
 
 type Writer = Callable[[Any, Any, Any, Path], None]
@@ -35,7 +35,7 @@ def add_sampling_arguments(
         ("draws", "stored draws for each chain (default: 1000 at most)"),
         ("tune", "discarded draws before those (default: 1000 at most)"),
         ("chains", "default: 4"),
-        ("cores", "default: all"),
+        ("cores", "default: all that this process may use"),
         ("sweeps", "passes of the sampler for each draw"),
     ):
         sampling.add_argument(f"--{name}", type=int, metavar="N", help=meaning)
@@ -82,35 +82,19 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
 
 
-def check_output(arguments: Namespace, parts: bool = False) -> None:
+def check_output(arguments: Namespace, parts: bool = False, tables: tuple[str, ...] = ()) -> None:
     """Refuse, before any work, what would otherwise fail or destroy something after it.
 
-    With ``parts``, the fits go into folders inside ``--out``.
+    With ``parts``, the fits go into folders inside ``--out``. ``tables`` are the files that the command writes there.
     """
     from spatialzoo.summaries import check_rule
 
     check_rule(arguments.fdr, arguments.threshold)
     if arguments.sweeps is not None and arguments.sampler not in ("fast", "paper"):
         raise InputError("--sweeps applies to the fast and paper samplers only.")
-    out = arguments.out
-    existing = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"Cannot write into {out}: {existing} is not a writable folder.")
-    earlier = [name for name in ("posterior.nc", "report.html", "summary.tsv") if (out / name).exists()]
-    started = any(out.glob("*/" * parts + "checkpoint/run.json"))
-    if arguments.resume and _checkpoint(arguments) is None:
-        raise InputError("--resume needs checkpoints, which --no-checkpoint and --sampler vb do not have.")
-    if arguments.force or (arguments.resume and started):
-        return
-    if earlier:
-        extend = ", --resume with more --draws to extend it," * started
-        raise InputError(
-            f"{out / earlier[0]} exists. Choose another --out{extend or ','} or pass --force to replace it."
-        )
-    if started:
-        raise InputError(
-            f"{out} holds an unfinished run. Pass --resume to go on with it, or --force to start again."
-        )
+    folder.require_inputs_apart(arguments, tables)
+    folder.require_free(arguments, parts, _checkpoint(arguments) is not None)
+    reading.keep_recorded_reading(arguments)
 
 
 def within(arguments: Namespace, name: str) -> Namespace:
@@ -125,11 +109,11 @@ def fit(model: Any, arguments: Namespace, notes: list[str], write: Writer, compa
     """Sample, save, have ``write(result, summary, called, folder)`` add the model's own files, report, and
     return the result.
     """
-    with _resumable(arguments), _preparing_report():
+    with _claimed(arguments) as out, _preparing_report():
         result = sz.sample(
             _noted(model, notes), arguments.sampler, checkpoint=_checkpoint(arguments), **_options(arguments)
         )
-        _finish(result, arguments, write, comparison)
+        _finish(result, arguments, write, out.update, comparison)
     return result
 
 
@@ -147,13 +131,14 @@ def fit_each(
             raise InputError(f"{name}: {error}") from error
     models = {name: partial(_built, *part) for name, part in parts.items()}
     folders = {name: _checkpoint(own[name]) for name in parts}
-    with _resumable(arguments):
+    with _claimed(arguments, parts=True) as out:
         for name, result in sz.sample_each(
             models, arguments.sampler, checkpoints=folders, **_options(arguments)
         ):
             print(f"\n{name}")
-            _finish(result, own[name], write(name))
+            _finish(result, own[name], write(name), partial(out.update, parts))
             yield name, result
+        out.update(parts)
 
 
 def _noted(model: Any, notes: list[str]) -> Any:
@@ -191,9 +176,10 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 
 
 @contextmanager
-def _resumable(arguments: Namespace) -> Iterator[None]:
+def _claimed(arguments: Namespace, parts: bool = False) -> Iterator[folder.Folder]:
     try:
-        yield
+        with folder.claimed(arguments, parts, _checkpoint(arguments) is not None) as out:
+            yield out
     except (OSError, KeyboardInterrupt) as error:
         if any(arguments.out.glob("**/checkpoint/run.json")):
             error.add_note("Run the same command with --resume to go on.")
@@ -207,7 +193,9 @@ def _preparing_report() -> AbstractContextManager[None]:
     return meanwhile(lambda: (sz.report, import_module("h5netcdf")))
 
 
-def _finish(result: Any, arguments: Namespace, write: Writer, comparison: Any = None) -> None:
+def _finish(
+    result: Any, arguments: Namespace, write: Writer, record: Callable[[], None], comparison: Any = None
+) -> None:
     from spatialzoo.sampling.checkpoint import discard
 
     seed = [] if arguments.random_seed is not None else ["--random-seed", result.attrs["random_seed"]]
@@ -215,11 +203,13 @@ def _finish(result: Any, arguments: Namespace, write: Writer, comparison: Any = 
     sz.save(result, arguments.out / "posterior.nc")
     if _checkpoint(arguments) is None:  # resuming the run that this one replaced would overwrite it unasked
         discard(arguments.out / "checkpoint")
+    record()
     shown = result, sz.summarize(result), sz.discoveries(result, arguments.fdr, threshold=arguments.threshold)
     write(*shown, arguments.out)
     path = sz.report(
         result, arguments.out / "report.html", comparison=comparison, **given(arguments, "fdr", "threshold")
     )
+    record()
     print(registry.part(result.attrs["model"], "views").finding(*shown))
     print(sz.diagnose(result))
     print(f"Report: {path.absolute()}")

@@ -4,7 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from spatialzoo.commands import fitting
+import spatialzoo as sz
+from spatialzoo.commands import fitting, reading
 from spatialzoo.errors import InputError
 
 _PAIRS = {
@@ -19,16 +20,27 @@ def add_arguments(parser: ArgumentParser, unit: str) -> Any:
     """Returns the group of model flags, for the command's own."""
     data = parser.add_argument_group("data")
     data.add_argument(
-        "--events", type=Path, nargs="+", metavar="TSV", help=f"BIDS events: one file, or one for each {unit}"
+        "--events",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help=f"a BIDS table for all, one for each {unit}, or FSL's three-column files",
     )
-    data.add_argument("--mask", type=Path, help="default: computed from the data")
-    data.add_argument("--resample-mask", action="store_true", help="accept a mask on another grid")
+    data.add_argument("--condition-column", metavar="COLUMN", help="default: trial_type; '' pools all events")
+    reading.add_pairing_argument(data)
+    reading.add_mask_arguments(data, "computed from the data")
     data.add_argument("--confounds", type=Path, nargs="+", metavar="FILE", help=f"one file for each {unit}")
     data.add_argument(
         "--confound-columns",
         nargs="+",
         metavar="PATTERN",
         help="default: all, or fMRIPrep's six motion columns",
+    )
+    data.add_argument(
+        "--dummy-scans",
+        type=int,
+        metavar="N",
+        help="regress out each run's first scans (default: those that fMRIPrep flags)",
     )
     data.add_argument(
         "--tr", type=float, metavar="SECONDS", help="default: from the sidecar, else the header"
@@ -42,6 +54,7 @@ def add_arguments(parser: ArgumentParser, unit: str) -> Any:
     data.add_argument(
         "--high-pass", type=float, metavar="HZ", help="remove slower drift (default: 0.01; 0 for none)"
     )
+    reading.add_table_arguments(parser)
     model = parser.add_argument_group("model")
     model.add_argument("--wavelet", help="default: db4")
     model.add_argument("--slab-variance", type=float, metavar="X", help="default: 1")
@@ -66,10 +79,26 @@ def settings(arguments: Namespace, *own: str) -> dict[str, Any]:
     return fitting.given(arguments, "high_pass", "wavelet", "slab_variance", "standardize", *_PAIRS, *own)
 
 
-def one_each(paths: list[Path] | None, number: int, flag: str, *, shared: bool = False) -> list[Any]:
-    """A path, or ``None``, for each of a number of images."""
-    if paths is None or (shared and len(paths) == 1):
-        return [paths and paths[0]] * number
-    if len(paths) != number:
-        raise InputError(f"There are {number} images but {len(paths)} files after {flag}.")
-    return paths
+def listed_runs(arguments: Namespace, notes: list[str]) -> list[Any]:
+    """Each of the images with its own events and confounds."""
+    from spatialzoo.io.datasets import RunFiles
+    from spatialzoo.io.events import events_of_runs
+    from spatialzoo.io.pairing import paired
+
+    if arguments.events is None:
+        raise InputError("Give the events with --events.")
+    images, by = arguments.bold, arguments.pair_by
+    events = events_of_runs(images, arguments.events, by, notes)
+    confounds = arguments.confounds and paired(images, arguments.confounds, "--confounds", by, notes)
+    return [RunFiles(*own) for own in zip(images, events, confounds or [None] * len(images), strict=True)]
+
+
+def events_of(path: Any, arguments: Namespace, notes: list[str], *extra: str) -> Any:
+    options = reading.table_options(arguments)
+    return sz.io.read_events(path, notes, extra, condition_column=arguments.condition_column, **options)
+
+
+def confounds_of(run: Any, arguments: Namespace, notes: list[str]) -> Any:
+    """``--dummy-scans`` takes the place of fMRIPrep's flags."""
+    options = reading.table_options(arguments) | {"non_steady": arguments.dummy_scans is None}
+    return run.confounds and sz.io.read_confounds(run.confounds, arguments.confound_columns, notes, **options)

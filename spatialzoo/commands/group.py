@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import spatialzoo as sz
-from spatialzoo.commands import activation, fitting, fmri
-from spatialzoo.errors import InputError, examples
+from spatialzoo.commands import activation, cohort, fitting, fmri
+from spatialzoo.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -37,6 +37,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     folder.add_argument("--task", help="needed if there are several")
     folder.add_argument("--space", help="needed if there are several")
     folder.add_argument(
+        "--select",
+        nargs="+",
+        default=[],
+        metavar="KEY-LABEL",
+        help="other entities, such as rec-moco or echo-none",
+    )
+    folder.add_argument(
         "--bids-root", type=Path, help="the raw data set, which holds the events (default: above the folder)"
     )
     regions = parser.add_argument_group("for regional time series, with a column for each region")
@@ -49,14 +56,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    fitting.check_output(arguments, parts=arguments.separately)
+    from spatialzoo.tabular.containers import is_table_file
+
+    fitting.check_output(arguments, arguments.separately, ("subjects.tsv", "summary.tsv", "group.tsv"))
     if arguments.separately and (arguments.sampler == "vb" or arguments.atoms or arguments.concentration):
         raise InputError(
             "--sampler vb, --atoms and --concentration belong to the group model, not --separately."
         )
     notes: list[str] = []
-    tables = arguments.bold[0].suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx")
-    inputs, like = (_regions(arguments, notes), None) if tables else _images(arguments, notes)
+    tables = is_table_file(arguments.bold[0])
+    inputs, like = (
+        (cohort.regional_series(arguments, notes), None) if tables else cohort.images(arguments, notes)
+    )
     if arguments.separately:
         return _fit_separately(inputs, like, arguments, notes)
     model = sz.models.group_activation(
@@ -71,7 +82,7 @@ def _fit_separately(inputs: dict[str, Any], like: Any, arguments: Namespace, not
     if like is None:
         raise InputError("--separately takes images, not regional time series.")
     shared = fmri.settings(arguments) | {"graph": inputs.pop("graph"), "conditions": arguments.condition}
-    folders = labels([name.removeprefix("sub-") for name in inputs["bold"]]).values()
+    folders = labels(inputs["bold"], "sub-").values()
     parts = {
         f"sub-{folder}": (
             partial(_one_subject, **shared, **{key: each[name] for key, each in inputs.items()}),
@@ -96,103 +107,6 @@ def demo(arguments: Namespace) -> bool:
     )
     fitting.fit(model, arguments, ["The data are simulated."], partial(_write, None))
     return True
-
-
-def _listed_files(arguments: Namespace) -> dict[str, list[Any]]:
-    """Files with the same ``sub-`` label are runs of one subject."""
-    from spatialzoo.io.cohort import RunFiles, entity, subject_names
-
-    if arguments.events is None:
-        raise InputError("Give the events with --events.")
-    paths, files = arguments.bold, dict[str, list[Any]]()
-    events, confounds = (
-        fmri.one_each(arguments.events, len(paths), "--events", shared=True),
-        fmri.one_each(arguments.confounds, len(paths), "--confounds"),
-    )
-    for name, *own in zip(subject_names(paths), paths, events, confounds, strict=True):
-        if len({entity(path, "sub") for path in own if path} - {None}) > 1:
-            raise InputError(
-                f"{', '.join(path.name for path in own if path)} name different subjects; list all files in one order."
-            )
-        files.setdefault(name, []).append(RunFiles(*own))
-    return files
-
-
-def _designs(files: dict[str, list[Any]], arguments: Namespace, notes: list[str]) -> dict[str, Any]:
-    def confounds(path: Path | None) -> Any:
-        return path and sz.io.read_confounds(path, arguments.confound_columns, notes)
-
-    without = [run.bold.name for runs in files.values() for run in runs if run.confounds is None]
-    if without and arguments.bold[0].is_dir():
-        notes.append(f"No confounds file was found for {examples(without)}.")
-    return {
-        "events": {
-            name: [sz.io.read_events(run.events, notes) for run in runs] for name, runs in files.items()
-        },
-        "confounds": {name: [confounds(run.confounds) for run in runs] for name, runs in files.items()},
-    }
-
-
-def _images(arguments: Namespace, notes: list[str]) -> tuple[dict[str, Any], Any]:
-    from spatialzoo.io import cohort
-
-    if arguments.bold[0].is_dir():
-        if len(arguments.bold) > 1 or arguments.confounds or len(arguments.events or ()) > 1:
-            raise InputError(
-                "Give one folder. Its confounds and events are found by name; --events may name one file for all."
-            )
-        files = cohort.find_runs(
-            arguments.bold[0],
-            arguments.bids_root,
-            arguments.task,
-            arguments.space,
-            arguments.events and arguments.events[0],
-        )
-    else:
-        files = _listed_files(arguments)
-    designs = _designs(files, arguments, notes)
-    found = cohort.survey(
-        files, arguments.mask, arguments.resample_mask, arguments.tr, arguments.start_time, notes
-    )
-    return designs | {
-        "bold": found.loaders,
-        "graph": found.graph,
-        "tr": found.tr,
-        "start_time": found.start_time,
-    }, found.template
-
-
-def _regions(arguments: Namespace, notes: list[str]) -> dict[str, Any]:
-    from spatialzoo.io.tables import find_column
-
-    if arguments.graph is None or arguments.tr is None:
-        raise InputError("Regional time series need --graph and --tr.")
-    graph, column, source = (
-        sz.Graph.read(arguments.graph, symmetrize=arguments.symmetrize),
-        arguments.subject_column,
-        arguments.bold[0],
-    )
-    regions, inputs = list(graph.ids), {"graph": graph} | fitting.given(arguments, "tr", "start_time")
-    table = sz.io.read_table(source, numeric=regions, notes=notes)
-    if others := [name for name in table.columns if name not in (*regions, column)]:
-        notes.append(f"Ignored the columns that are not in the graph: {examples(others)}.")
-    if column is None:
-        files = _listed_files(arguments)
-        bold = {
-            name: [sz.io.read_table(run.bold, numeric=regions)[regions] for run in runs]
-            for name, runs in files.items()
-        }
-        return inputs | _designs(files, arguments, notes) | {"bold": bold}
-    if len(arguments.bold) > 1 or len(arguments.events or ()) != 1 or arguments.confounds:
-        raise InputError(
-            "With --subject-column, give one table and one --events file; confounds need a table for each subject."
-        )
-    bold = {
-        name: [rows[regions]] for name, rows in table.groupby(find_column(table, column, source), sort=False)
-    }
-    own = column.lower() in sz.io.read_table(arguments.events[0]).columns.str.lower()
-    events = sz.io.read_events(arguments.events[0], notes, [column] * own)
-    return inputs | {"bold": bold, "events": dict(list(events.groupby(column))) if own else events}
 
 
 def _write(like: Any, result: Any, summary: Any, called: Any, folder: Path) -> None:
@@ -220,7 +134,7 @@ def _write(like: Any, result: Any, summary: Any, called: Any, folder: Path) -> N
             )
         return
     kind = "approx-vb_" * bool(mark)
-    names = labels([str(name).removeprefix("sub-") for name in summary["subject"].values])
+    names = labels(map(str, summary["subject"].values), "sub-")
     for number, label in enumerate(names.values()):
         write_statmaps(
             each.isel(subject=number),

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import spatialzoo as sz
-from spatialzoo.commands import fitting
+from spatialzoo.commands import fitting, reading
 from spatialzoo.errors import InputError
 
 _PAIRS = ("kernel", "noise_prior", "intensity_prior", "effect_prior")
@@ -20,23 +20,26 @@ def add_arguments(parser: ArgumentParser) -> None:
         "images",
         type=Path,
         nargs="+",
-        help="a NIfTI image for each subject, named by its ID; or one 4-D image",
+        help="an image for each subject, named by its ID; or one 4-D image",
     )
     data = parser.add_argument_group("data")
     data.add_argument(
         "--subjects",
         type=Path,
         metavar="TABLE",
-        help="the images' IDs in order, if their names do not give them",
+        help="the subjects' IDs: paired by name if the images' paths hold them, else in order",
     )
-    data.add_argument(
-        "--mask", type=Path, help="default: the voxels that are finite in all images and not zero in all"
-    )
+    reading.add_pairing_argument(data)
+    reading.add_mask_arguments(data, "the voxels that are finite in all images and not zero in all")
     data.add_argument(
         "--atlas", type=Path, help="fit each labelled region on its own, into a folder of its own"
     )
-    data.add_argument("--resample-mask", action="store_true", help="accept a mask or atlas on another grid")
-    data.add_argument("--genotypes", type=Path, help="a PLINK .bed, a VCF, or a table of subjects by SNPs")
+    data.add_argument(
+        "--genotypes", type=Path, help="a PLINK .bed or .pgen, a VCF, or a table of subjects by SNPs"
+    )
+    data.add_argument(
+        "--keep-filtered", action="store_true", default=None, help="keep variants that failed a FILTER"
+    )
     data.add_argument(
         "--min-maf",
         type=float,
@@ -48,10 +51,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--covariates", type=Path, metavar="TABLE", help="unselected covariates, such as age and ancestry"
     )
     data.add_argument("--covariate-columns", nargs="+", metavar="COLUMN", help="default: all")
-    data.add_argument("--id", metavar="COLUMN", help="the tables' ID column (default: the first)")
+    data.add_argument(
+        "--categorical", nargs="+", default=[], metavar="COLUMN", help="covariates whose numbers are codes"
+    )
+    data.add_argument("--id", metavar="COLUMN", help="the tables' ID column (default: IID, else the first)")
     data.add_argument(
         "--intersect", action="store_true", help="use the subjects who are in every input, and list the rest"
     )
+    reading.add_table_arguments(parser)
     model = parser.add_argument_group("model")
     model.add_argument(
         "--prior", choices=("spike_slab", "normal"), help="on the SNPs' effects (default: spike_slab)"
@@ -75,17 +82,19 @@ def run(arguments: Namespace) -> None:
     from spatialzoo.io import subjects
     from spatialzoo.io.images import read_atlas
     from spatialzoo.io.output import write_table
+    from spatialzoo.io.subject_tables import read_covariates
 
-    fitting.check_output(arguments, parts=arguments.atlas is not None)
+    fitting.check_output(arguments, arguments.atlas is not None, ("subjects.tsv", "snps.tsv", "summary.tsv"))
     notes: list[str] = []
-    images = subjects.read_images(arguments.images, arguments.subjects, arguments.id, notes)
-    genotypes = arguments.genotypes and sz.io.read_genotypes(
-        arguments.genotypes, id=arguments.id, notes=notes
+    id, options = arguments.id, reading.table_options(arguments)
+    images = subjects.read_images(
+        arguments.images, arguments.subjects, id, notes, arguments.pair_by, **options
     )
-    covariates = (
-        subjects.read_covariates(arguments.covariates, arguments.id, arguments.covariate_columns, notes)
-        if arguments.covariates
-        else None
+    genotypes = arguments.genotypes and sz.io.read_genotypes(
+        arguments.genotypes, id=id, notes=notes, keep_filtered=bool(arguments.keep_filtered), **options
+    )
+    covariates = arguments.covariates and read_covariates(
+        arguments.covariates, id, arguments.covariate_columns, notes, arguments.categorical, **options
     )
     inputs = subjects.joined(images, genotypes, covariates, arguments.intersect, arguments.min_maf, notes)
     inputs |= fitting.given(
@@ -93,7 +102,13 @@ def run(arguments: Namespace) -> None:
     )
     like = next(iter(images.values()))
     mask = (
-        sz.io.read_mask(arguments.mask, like, resample=arguments.resample_mask, notes=notes)
+        sz.io.read_mask(
+            arguments.mask,
+            like,
+            resample=arguments.resample_mask,
+            notes=notes,
+            threshold=arguments.mask_threshold,
+        )
         if arguments.mask
         else None
     )

@@ -6,19 +6,23 @@ from pathlib import Path
 from typing import Any
 
 import spatialzoo as sz
-from spatialzoo.commands import fitting
+from spatialzoo.commands import fitting, reading
 from spatialzoo.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, help="a NIfTI statistic map, or a table (CSV, TSV or Excel)")
+    parser.add_argument("input", type=Path, help="a statistic map (NIfTI, AFNI or FreeSurfer), or a table")
     parser.add_argument(
-        "--kind", choices=("z", "t", "p"), default="z", help="what the values are (default: z)"
+        "--kind",
+        choices=("z", "t", "p"),
+        help="what the values are (default: as a map's header says, else z)",
     )
     parser.add_argument("--df", type=float, help="degrees of freedom, for --kind t")
     image = parser.add_argument_group("for a map")
-    image.add_argument("--mask", type=Path, help="default: the voxels that are finite and not zero")
-    image.add_argument("--resample-mask", action="store_true", help="accept a mask on another grid")
+    reading.add_mask_arguments(image, "the voxels that are finite and not zero")
+    image.add_argument(
+        "--volume", metavar="N", help="of an image that has several: its number from 0, or its AFNI label"
+    )
     image.add_argument(
         "--connectivity",
         type=int,
@@ -37,6 +41,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     table.add_argument("--symmetrize", action="store_true", help="accept one-way links")
     table.add_argument("--weighted", action="store_true", help="use a GWT file's third column as weights")
+    reading.add_table_arguments(parser)
     model = parser.add_argument_group("model")
     model.add_argument("--d", type=float, help="added to the precision's diagonal (default: 1)")
     model.add_argument(
@@ -53,22 +58,26 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from spatialzoo.io import statistics
+    from spatialzoo.io import conversion, statistics
 
-    fitting.check_output(arguments)
+    fitting.check_output(arguments, tables=("summary.tsv",))
     notes: list[str] = []
-    image = None
-    if arguments.input.name.lower().endswith((".nii", ".nii.gz", ".img", ".hdr")):
+    image, kind, df = None, arguments.kind, arguments.df
+    if conversion.is_image_file(arguments.input):
         _refuse(arguments, "a table", "id", "statistic", "graph", "gene_sets", "positions", "groups")
-        image = sz.io.read_image(arguments.input)
-        if arguments.kind == "p" and arguments.mask is None and not image.get_fdata().all():
+        image = sz.io.read_image(arguments.input, volume=arguments.volume)
+        kind, df = statistics.kind_of_map(image, arguments.input.name, kind, df, notes)
+        if kind == "p" and arguments.mask is None and not image.get_fdata().all():
             raise InputError("In a map of p-values, zero may be background or very significant; pass --mask.")
-        values, inside = statistics.voxels(image, arguments.mask, arguments.resample_mask, notes)
+        values, inside = statistics.voxels(
+            image, arguments.mask, arguments.resample_mask, notes, arguments.mask_threshold
+        )
         graph = sz.Graph.from_mask(inside, **fitting.given(arguments, "connectivity"))
     else:
-        _refuse(arguments, "a map", "mask", "connectivity")
+        _refuse(arguments, "a map", "mask", "connectivity", "volume")
         values, graph = _from_table(arguments, notes)
-    z = statistics.to_z_scores(values, arguments.kind, arguments.df, notes)
+        kind = statistics.kind_by_name(values.name, kind, df, notes)
+    z = statistics.to_z_scores(values, kind, df, notes)
     settings = fitting.given(arguments, "d", "null_alpha", "noise_prior", "min_effect")
     model = sz.models.generalized_car(z, graph, noise_variance=arguments.noise_variance, **settings)
     fitting.fit(model, arguments, notes, partial(_write, image, arguments.id or "row"))
@@ -109,15 +118,17 @@ def _refuse(arguments: Namespace, meant_for: str, *names: str) -> None:
 
 
 def _from_table(arguments: Namespace, notes: list[str]) -> tuple[Any, Any]:
-    from spatialzoo.io.tables import find_column
+    from spatialzoo.tabular.names import find_column
 
     if arguments.id is None and (arguments.graph or arguments.gene_sets):
         raise InputError("Name the table's ID column with --id, so that its rows can be joined to the graph.")
     if arguments.groups and not arguments.positions:
         raise InputError("--groups needs --positions.")
-    column = arguments.statistic or arguments.kind
+    column = arguments.statistic or arguments.kind or "z"
     numeric = [column, arguments.positions] if arguments.positions else [column]
-    table = sz.io.read_table(arguments.input, id=arguments.id, numeric=numeric, notes=notes)
+    table = sz.io.read_table(
+        arguments.input, id=arguments.id, numeric=numeric, notes=notes, **reading.table_options(arguments)
+    )
     graph = None
     if arguments.graph:
         graph = sz.Graph.read(
@@ -126,7 +137,7 @@ def _from_table(arguments: Namespace, notes: list[str]) -> tuple[Any, Any]:
     elif arguments.gene_sets:
         graph = sz.Graph.from_gene_sets(arguments.gene_sets)
     elif arguments.positions:
-        groups = arguments.groups and table[find_column(table, arguments.groups, arguments.input)]
+        groups = arguments.groups and table[find_column(table.columns, arguments.groups, arguments.input)]
         graph = sz.Graph.from_positions(table[arguments.positions], groups=groups)
     else:
         notes.append("No graph was given, so the tests are taken as independent (the Scott-Berger model).")

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from spatialzoo import registry
-from spatialzoo.atomic import replacing
+from spatialzoo.atomic import exclusive, replacing
 from spatialzoo.errors import InputError, count
 
 
@@ -81,6 +81,11 @@ def chosen_models(arguments: Namespace, kind: str) -> dict[str, str]:
 
 def run(title: str, studies: list[Study], setting: Any, arguments: Namespace) -> int:
     """Returns 1 if a target was missed. ``results.json`` is rewritten after each study."""
+    with exclusive(arguments.out):
+        return _run(title, studies, setting, arguments)
+
+
+def _run(title: str, studies: list[Study], setting: Any, arguments: Namespace) -> int:
     from spatialzoo.reporting.html import write_page
     from spatialzoo.results.assemble import library_versions
     from spatialzoo.validation.study import MissingDataError
@@ -95,7 +100,6 @@ def run(title: str, studies: list[Study], setting: Any, arguments: Namespace) ->
         raise InputError(
             f"{arguments.out} holds results. Choose another --out, or pass --force to replace them."
         )
-    arguments.out.mkdir(parents=True, exist_ok=True)
     studies = [
         study for study in studies if (study.name in arguments.study if arguments.study else study.usual)
     ]

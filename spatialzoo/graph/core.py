@@ -16,7 +16,7 @@ from spatialzoo.graph import files, gene_sets, lattice, polygons
 from spatialzoo.graph.lattice import Grid
 from spatialzoo.graph.polygons import Shapes
 from spatialzoo.graph.weights import checked_weights
-from spatialzoo.ids import as_text, match_ids, require_unique
+from spatialzoo.ids import as_pandas, as_text, labels_of, match_ids, require_unique
 from spatialzoo.text import FilePath
 
 
@@ -45,6 +45,9 @@ class Graph:
         notes: list[str] = []
         matrix, own_ids = _unwrap(weights, notes)
         labels = own_ids if ids is None else list(ids)
+        if _names_in_another_order(own_ids, labels):
+            order = match_ids(labels or (), own_ids or (), ("ids", "the weights"), notes)
+            matrix = matrix[order][:, order]
         self.labelled = labels is not None
         self.ids = pd.RangeIndex(matrix.shape[0]) if labels is None else pd.Index(labels, tupleize_cols=False)
         if len(self.ids) != matrix.shape[0]:
@@ -81,28 +84,42 @@ class Graph:
 
         Cells are neighbours across faces (``connectivity=1``), also edges (2) or also corners (3).
         """
-        grid = lattice.grid_of(mask)
-        graph = cls(lattice.lattice_links(grid.mask, connectivity))
+        notes: list[str] = []
+        grid = lattice.grid_of(mask, notes)
+        graph = cls(lattice.lattice_links(grid.mask, connectivity))._noting(notes)
         graph.grid = grid
         return graph
 
     @classmethod
-    def from_polygons(cls, source: Any, id: str | None = None, *, rook: bool = False) -> Graph:
+    def from_polygons(
+        cls,
+        source: Any,
+        id: str | None = None,
+        *,
+        rook: bool = False,
+        layer: str | None = None,
+        crs: Any = None,
+        snap: float | None = None,
+    ) -> Graph:
         """Link polygons that share a point or, if ``rook``, a border. They are kept for maps.
 
         ``source`` is a shapefile, GeoJSON or GeoPackage file, or a ``GeoDataFrame``. ``id`` names the
-        column of IDs; without it, a frame's index serves.
+        column of IDs; without it, a frame's index serves. ``layer`` chooses among those of a GeoPackage or zip
+        archive, and ``crs`` states the coordinate system in place of the file's. Gaps of up to ``snap``, in the
+        map's units, count as shared borders; by default, up to a millionth of the median area's width.
         """
         notes: list[str] = []
-        shapes, ids = polygons.read_polygons(source, id, notes)
-        graph = cls(polygons.contiguity(shapes, rook), ids)._noting(notes)
+        shapes, ids = polygons.read_polygons(source, id, notes, layer, crs)
+        graph = cls(polygons.contiguity(shapes, rook, snap, notes), ids)._noting(notes)
         graph.shapes = shapes
         return graph
 
-    def with_polygons(self, source: Any, id: str | None = None) -> Graph:
+    def with_polygons(
+        self, source: Any, id: str | None = None, *, layer: str | None = None, crs: Any = None
+    ) -> Graph:
         """This graph, with polygons for maps, joined by ID. Its links do not change."""
         notes: list[str] = []
-        shapes, ids = polygons.read_polygons(source, id, notes)
+        shapes, ids = polygons.read_polygons(source, id, notes, layer, crs)
         order = match_ids(
             self.ids,
             range(len(shapes.geometry)) if ids is None else ids,
@@ -128,12 +145,21 @@ class Graph:
         Sites ``k`` places apart get ``weights[k - 1]``, unless they are more than ``max_gap`` apart.
         A labelled ``Series`` supplies its own ``ids``.
         """
+        positions, groups = as_pandas(positions), as_pandas(groups)
+        own = labels_of(positions)
         if (
-            ids is None
-            and isinstance(positions, pd.Series)
-            and not isinstance(positions.index, pd.RangeIndex)
+            isinstance(positions, pd.Series)
+            and isinstance(groups, pd.Series)
+            and not groups.index.equals(positions.index)
         ):
-            ids = positions.index
+            if own is not None and labels_of(groups) is None:  # row numbers, beside IDs
+                groups = groups.to_numpy()
+            else:
+                groups = groups.iloc[match_ids(positions.index, groups.index, ("positions", "groups"), [])]
+        if ids is None and own is not None and not isinstance(own, pd.RangeIndex):
+            ids = own
+        elif own is not None and ids is not None and set(as_text(ids := list(ids))) == set(as_text(own)):
+            return cls(lattice.chain_links(positions, groups, weights, max_gap), own).join(ids)
         return cls(lattice.chain_links(positions, groups, weights, max_gap), ids)
 
     @classmethod
@@ -259,8 +285,15 @@ def as_graph(graph: Any) -> Graph:
     return graph if isinstance(graph, Graph) else Graph(graph)
 
 
+def _names_in_another_order(own: list[Any] | None, given: list[Any] | None) -> bool:
+    """Weights numbered from 0, as libpysal leaves them, are renamed by position."""
+    if own is None or given is None or own is given or own == list(range(len(own))):
+        return False
+    return len(own) == len(given) and set(as_text(own)) == set(as_text(given))
+
+
 def _unwrap(weights: Any, notes: list[str]) -> tuple[sparse.csr_array, list[Any] | None]:
-    ids = None
+    ids, weights = None, as_pandas(weights)
     if hasattr(weights, "unique_ids"):  # libpysal.graph.Graph
         weights, ids = weights.sparse, list(weights.unique_ids)
     elif hasattr(weights, "id_order") and hasattr(weights, "sparse"):  # libpysal.weights.W
@@ -271,7 +304,9 @@ def _unwrap(weights: Any, notes: list[str]) -> tuple[sparse.csr_array, list[Any]
     elif isinstance(weights, pd.DataFrame) and not isinstance(weights.columns, pd.RangeIndex):
         ids = list(weights.columns)
     try:
-        matrix = weights if sparse.issparse(weights) else np.asarray(weights, dtype=float)
+        matrix = (
+            weights if sparse.issparse(weights) else np.ma.filled(np.ma.asarray(weights, dtype=float), np.nan)
+        )
     except (TypeError, ValueError) as error:
         raise InputError(
             f"A graph must be a Graph, a square matrix or libpysal weights, not {type(weights).__name__}; "

@@ -3,7 +3,6 @@
 They are parsed here, not by libpysal, so that IDs stay text and every error names its line.
 """
 
-import csv
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -14,15 +13,15 @@ import numpy as np
 from scipy import sparse
 
 from spatialzoo.errors import InputError, count, examples
-from spatialzoo.graph.polygons import is_polygon_file
+from spatialzoo.graph import edge_lists
+from spatialzoo.graph.edge_lists import weight_of
+from spatialzoo.graph.polygon_files import is_polygon_file
 from spatialzoo.ids import as_number, as_text
+from spatialzoo.tabular import containers
+from spatialzoo.tabular.delimited import split
 from spatialzoo.text import FilePath, read_text
 
 type Line = tuple[int, list[str]]
-
-_HEADER_WORDS = re.compile(
-    r"(from|to|source|target|focal|neighbou?r|origin|destination|(id|node|site|area|gene)_?[12ab]?|i|j)", re.I
-)
 
 
 @dataclass
@@ -41,14 +40,25 @@ def read_neighbours(
     """The weight matrix as written, which may be asymmetric, and its IDs."""
     if is_polygon_file(path):
         raise InputError(f"{path} holds polygons: use Graph.from_polygons(path, id=...), or --polygons.")
-    text = read_text(path, notes)
+    text = read_text(path, notes) if containers.is_text_table(path) else None
+    sheets = containers.sheets_of(path, (), notes) if text is None else []
+    if len(sheets := [sheet for sheet in sheets if sheet.rows]) > 1:
+        raise InputError(
+            f"{path} has the sheets {examples(s.name for s in sheets)}; save the neighbours on their own."
+        )
     suffix = Path(str(path).lower().removesuffix(".gz")).suffix
-    lines = [(n, line.split()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = [
+        (n, [token.strip('"') for token in line.split()])
+        for n, line in enumerate((text or "").split("\n"), 1)
+        if line.strip() and not re.match(r"\s*#+(\s|$)", line)
+    ]
     try:
-        if not lines:
+        if not lines and not sheets:
             raise InputError("the file is empty.")
-        if re.search(r"\badj\s*(=|<-)", text):
-            links = _winbugs(text, notes)
+        if text is None:
+            links = _tabled(sheets[0].rows, ids, notes)
+        elif re.search(r"\badj\s*(=|<-)", text):
+            links = _winbugs(re.sub("#.*", "", text), notes)
         elif suffix == ".gal":
             links = _gal(lines)
         elif suffix == ".gwt":
@@ -56,7 +66,7 @@ def read_neighbours(
         elif suffix in (".graph", ".adj") or (len(lines[0][1]) == 1 and lines[0][1][0].isdecimal()):
             links = _inla(lines)
         else:
-            links = _edge_list(text, ids)
+            links = _tabled(split(edge_lists.without_networkx_data(text))[0], ids, notes)
         return _assemble(links, ids)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -95,13 +105,6 @@ def _integer(token: str, line: int, meaning: str) -> int:
     return int(token)
 
 
-def _weight(token: str, line: int) -> float:
-    try:
-        return float(token)
-    except ValueError:
-        raise InputError(f"line {line}: expected a weight, found {token[:40]!r}.") from None
-
-
 def _declared_sites(header: Line) -> int:
     number, tokens = header
     return _integer(tokens[min(1, len(tokens) - 1)], number, "the number of sites")
@@ -115,9 +118,11 @@ def _gal(lines: list[Line]) -> _Links:
             raise InputError(f"line {number}: expected an ID and its number of neighbours.")
         size = _integer(tokens[1], number, "a number of neighbours")
         neighbours = next(rest, (number, []))[1] if size else []
+        while len(neighbours) < size and (more := next(rest, None)):  # a long list may be wrapped
+            neighbours = neighbours + more[1]
         if len(neighbours) != size:
             raise InputError(
-                f"line {number}: {tokens[0]} should have {size} neighbours, not {len(neighbours)}."
+                f"line {number}: {tokens[0]} should have {size} neighbours, but the list below it has not."
             )
         links.ids.append(tokens[0])
         links.weights.update({(tokens[0], other): 1.0 for other in neighbours})
@@ -129,7 +134,7 @@ def _gwt(lines: list[Line], weighted: bool, notes: list[str]) -> _Links:
     for number, tokens in lines[1:]:
         if len(tokens) != 3:
             raise InputError(f"line {number}: expected two IDs and a weight.")
-        links.weights[tokens[0], tokens[1]] = _weight(tokens[2], number)
+        links.weights[tokens[0], tokens[1]] = weight_of(tokens[2], number)
     if not weighted and any(weight != 1 for weight in links.weights.values()):
         notes.append(
             "The GWT file's third column, often a distance, was ignored; weighted=True (--weighted) uses it."
@@ -152,17 +157,24 @@ def _inla(lines: list[Line]) -> _Links:
     return links
 
 
+def _written_out(found: re.Match[str]) -> str:
+    """R's ``3:5``."""
+    first, last = (int(end[:6]) for end in found.groups())
+    return " ".join(map(str, range(first, last + 1))) or found.group()
+
+
 def _winbugs(text: str, notes: list[str]) -> _Links:
     def vector(name: str) -> list[str]:
         found = re.search(rf"\b{name}\s*(?:=|<-)\s*c\s*\(([^()]*)\)", text)
-        return found.group(1).replace(",", " ").split() if found else []
+        listed = re.sub(r"(\d+):(\d+)", _written_out, found.group(1)) if found else ""
+        return listed.replace(",", " ").split()
 
     def integers(name: str) -> list[int]:
         line = text.count("\n", 0, text.find(name)) + 1
         return [_integer(token.removesuffix("L"), line, f"whole numbers in {name}") for token in vector(name)]
 
     sizes, others = integers("num"), integers("adj")
-    weights = [_weight(token, 1) for token in vector("weights")] or [1.0] * len(others)
+    weights = [weight_of(token, 1) for token in vector("weights")] or [1.0] * len(others)
     if not sizes or sum(sizes) != len(others) or len(weights) != len(others):
         raise InputError(
             f"num adds up to {sum(sizes)}, but adj has {len(others)} entries and weights {len(weights)}."
@@ -173,46 +185,7 @@ def _winbugs(text: str, notes: list[str]) -> _Links:
     return _Links([str(i + 1) for i in range(len(sizes))], dict(zip(pairs, weights, strict=True)))
 
 
-def _edge_list(text: str, ids: Iterable[Any] | None) -> _Links:
-    lines = [
-        (n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;") and line[0] != "#"
-    ]
-    if lines and lines[0][1].lower().startswith("sep="):
-        lines = lines[1:]
-    delimiter = next((mark for mark in "\t;,|" if lines and mark in lines[-1][1]), " ")
-    try:
-        rows = [
-            (
-                n,
-                [
-                    cell.strip()
-                    for cell in next(csv.reader([line.strip()], delimiter=delimiter, skipinitialspace=True))
-                ],
-            )
-            for n, line in lines
-        ]
-    except csv.Error as error:
-        raise InputError(f"not an edge list ({error}).") from None
-    rows = [(n, cells[:3] if not any(cells[3:]) else cells) for n, cells in rows]
-    if rows and _is_header(rows[0][1], ids):
-        rows = rows[1:]
-    if not rows:
-        raise InputError("the edge list has no edges.")
-    links, weighted = _Links(complete=False), any(any(cells[2:]) for _, cells in rows)
-    for number, cells in rows:
-        if len(cells) not in (2, 3) or not all(cells[:2]):
-            raise InputError(f"line {number}: an edge list has two IDs and an optional weight on each line.")
-        weight = _weight("".join(cells[2:]).replace(",", "."), number) if weighted else 1.0
-        if links.weights.setdefault((cells[0], cells[1]), weight) != weight and weight == weight:
-            raise InputError(
-                f"line {number}: the edge {cells[0]}-{cells[1]} is repeated with another weight."
-            )
-    links.weights = {(b, a): weight for (a, b), weight in links.weights.items()} | links.weights
-    return links
-
-
-def _is_header(cells: list[str], ids: Iterable[Any] | None) -> bool:
-    if ids is not None:
-        return not set(map(as_number, cells[:2])) & set(map(as_number, as_text(ids)))
-    named_weight = len(cells) == 3 and re.fullmatch(r"[A-Za-z_ ]{4,}|w", cells[2]) is not None
-    return named_weight or all(_HEADER_WORDS.fullmatch(cell) for cell in cells[:2])
+def _tabled(rows: list[Line], ids: Iterable[Any] | None, notes: list[str]) -> _Links:
+    if (matrix := edge_lists.labelled_matrix(rows)) is not None:
+        return _Links(*matrix)
+    return _Links(weights=edge_lists.edge_list(rows, ids, notes), complete=False)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from spatialzoo.errors import InputError, count, examples
 from spatialzoo.ids import as_text
+from spatialzoo.tabular.names import MISSING_TEXT
 from spatialzoo.text import FilePath, read_text
 
 
@@ -16,14 +17,14 @@ def read_gmt(path: FilePath, notes: list[str]) -> dict[str, list[str]]:
     sets: dict[str, list[str]] = {}
     for number, line in enumerate(read_text(path, notes).split("\n"), start=1):
         fields = [field.strip().strip('"') for field in line.split("\t")]
-        if not any(fields):
+        if not any(fields) or (len(fields) == 1 and line.startswith("#")):
             continue
         if len(fields) < 2:
             raise InputError(
                 f"{path}, line {number}: a GMT line needs a name, a description and genes, tab-separated."
             )
         # Enrichr writes members as "GENE,weight".
-        genes = [field.split(",")[0] for field in fields[2:] if field]
+        genes = [field.split(",")[0] for field in fields[2:] if field not in MISSING_TEXT]
         if sets.setdefault(fields[0], genes) != genes:
             raise InputError(
                 f"{path}, line {number}: the set {fields[0]!r} is listed again with other genes."
@@ -38,6 +39,7 @@ def incidence(sets: Mapping[str, Iterable[str]]) -> tuple[sparse.csr_array, list
         (row_of.setdefault(gene, len(row_of)), column)
         for column, genes in enumerate(sets.values())
         for gene in dict.fromkeys(as_text(genes))
+        if gene not in MISSING_TEXT
     ]
     if not cells:
         raise InputError("The gene sets hold no genes.")

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spatialzoo.errors import InputError, examples
+from spatialzoo import volumes
+from spatialzoo.errors import Doubt, InputError, examples
+from spatialzoo.tabular.names import is_missing
 
 #: Resampled masks hold rounding residue such as 1e-15 where they mean zero.
 _RESIDUE = 1e-6
@@ -29,11 +31,11 @@ class Grid:
         return full
 
 
-def grid_of(mask: Any) -> Grid:
-    """Binarise an array or a nibabel image."""
-    affine = getattr(mask, "affine", None)
+def grid_of(mask: Any, notes: list[str] | None = None) -> Grid:
+    """Binarise an array or a nibabel image. A masked array's masked cells are outside."""
+    affine = volumes.affine_in_mm(mask) if hasattr(mask, "affine") else None
     try:
-        values = np.asarray(mask if affine is None else mask.dataobj, dtype=float)
+        values = np.ma.filled(np.ma.asarray(mask if affine is None else volumes.values_of(mask), float), 0.0)
     except (TypeError, ValueError) as error:
         raise InputError(f"A mask must be an array or a loaded image, not {type(mask).__name__}.") from error
     while values.ndim > 3 and values.shape[-1] == 1:
@@ -44,7 +46,17 @@ def grid_of(mask: Any) -> Grid:
     inside = size > _RESIDUE * min(size.max(initial=0.0), 1.0)
     if not inside.any():
         raise InputError("The mask is empty.")
-    return Grid(inside, None if affine is None else np.array(affine, dtype=float))
+    if notes is not None and np.nanmin(values) >= 0 and (faint := np.sum(inside & (size < size.max() / 2))):
+        whole_scale = size.max() <= 1.001 or (size.max() in (100, 255) and np.unique(size).size > 20)
+        if whole_scale:
+            notes.append(
+                Doubt(
+                    f"The mask is not binary, and looks like probabilities: all {int(inside.sum()):,} voxels above "
+                    f"zero are used, though {int(faint):,} are under half of its peak. To leave those out, "
+                    f"threshold it (--mask-threshold {size.max() / 2:.2g})."
+                )
+            )
+    return Grid(inside, affine)
 
 
 def lattice_links(mask: np.ndarray, connectivity: int) -> sparse.csr_array:
@@ -64,13 +76,13 @@ def lattice_links(mask: np.ndarray, connectivity: int) -> sparse.csr_array:
 
 def chain_links(positions: Any, groups: Any, weights: Sequence[float], max_gap: float) -> sparse.csr_array:
     """Weights between sites that are close in the order of ``positions``, within each group."""
-    place = np.asarray(positions, dtype=float)
+    place = np.ma.filled(np.ma.asarray(positions, dtype=float), np.nan)
     if place.ndim != 1:
         raise InputError(f"positions must be one-dimensional; its shape is {place.shape}.")
     group = np.zeros(place.size, int) if groups is None else pd.factorize(np.asarray(groups))[0]
     if group.size != place.size:
         raise InputError(f"There are {place.size:,} positions but {group.size:,} groups.")
-    missing = ~np.isfinite(place) | (group < 0)
+    missing = ~np.isfinite(place) | (groups is not None and is_missing(groups))
     if missing.any():
         raise InputError(f"The position or group is missing in rows {examples(np.flatnonzero(missing))}.")
     order = np.lexsort((place, group))

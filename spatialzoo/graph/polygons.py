@@ -1,17 +1,19 @@
-"""Polygons: reading them, finding which touch, and the borders they share."""
+"""Polygons: checking them, finding which touch, and the borders they share."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from spatialzoo.errors import InputError, count, examples
-from spatialzoo.ids import as_number, as_text, require_unique
-from spatialzoo.text import FilePath
+from spatialzoo.errors import Doubt, InputError, count, examples
+from spatialzoo.graph import polygon_files
+
+#: As shares of the median area's width: a gap that only rounding can have left, and one that is suspect.
+_HAIRLINE, _SLIVER = 1e-6, 3e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +23,20 @@ class Shapes:
     geometry: np.ndarray
     crs: str
 
+    @property
+    def width(self) -> float:
+        """Of the median area."""
+        return float(np.sqrt(np.median(shapely.area(self.geometry))))
+
     def borders(self, edges: np.ndarray) -> np.ndarray:
         """For each edge, the line that its two areas share; if they only touch or lie apart, a short link
         between them.
         """
         first, second = self.geometry[edges[:, 0]], self.geometry[edges[:, 1]]
         shared = shapely.intersection(shapely.boundary(first), shapely.boundary(second))
+        gaps = shapely.distance(first, second)
+        near = (gaps > 0) & (gaps < _SLIVER * self.width)
+        shared[near] = _facing(first[near], second[near], np.maximum(2 * gaps[near], _HAIRLINE * self.width))
         for edge, border in enumerate(shared):
             lines = [part for part in shapely.get_parts(border) if part.length > 0]
             if lines:
@@ -38,25 +48,23 @@ class Shapes:
         return shared
 
 
-def is_polygon_file(path: FilePath) -> bool:
-    return Path(path).suffix.lower() in (".shp", ".geojson", ".json", ".gpkg", ".zip")
+def _facing(first: np.ndarray, second: np.ndarray, reach: Any) -> np.ndarray:
+    """The parts of the first outlines that lie within reach of the second polygons."""
+    return shapely.intersection(shapely.boundary(first), shapely.buffer(second, reach))
 
 
-def read_polygons(source: Any, id: str | None, notes: list[str]) -> tuple[Shapes, pd.Index | None]:
+def read_polygons(
+    source: Any, id: str | None, notes: list[str], layer: str | None = None, crs: Any = None
+) -> tuple[Shapes, pd.Index | None]:
     import geopandas
 
     if isinstance(source, geopandas.GeoSeries | geopandas.GeoDataFrame):
         frame, name = source.to_frame() if source.ndim == 1 else source, "the polygons"
     else:
-        if not Path(source).exists():
-            raise InputError(f"Cannot read {source}: no such file.")
-        try:
-            frame, name = geopandas.read_file(source), str(source)
-        except (RuntimeError, OSError, ValueError, shapely.errors.ShapelyError) as error:
-            raise InputError(f"Cannot read polygons from {source}: {str(error).splitlines()[0]}") from error
-        if not isinstance(frame, geopandas.GeoDataFrame):
-            raise InputError(f"{source} holds no geometry.")
-    ids = _ids(frame, id, name)
+        frame, name = polygon_files.read_frame(source, id, layer, notes), str(source)
+    if frame.empty:
+        raise InputError(f"{name} holds no areas.")
+    ids = polygon_files.ids_of(frame, id, name)
     labels = frame.index if ids is None else ids
     geometry = np.array(frame.geometry.values)
     polygonal = np.isin(
@@ -67,37 +75,47 @@ def read_polygons(source: Any, id: str | None, notes: list[str]) -> tuple[Shapes
     if (invalid := ~shapely.is_valid(geometry)).any():
         geometry[invalid] = shapely.make_valid(geometry[invalid], method="structure", keep_collapsed=False)
         notes.append(f"Repaired {count(int(invalid.sum()), 'invalid polygon')}: {examples(labels[invalid])}.")
-    return Shapes(geometry, "" if frame.crs is None else frame.crs.to_wkt()), ids
+    return Shapes(geometry, polygon_files.crs_of(frame, crs, name, notes)), ids
 
 
-def _ids(frame: Any, id: str | None, name: str) -> pd.Index | None:
-    if id is None or id == frame.index.name:
-        return None if isinstance(frame.index, pd.RangeIndex) and id is None else frame.index
-    matching = [c for c in frame.columns if c == id] or [
-        c for c in frame.columns if str(c).lower() == id.lower()
-    ]
-    if len(matching) != 1:
-        raise InputError(
-            f"{name} has no column called {id!r}; its columns are {examples(frame.columns, 12)}."
-        )
-    column = frame[matching[0]]
-    if column.isna().any():
-        raise InputError(
-            f"{name}: column {id!r} is empty in rows {examples(np.flatnonzero(column.isna()) + 1)}."
-        )
-    ids = as_text(column).map(as_number) if column.dtype.kind == "f" else pd.Index(column)
-    require_unique(ids, name)
-    return ids
-
-
-def contiguity(shapes: Shapes, rook: bool) -> sparse.csr_array:
-    """Unit weights between polygons that meet.
+def contiguity(shapes: Shapes, rook: bool, snap: float | None, notes: list[str]) -> sparse.csr_array:
+    """Unit weights between polygons that meet, or that share a border across a gap of at most ``snap``.
 
     Testing the shapes, not shared vertices, also finds T-junctions and overlaps.
     """
-    geometry = shapes.geometry
-    first, second = shapely.STRtree(geometry).query(geometry, predicate="intersects")
-    linked = first != second
+    if snap is not None and not 0 <= snap < np.inf:
+        raise InputError(f"snap must be a distance in the map's units, not {snap!r}.")
+    geometry, reach = shapes.geometry, _HAIRLINE * shapes.width if snap is None else snap
+    pairs = shapely.STRtree(geometry).query(geometry, "dwithin", max(reach, _SLIVER * shapes.width))
+    pairs = pairs[:, pairs[0] < pairs[1]]
+    first, second = geometry[pairs]
+    linked, gaps = shapely.intersects(first, second), shapely.distance(first, second)
     if rook:
-        linked &= shapely.length(shapely.intersection(geometry[first], geometry[second])) > 0
-    return sparse.csr_array((np.ones(linked.sum()), (first[linked], second[linked])), (len(geometry),) * 2)
+        linked[linked] = shapely.length(shapely.intersection(first[linked], second[linked])) > 0
+    if (closed := ~linked & (gaps <= reach) & (reach > 0)).any() and rook:
+        closed[closed] = shapely.length(_facing(first[closed], second[closed], reach)) > 20 * reach
+    if closed.any():
+        notes.append(
+            f"Linked {count(int(closed.sum()), 'pair')} of areas across gaps of at most {reach:.2g}; see --snap."
+        )
+    linked |= closed
+    pieces = _pieces(pairs[:, linked], len(geometry))
+    if (cut := pieces[pairs[0]] != pieces[pairs[1]]).any() and (widest := gaps[cut].max()) > 0:
+        notes.append(
+            Doubt(
+                f"The map is in {pieces.max() + 1} pieces, some parted only by gaps of up to {widest:.2g} in its "
+                f"units. If those are faults of drawing, close them with --snap {1.1 * widest:.2g} (snap=)."
+            )
+        )
+    elif (several := int(np.sum(np.bincount(pieces) > 1))) > 1:
+        notes.append(f"Islands aside, the map is in {several} pieces that are not connected.")
+    upper = _matrix(pairs[:, linked], len(geometry))
+    return sparse.csr_array(upper + upper.T)
+
+
+def _matrix(pairs: np.ndarray, size: int) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(pairs.shape[1]), tuple(pairs)), (size, size))
+
+
+def _pieces(pairs: np.ndarray, size: int) -> np.ndarray:
+    return connected_components(_matrix(pairs, size), directed=False)[1]

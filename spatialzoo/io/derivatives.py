@@ -1,6 +1,9 @@
 """Maps written under BIDS-derivative style names."""
 
+import itertools
+import logging
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -29,18 +32,28 @@ _STATS = {
 }
 
 
-def labels(names: Iterable[str]) -> dict[str, str]:
-    """Distinct alphanumeric labels, as BIDS requires: ``"faces - houses"`` becomes ``facesMinusHouses``."""
-    found: dict[str, str] = {}
-    for name in names:
-        words = re.findall(r"[A-Za-z0-9]+", re.sub(r"\s-|-\s", " minus ", name).replace("+", " plus ")) or [
-            "x"
-        ]
-        label = (words[0] + "".join(word[0].upper() + word[1:] for word in words[1:]))[:80]
-        while label.lower() in (taken.lower() for taken in found.values()):
-            label += "2"
+def labels(names: Iterable[str], prefix: str = "") -> dict[str, str]:
+    """Labels of letters and digits, in any script: ``"faces - houses"`` becomes ``facesMinusHouses``.
+
+    They differ even where file names ignore case. A name's ``prefix`` is left out.
+    """
+    plain = {name: _label(name.removeprefix(prefix)) for name in names}
+    reserved, used, found = {label.casefold() for label in plain.values()}, set[str](), {}
+    for name, label in plain.items():
+        repeats = (f"{label}{number}" for number in itertools.count(2))
+        if label.casefold() in used:
+            label = next(other for other in repeats if other.casefold() not in reserved | used)
+            logging.getLogger("spatialzoo").warning(f"The files of {name.strip()!r} are labelled {label}.")
+        used.add(label.casefold())
         found[name] = label
     return found
+
+
+def _label(name: str) -> str:
+    spelled = re.sub(r"\s-|-\s", " minus ", unicodedata.normalize("NFC", name)).replace("+", " plus ")
+    words = "".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in spelled).split() or ["x"]
+    label = words[0] + "".join(word[0].upper() + word[1:] for word in words[1:])
+    return label.encode()[:80].decode(errors="ignore")
 
 
 def prefix_of(paths: list[Path]) -> str:

@@ -1,4 +1,4 @@
-"""NIfTI images and their masks."""
+"""Volume images and their masks."""
 
 import zlib
 from typing import Any
@@ -6,84 +6,115 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 from nibabel.filebasedimages import ImageFileError
+from nibabel.freesurfer.mghformat import MGHError
 from nibabel.processing import resample_from_to
-from nibabel.spatialimages import HeaderDataError
+from nibabel.spatialimages import HeaderDataError, ImageDataError
 
-from spatialzoo.errors import InputError, LoggedNotes
+from spatialzoo import volumes
+from spatialzoo.errors import InputError, LoggedNotes, examples
 from spatialzoo.graph.lattice import grid_of
+from spatialzoo.io import conversion
 from spatialzoo.limits import require_memory
 from spatialzoo.text import FilePath
 
-#: Affines closer than this, in millimetres, differ only by rounding.
-_AFFINE_TOLERANCE = 1e-3
 #: Over ten times a 2 mm whole-brain run of 1,200 scans.
 _MOST_VALUES = 2**34
+_DAMAGE = (OSError, EOFError, ValueError, LookupError, TypeError, OverflowError, zlib.error)
 
 
-def read_image(source: FilePath | Any, ndim: int | None = 3) -> Any:
-    """Load a file, or take a loaded image, as an in-memory image with exactly ``ndim`` axes; ``None`` is 3 or 4."""
+def read_image(source: FilePath | Any, ndim: int | None = 3, *, volume: int | str | None = None) -> Any:
+    """Load a file, or take a loaded image, as an in-memory NIfTI image with exactly ``ndim`` axes; ``None`` is 3 or 4.
+
+    ``volume`` takes one of several volumes, by its number from 0 or by its AFNI label.
+    """
     loaded = hasattr(source, "affine")
     name = "The image" if loaded else str(source)
     try:
-        image: Any = source if loaded else nib.load(source)
-        if not hasattr(image, "affine"):
-            raise InputError(f"{name} is not a volume image.")
-        shape = tuple(int(n) for n in image.shape)
-        ndim = ndim or (4 if any(n != 1 for n in shape[3:]) else 3)
-        if any(n != 1 for n in shape[ndim:]) or (ndim == 4 and (len(shape) < 4 or shape[3] < 2)):
-            raise InputError(f"{name} has shape {shape}, but a {ndim}-D image is needed.")
-        if not 0 < np.prod(shape, dtype=float) <= _MOST_VALUES:
-            raise InputError(f"{name} claims shape {shape}, and the limit is 1 to {_MOST_VALUES:,} values.")
+        image: Any = source if loaded else conversion.opened(source)
+        shape, number = _shape(image, ndim, volume, name)
         if not isinstance(image.dataobj, np.ndarray):
             scaled = (getattr(image.dataobj, "slope", 1), getattr(image.dataobj, "inter", 0)) != (1, 0)
-            size = np.prod(shape, dtype=float) * (image.get_data_dtype().itemsize + 8 * scaled)
+            size = np.prod(image.shape, dtype=float) * (image.get_data_dtype().itemsize + 8 * scaled)
             require_memory(
                 size, f"{name}, of shape {shape},", "If that shape is right, crop or downsample it."
             )
-        values = np.asanyarray(image.dataobj)
+        values, affine = volumes.values_of(image), volumes.own_affine(image)
         if values.dtype.kind not in "biuf" or not values.size:
             raise InputError(
                 f"{name} holds no real numbers: its type is {values.dtype}, and its shape {shape}."
             )
-        if not (np.isfinite(image.affine).all() and np.linalg.det(image.affine)):
+        if not (np.isfinite(affine).all() and np.linalg.det(affine)):
             raise InputError(f"{name} has an affine that places no grid; its header is damaged.")
+        values = values if volume is None else values.reshape(*shape[:3], -1)[..., number]
+        return conversion.as_nifti(values.reshape(shape), affine, image, number)
     except InputError:
         raise
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        OverflowError,
-        zlib.error,
-        ImageFileError,
-        HeaderDataError,
-    ) as error:
+    except (*_DAMAGE, ImageFileError, HeaderDataError, ImageDataError, MGHError) as error:
         raise InputError(
             f"Cannot read {name}; is it missing or truncated? {str(error).partition('\n')[0]}"
         ) from error
-    return nib.Nifti1Image(values.reshape((*shape, 1, 1)[:ndim]), image.affine, image.header)
+
+
+def _shape(image: Any, ndim: int | None, volume: int | str | None, name: str) -> tuple[tuple[int, ...], int]:
+    """The shape to return, and the number of the volume. AFNI puts its volumes on a NIfTI file's fifth axis."""
+    given, labels = tuple(int(n) for n in image.shape), conversion.volume_names(image)
+    if not 0 < np.prod(given, dtype=float) <= _MOST_VALUES:
+        raise InputError(f"{name} claims shape {given}, and the limit is 1 to {_MOST_VALUES:,} values.")
+    more, number = [n for n in given[3:] if n != 1], 0
+    if volume is not None:
+        choices = [*map(str, range(int(np.prod(more))))]
+        if str(volume) not in choices + labels:
+            raise InputError(f"{name} has no volume {volume!r}; it has {examples(labels or choices, 20)}.")
+        more, number = [], (choices if str(volume) in choices else labels).index(str(volume))
+    ndim = ndim or (4 if more else 3)
+    if len(more) != ndim - 3:
+        advice = (
+            f" For a statistic map, --volume takes one of {examples(labels or range(more[0]), 20)}."
+            if more
+            else ""
+        )
+        raise InputError(f"{name} has shape {given}, but a {ndim}-D image is needed.{advice * (ndim == 3)}")
+    return (*(*given, 1, 1)[:3], *more), number
+
+
+def image_like(values: np.ndarray, like: Any) -> Any:
+    """Other values on the grid of ``like``, in its units of space."""
+    image = nib.Nifti1Image(values, like.affine)
+    image.header.set_xyzt_units(volumes.units_of(like)[0])
+    return image
 
 
 def same_grid(first: Any, second: Any) -> bool:
-    """Whether two images place the same voxels at the same points."""
-    return first.shape[:3] == second.shape[:3] and np.allclose(
-        first.affine, second.affine, 0, _AFFINE_TOLERANCE
+    """Whether two images place the same voxels at the same points. Tools often drop the units from a header."""
+    unstated = "unknown" in (volumes.units_of(first)[0], volumes.units_of(second)[0])
+    return first.shape[:3] == second.shape[:3] and (
+        volumes.lies_at(first, volumes.affine_in_mm(second))
+        or (unstated and np.allclose(volumes.own_affine(first), volumes.own_affine(second), 0, 1e-3))
     )
 
 
 def read_mask(
-    source: FilePath | Any, like: Any, *, resample: bool = False, notes: list[str] | None = None
+    source: FilePath | Any,
+    like: Any,
+    *,
+    resample: bool = False,
+    notes: list[str] | None = None,
+    threshold: float | None = None,
 ) -> np.ndarray:
-    """A boolean mask on the grid of the image ``like``. One on another grid is refused unless ``resample``."""
-    mask = read_image(source)
-    return grid_of(_on_grid(grid_of(mask).mask.astype(np.uint8), mask, like, "mask", resample, notes)).mask
+    """A boolean mask on the grid of the image ``like``. One on another grid is refused unless ``resample``.
+
+    It holds the voxels that are not zero or, for a map of probabilities, those over a ``threshold``.
+    """
+    notes, mask = LoggedNotes() if notes is None else notes, read_image(source)
+    inside = grid_of(mask if threshold is None else np.asarray(mask.dataobj) > threshold, notes).mask
+    return grid_of(_on_grid(inside.astype(np.uint8), mask, like, "mask", resample, notes)).mask
 
 
 def read_atlas(source: FilePath | Any, like: Any, resample: bool, notes: list[str]) -> np.ndarray:
     """Whole-number labels on the grid of the image ``like``, with 0 for no region."""
     atlas = read_image(source)
     values = np.nan_to_num(np.asarray(atlas.dataobj, dtype=float))
-    if np.abs(values - values.round()).max() > 1e-3:
+    if np.abs(values - values.round()).max() > 0.02:  # scaled integers are a little off
         raise InputError(
             "The atlas must hold whole-number labels; this one looks probabilistic or interpolated."
         )
@@ -91,20 +122,17 @@ def read_atlas(source: FilePath | Any, like: Any, resample: bool, notes: list[st
 
 
 def _on_grid(
-    labels: np.ndarray, image: Any, like: Any, name: str, resample: bool, notes: list[str] | None
+    labels: np.ndarray, image: Any, like: Any, name: str, resample: bool, notes: list[str]
 ) -> np.ndarray:
     if same_grid(image, like):
         return labels
+    own, target = volumes.affine_in_mm(image), volumes.affine_in_mm(like)
     if not resample:
         raise InputError(
             f"The {name} is on another grid than the data: shapes {image.shape} and {like.shape[:3]}, affines "
-            f"differing by up to {np.abs(image.affine - like.affine).max():.3g}. Pass --resample-mask to resample it."
+            f"differing by up to {np.abs(own - target).max():.3g}. Pass --resample-mask to resample it."
         )
-    (LoggedNotes() if notes is None else notes).append(
-        f"The {name} was resampled to the data's grid by nearest neighbour."
-    )
+    notes.append(f"The {name} was resampled to the data's grid by nearest neighbour.")
     return np.asarray(
-        resample_from_to(
-            nib.Nifti1Image(labels, image.affine), (like.shape[:3], like.affine), order=0
-        ).dataobj
+        resample_from_to(nib.Nifti1Image(labels, own), (like.shape[:3], target), order=0).dataobj
     )

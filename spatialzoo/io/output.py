@@ -1,14 +1,17 @@
 """Tables and maps written for users."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
+from nibabel.spatialimages import HeaderDataError
 
 from spatialzoo.atomic import replacing
 from spatialzoo.graph.lattice import Grid
+from spatialzoo.volumes import units_of
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
@@ -30,12 +33,13 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 def write_map(values: Any, grid: Grid, path: Path, like: Any = None) -> None:
     """Write one value for each site as a NIfTI image, zero outside the mask, in the space of ``like``."""
     kind = {"b": np.uint8, "i": np.int32}.get(np.asarray(values).dtype.kind, np.float32)
-    affine = np.eye(4) if grid.affine is None else grid.affine
+    affine = like.affine if like is not None else np.eye(4) if grid.affine is None else grid.affine
     image = nib.Nifti1Image(np.atleast_3d(grid.fill(values, 0.0)).astype(kind), affine)
-    image.header.set_xyzt_units("mm")
+    image.header.set_xyzt_units(unit if (unit := units_of(like)[0]) != "unknown" else "mm")
     if like is not None:
-        image.set_sform(grid.affine, int(like.header["sform_code"]) or "aligned")
-        image.set_qform(like.get_qform(), int(like.header["qform_code"]))
+        image.set_sform(affine, int(like.header["sform_code"]) or "aligned")
+        with suppress(ValueError, HeaderDataError):  # a damaged quaternion is left out
+            image.set_qform(*like.get_qform(coded=True), update_affine=False)
     with replacing(path) as scratch:
         nib.save(image, scratch)
 

@@ -1,32 +1,90 @@
 """Test statistics: taking them out of a map, and turning them into z-scores."""
 
+import re
 from typing import Any
 
-import nibabel as nib
 import numpy as np
 from scipy import special
 
-from spatialzoo.errors import InputError, count
-from spatialzoo.io.images import read_mask
+from spatialzoo.errors import Doubt, InputError, count
+from spatialzoo.io.images import image_like, read_mask
 from spatialzoo.text import FilePath
+from spatialzoo.volumes import declared_statistic
+
+#: How SPM, FSL, nilearn, FreeSurfer and R name files and columns that do not hold z-scores.
+_NAMES = {
+    "t statistics": r"spmT|t(stat|map|val|value|score)?\d*$|.*[_.-]t_?(stat|map|val)|.*stat-t(_|$)",
+    "F statistics": r"spmF|z?f(stat|map|val|value)?\d*$|.*[_.-]z?f_?(stat|map)|.*stat-f(_|$)",
+    "p-values": r"(adj[._])?p[._]?(adj|val|value|map)?$|.*stat-p(_|$)|.*_(corr)?p_",
+    "effects": r"(con|beta|ess)_\d{4}|(var)?cope\d|.*stat-(effect|variance)(_|$)|(beta|log2?_?(fc|foldchange))$",
+}
 
 
-def voxels(image: Any, mask: FilePath | None, resample: bool, notes: list[str]) -> tuple[np.ndarray, Any]:
+def kind_of_map(
+    image: Any, name: str, kind: str | None, df: float | None, notes: list[str]
+) -> tuple[str, float | None]:
+    """What a map holds, and its degrees of freedom: as given, else as its header says, else z-scores."""
+    if (declared := declared_statistic(image)) is None:
+        return kind_by_name(name.partition(".")[0], kind, df, notes), df
+    said = f"The header of {name} says that it holds {declared.kind} values"
+    said += f" with {declared.df:g} degrees of freedom" if declared.df else ""
+    if kind is None and declared.kind == "effect":
+        notes.append(
+            Doubt(
+                f"{said} (contrast estimates), not z-scores. Give the t or z map, or confirm with --kind z."
+            )
+        )
+        return "z", df
+    if kind is None and (
+        declared.kind not in ("z", "t", "p") or (declared.kind == "t" and not (df or declared.df))
+    ):
+        advice = (
+            "Pass --df."
+            if declared.kind == "t"
+            else "Give a t or z map, or pass --kind if the header is wrong."
+        )
+        raise InputError(f"{said}. {advice}")
+    if kind not in (None, declared.kind) or (df and declared.df and abs(df - declared.df) > 0.1):
+        notes.append(Doubt(f"{said}, but --kind and --df are followed."))
+    elif kind is None and declared.kind != "z":
+        notes.append(f"{said}; --kind overrides that.")
+    kind = kind or declared.kind
+    return kind, declared.df if df is None and kind == "t" else df
+
+
+def kind_by_name(name: str, kind: str | None, df: float | None, notes: list[str]) -> str:
+    """A name is too weak a sign to act on."""
+    held = next((held for held, pattern in _NAMES.items() if re.match(pattern, name, re.I)), None)
+    if kind is None and df is None and held:
+        notes.append(
+            Doubt(
+                f"The name {name!r} suggests {held}, but the values are taken for z-scores. Say which with --kind."
+            )
+        )
+    return kind or "z"
+
+
+def voxels(
+    image: Any, mask: FilePath | None, resample: bool, notes: list[str], threshold: float | None = None
+) -> tuple[np.ndarray, Any]:
     """A map's values inside its mask, and that mask as an image. NaN voxels leave the mask."""
     values = np.asarray(image.dataobj, dtype=float)
     if mask is None:
-        inside = (values != 0) & ~np.isnan(values)
+        inside, background = (values != 0) & ~np.isnan(values), "zero"
+        corner = values.flat[0]
+        if corner and np.all(values[np.ix_(*[[0, -1]] * 3)] == corner) and np.mean(values == corner) > 0.2:
+            inside, background = inside & (values != corner), f"zero, the background's {corner:g}"
         notes.append(
-            f"No mask was given, so the {count(int(inside.sum()), 'voxel')} that are not zero or NaN are used."
+            f"No mask was given, so the {count(int(inside.sum()), 'voxel')} that are not {background} or NaN are used."
         )
     else:
-        inside = read_mask(mask, image, resample=resample, notes=notes)
+        inside = read_mask(mask, image, resample=resample, notes=notes, threshold=threshold)
         if lost := int(np.isnan(values[inside]).sum()):
             notes.append(f"Dropped {count(lost, 'NaN voxel')} from the mask.")
             inside &= ~np.isnan(values)
     if not inside.any():
         raise InputError("The map has no usable voxel: all are zero, NaN or outside the mask.")
-    return values[inside], nib.Nifti1Image(inside.astype(np.uint8), image.affine)
+    return values[inside], image_like(inside.astype(np.uint8), image)
 
 
 def to_z_scores(values: Any, kind: str, df: float | None, notes: list[str]) -> Any:

@@ -1,6 +1,6 @@
 """One image for each subject, joined by ID to genotypes and covariates."""
 
-from collections.abc import Sequence
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +9,21 @@ import pandas as pd
 
 from spatialzoo.errors import InputError, count, examples
 from spatialzoo.ids import as_subject, as_text, require_unique
+from spatialzoo.io import pairing, subject_tables
 from spatialzoo.io.cohort import subject_names
 from spatialzoo.io.genotypes import Genotypes
 from spatialzoo.io.images import read_image, same_grid
-from spatialzoo.io.tables import find_column, read_table
 
 
-def read_images(paths: list[Path], subjects: Path | None, id: str | None, notes: list[str]) -> dict[str, Any]:
-    """3-D images by subject ID, which comes from the file's name, or in order from the ``subjects`` table."""
+def read_images(
+    paths: list[Path],
+    subjects: Path | None,
+    id: str | None,
+    notes: list[str],
+    by: str | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """3-D images by subject ID, which comes from the file's name or from the ``subjects`` table."""
     first = read_image(paths[0], ndim=None if len(paths) == 1 else 3)
     if first.ndim == 4:
         images = [first.slicer[..., number] for number in range(first.shape[3])]
@@ -28,10 +35,10 @@ def read_images(paths: list[Path], subjects: Path | None, id: str | None, notes:
                 f"On another grid than {paths[0]}: {examples(apart)}. Images must be in a common space."
             )
     if subjects is not None:
-        names = list(
-            read_table(subjects, id=id or read_table(subjects, notes=[]).columns[0], notes=notes).index
-        )
-        if len(names) != len(images):
+        columns = _listed(subjects, id, len(images), notes, options)
+        if first.ndim == 3:
+            names = pairing.subjects_of(paths, columns, subjects, by, notes)
+        elif len(names := columns[0]) != len(images):
             raise InputError(
                 f"{subjects} lists {count(len(names), 'subject')} under its header, but there are {len(images)} images."
             )
@@ -39,25 +46,20 @@ def read_images(paths: list[Path], subjects: Path | None, id: str | None, notes:
     return dict(zip(names, images, strict=True))
 
 
+def _listed(
+    path: Path, id: str | None, number: int, notes: list[str], options: dict[str, Any]
+) -> list[list[str]]:
+    """A table's columns, with the IDs first. A bare list of names has no header."""
+    cells = subject_tables.read_subject_table(path, (), notes, **options)
+    ids = list(cells.ids(own := subject_tables.id_column(cells, id if len(cells.columns) > 1 else None)))
+    if len(cells.columns) == 1 and len(ids) == number - 1 and own != id and re.search(r"\d", own):
+        ids.insert(0, own)
+    return [ids, *(list(column) for name, column in cells.text.items() if name != own)]
+
+
 def covered(images: dict[str, Any]) -> np.ndarray:
     """The voxels that are not zero or NaN in every image."""
     return np.logical_or.reduce([np.nan_to_num(np.asarray(image.dataobj)) != 0 for image in images.values()])
-
-
-def read_covariates(
-    path: Path, id: str | None, columns: Sequence[str] | None, notes: list[str]
-) -> pd.DataFrame:
-    """Columns that mostly hold numbers must hold only numbers; the others are categories."""
-    text = read_table(path, notes=[])
-    id = find_column(text, id, path) if id else "IID" if "IID" in text else text.columns[0]
-    chosen = (
-        [find_column(text, name, path) for name in columns]
-        if columns
-        else [name for name in text if name not in (id, "FID")]
-    )
-    numeric = [name for name in chosen if text[name].str.match(r"[-+\u2212]?[\d.,]*\d").mean() >= 0.5]
-    table = read_table(path, id=id, numeric=numeric, notes=notes)[chosen]
-    return table.mask(table.map(lambda cell: isinstance(cell, str) and cell.lower() in ("", "na", "n/a")))
 
 
 def joined(
@@ -74,6 +76,9 @@ def joined(
     """
     if not 0 <= min_maf < 0.5:
         raise InputError(f"--min-maf must lie in [0, 0.5), not at {min_maf}.")
+    if covariates is not None and intersect and (gaps := covariates.isna().any(axis=1)).any():
+        notes.append(f"Left out, as a covariate is missing: {examples(covariates.index[gaps])}.")
+        covariates = covariates[~gaps]
     given = {"genotypes": None if genotypes is None else genotypes.calls, "covariates": covariates}
     tables = {
         name: table.set_axis(_renamed(table.index, list(images), name, notes))
@@ -98,6 +103,12 @@ def joined(
             raise InputError(f"Not in every input: {extra}. {advice}")
         notes.append(f"Left out, as not in every input: {extra}.")
     inputs: dict[str, Any] = {name: table.loc[shared] for name, table in tables.items()}
+    for name, column in inputs.get("covariates", {}).items():
+        if column.isna().any():
+            raise InputError(
+                f"Covariate {name!r} is missing for {examples(column.index[column.isna()])} (blank, NA or "
+                "PLINK's -9). Pass --intersect to leave them out."
+            )
     if genotypes is not None:
         frequency = inputs["genotypes"].mean() / 2
         if (rare := np.minimum(frequency, 1 - frequency) < min_maf).all():

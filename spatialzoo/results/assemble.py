@@ -11,11 +11,13 @@ import xarray as xr
 from pymc.backends.arviz import find_constants, find_observations
 
 from spatialzoo.models.custom.roles import roles_of
-from spatialzoo.models.identity import changes
+from spatialzoo.models.identity import MODELS_IN_USE, changes, seal_of
 from spatialzoo.models.problem import Problem
 from spatialzoo.registry import CUSTOM
 from spatialzoo.results.layout import FORMAT_VERSION
+from spatialzoo.results.netcdf import as_coordinate
 from spatialzoo.results.recording import Record
+from spatialzoo.results.slices import extent_of
 from spatialzoo.summarised import guarded, mark
 from spatialzoo.values import Values
 
@@ -85,7 +87,9 @@ def assemble(model: Any, problem: Problem | None, records: list[Record], run: di
             for name in list(first.batches[0])
         }
         groups["running"] = group(means, "chain", "batch").assign_coords(batch_draws=("batch", counts))
-        groups["context"] = problem.context()
+        groups["context"], attrs["extent"] = problem.context(), extent_of(groups)
+        if not changed and (seal := seal_of(model)) is not None:
+            MODELS_IN_USE[seal.model_id], attrs["model_id"] = model, str(seal.model_id)
     result = xr.DataTree.from_dict({name: data for name, data in groups.items() if data.data_vars})
     result.attrs = attrs
     for name, data in ({} if problem is None else problem.extra_groups(result, not changed)).items():
@@ -126,13 +130,7 @@ def labelled(
     labels = {dim: coords.get(dim) for dim in data.sizes}
     return data.assign_coords(
         {
-            dim: np.arange(data.sizes[dim]) if values is None else _storable(values)
+            dim: np.arange(data.sizes[dim]) if values is None else as_coordinate(values)
             for dim, values in labels.items()
         }
     )
-
-
-def _storable(labels: Any) -> np.ndarray:
-    """Numbers as they are, and anything else as text, which netCDF can hold."""
-    numeric = all(isinstance(label, int | float | np.number) for label in labels)
-    return np.array(labels) if numeric else np.array([str(label) for label in labels], dtype=object)

@@ -3,6 +3,7 @@
 import json
 import logging
 import time
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ from spatialzoo.sampling.chain import Chain
 from spatialzoo.values import Values
 
 FORMAT_VERSION = 1
+#: Which defaults the commands read their input with. A checkpoint that records none has the first.
+_READING = 2
 #: Other names under which a checkpoint may hold a paper's whole list of steps. The state is the same.
 _PAPER_STEPS = ("SignalsGibbs", "BoundariesGibbs", "ActivationMetropolis", "GroupMetropolis", "RegionRMMALA")
 
@@ -41,6 +44,8 @@ def discard(folder: Path) -> None:
     for pattern in ("run.json", "chain-*.npz"):
         for path in folder.glob(pattern):
             path.unlink()
+    with suppress(OSError):
+        folder.rmdir()
 
 
 class Checkpoint:
@@ -68,7 +73,10 @@ class Checkpoint:
             if (version := run["spatialzoo_checkpoint"]) <= FORMAT_VERSION:
                 if steps := run["settings"].get("steps"):
                     run["settings"]["steps"] = ["paper" if name in _PAPER_STEPS else name for name in steps]
-                return {name: run[name] for name in ("settings", "data", "draws", "versions")}
+                return {
+                    name: run[name]
+                    for name in ("settings", "data", "draws", "versions", *{"reading"} & run.keys())
+                }
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{path} is damaged, or is not a spatialzoo checkpoint.") from error
         raise InputError(
@@ -79,6 +87,8 @@ class Checkpoint:
         """The stored chains, if the folder holds this same run; else the ``fresh`` ones, with the folder cleared."""
         data = {name: _signature(values) for name, values in inputs.items()}
         self._run = {"settings": settings, "data": data, "versions": library_versions()}
+        if not self.stored or "reading" in self.stored:
+            self._run["reading"] = self.stored["reading"] if self.stored else _READING
         if self.stored:
             self._require_same(self.stored)
             if self.stored["versions"] != self._run["versions"]:

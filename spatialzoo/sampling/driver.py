@@ -4,6 +4,8 @@ import json
 import logging
 import time
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,9 @@ import pymc as pm
 import xarray as xr
 from pymc.step_methods import CompoundStep
 
+from spatialzoo.atomic import exclusive
 from spatialzoo.custom_steps.base import SweepStep
-from spatialzoo.errors import InputError
+from spatialzoo.errors import Doubt, InputError
 from spatialzoo.models import checks
 from spatialzoo.models.identity import seal_of
 from spatialzoo.results.assemble import assemble
@@ -34,6 +37,19 @@ log = logging.getLogger("spatialzoo")
 _USUAL_BUDGET = 3600.0
 
 
+def _holding_its_checkpoint[**P, T](function: Callable[P, T]) -> Callable[P, T]:
+    """Two runs that shared a folder would each resume from the other's chains."""
+
+    @wraps(function)
+    def alone(*arguments: P.args, **settings: P.kwargs) -> T:
+        folder: Any = settings.get("checkpoint")
+        with nullcontext() if folder is None else exclusive(Path(folder)):
+            return function(*arguments, **settings)
+
+    return alone
+
+
+@_holding_its_checkpoint
 def sample(
     model: pm.Model,
     sampler: str | Sequence[Any] = "fast",
@@ -103,7 +119,7 @@ def sample(
     draws = checks.whole(usual[1] if draws is None else draws, "draws")
     chains, seed = checks.whole(chains, "chains", most=1000), seed_from(random_seed)
     for note in [] if problem is None else problem.notes:
-        log.info(note)
+        log.log(logging.WARNING if isinstance(note, Doubt) else logging.INFO, note)
     if name == "vb":
         return approximate(model, checks.whole(draws, "draws", most=10**7), seed, progressbar, workers)
 

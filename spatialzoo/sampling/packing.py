@@ -17,6 +17,8 @@ def plain(state: Any) -> Any:
     """A step's ``sampling_state`` as dictionaries, without the fields that PyMC marks as never changing."""
     if isinstance(state, RandomGeneratorState):
         return state._asdict()
+    if _are_states(state):
+        return [plain(each) for each in state]
     if not dataclasses.is_dataclass(state):
         return state
     fields = [field.name for field in dataclasses.fields(state) if not field.metadata.get("frozen")]
@@ -29,10 +31,17 @@ def filled(template: Any, values: Any) -> Any:
         if values["bit_generator_state"]["bit_generator"] != "PCG64":  # PyMC would call whatever this names
             raise InputError("The checkpoint's random number generator is not one that spatialzoo uses.")
         return RandomGeneratorState(**values)
+    if _are_states(template):
+        return [filled(each, own) for each, own in zip(template, values, strict=True)]
     if not dataclasses.is_dataclass(template) or isinstance(template, type):
         return values
     known = {name: value for name, value in values.items() if hasattr(template, name)}
     return dataclasses.replace(template, **{n: filled(getattr(template, n), v) for n, v in known.items()})
+
+
+def _are_states(field: Any) -> bool:
+    """As a ``CompoundStep`` has, which a stock step becomes when it is given several variables."""
+    return isinstance(field, list) and any(map(dataclasses.is_dataclass, field))
 
 
 def write(tree: Any, path: Path) -> None:

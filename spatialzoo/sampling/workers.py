@@ -20,6 +20,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
 from spatialzoo.errors import InputError
+from spatialzoo.limits import available_cores
 from spatialzoo.models import checks
 from spatialzoo.sampling import cluster
 
@@ -63,8 +64,7 @@ class Workers:
     def processes(self) -> int:
         if multiprocessing.current_process().daemon:  # may not have children
             return 1
-        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        return self.cores or usable
+        return self.cores or available_cores()
 
     def map[T](self, job: Job[T], items: Sequence[Any], show: Report = silent) -> list[T]:
         """``job(item, report)`` for each item. ``show`` gets the sum of what the jobs have reported."""

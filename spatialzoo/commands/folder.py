@@ -1,0 +1,138 @@
+"""The output folder, which holds one run's files and never a mixture of two."""
+
+import hashlib
+import json
+import logging
+import os
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from spatialzoo import atomic
+from spatialzoo.errors import InputError, examples
+
+#: Lists the files that the folder's run wrote, with their digests.
+RECORD = ".spatialzoo-files.json"
+#: These are a run's own even if they have been written again since.
+_ALWAYS_OURS = ("posterior.nc", "report.html")
+_MAPS = ("p_exceeds", "p_active", "p_region", "effect_mean", "effect_sd", "inner", "outer", "called")
+#: What any of the commands may write.
+_OUTPUTS = (
+    *(f"{name}.nii.gz" for name in _MAPS),
+    *(f"{name}.tsv" for name in ("summary", "edges", "subjects", "snps", "group", "*clusters")),
+    "*stat-*_statmap.nii.gz",
+    "*desc-called_mask.nii.gz",
+    "*desc-noise_dseg.nii.gz",
+    "boundaries.geojson",
+)
+
+
+def require_free(arguments: Namespace, parts: bool, has_checkpoint: bool) -> None:
+    """With ``parts``, the fits go into folders inside ``--out``."""
+    out = arguments.out
+    existing = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"Cannot write into {out}: {existing} is not a writable folder.")
+    earlier = [name for name in (*_ALWAYS_OURS, "summary.tsv", *_recorded(out)) if (out / name).exists()]
+    started = any(out.glob("*/" * parts + "checkpoint/run.json"))
+    if arguments.resume and not has_checkpoint:
+        raise InputError("--resume needs checkpoints, which --no-checkpoint and --sampler vb do not have.")
+    if arguments.force or (arguments.resume and started):
+        return
+    if earlier:
+        extend = ", --resume with more --draws to extend it," * started
+        raise InputError(
+            f"{out / earlier[0]} exists. Choose another --out{extend or ','} or pass --force to replace it."
+        )
+    if started:
+        raise InputError(
+            f"{out} holds an unfinished run. Pass --resume to go on with it, or --force to start again."
+        )
+
+
+def require_inputs_apart(arguments: Namespace, written: Iterable[str]) -> None:
+    """Refuse an input that has the path of one of the tables that the command writes."""
+    given = (
+        each for value in vars(arguments).values() for each in (value if isinstance(value, list) else [value])
+    )
+    targets = {(arguments.out / name).resolve() for name in written}
+    for path in given:
+        if isinstance(path, Path) and path.resolve() in targets:
+            raise InputError(f"The results would overwrite the input {path}. Choose another --out.")
+
+
+class Folder:
+    """Replaces an earlier run's files by this one's. Those that the user has changed, or given as input, stay."""
+
+    def __init__(self, arguments: Namespace, written: list[Path]) -> None:
+        self.out, self._written, self._digests = arguments.out, written, dict[str, str]()
+        self._earlier = _recorded(self.out)
+        self._had_run = any(self.out.glob("posterior.nc")) or bool(self._earlier)
+        self._is_resumed, self._inputs = arguments.resume, {Path(word).absolute() for word in arguments.words}
+
+    def update(self, parts: Iterable[str] = ()) -> None:
+        """Call once something of the new run is safely written. ``parts`` are the folders that it will fill."""
+        from spatialzoo.sampling.checkpoint import discard
+
+        for path in self._written:
+            if (
+                path.is_relative_to(self.out)
+                and "checkpoint" not in (name := path.relative_to(self.out)).parts
+            ):
+                self._digests[name.as_posix()] = _digest(path)
+        self._written.clear()
+        for stale in () if self._is_resumed else self._earlier.keys() - self._digests.keys():
+            path = self.out / stale
+            if (
+                path.is_file()
+                and _digest(path) == self._earlier[stale]
+                and path.absolute() not in self._inputs
+            ):
+                path.unlink()
+            if path.name == "posterior.nc" and (path.parent == self.out or path.parent.name not in parts):
+                discard(path.parent / "checkpoint")
+            if path.parent != self.out:
+                with suppress(OSError):
+                    path.parent.rmdir()
+        self._earlier = self._earlier if self._is_resumed else {}
+        with atomic.replacing(self.out / RECORD) as scratch:
+            scratch.write_text(json.dumps(self._earlier | self._digests, indent=1), encoding="utf-8")
+        self._written.clear()
+
+    def name_leftovers(self) -> None:
+        """What looks like an earlier run's output, but is not known to be unchanged."""
+        found = (
+            {path.name for pattern in _OUTPUTS for path in self.out.glob(pattern)} if self._had_run else set()
+        )
+        if left := sorted(found - self._digests.keys() - self._earlier.keys()):
+            logging.getLogger("spatialzoo").warning(
+                f"Not of this run, and left in {self.out}: {examples(left)}."
+            )
+
+
+@contextmanager
+def claimed(arguments: Namespace, parts: bool, has_checkpoint: bool) -> Iterator[Folder]:
+    """Another run may have ended since the folder was first checked, so it is checked again under the lock."""
+    with atomic.exclusive(arguments.out), atomic.recording() as written:
+        require_free(arguments, parts, has_checkpoint)
+        yield (folder := Folder(arguments, written))
+        folder.name_leftovers()
+
+
+def _recorded(out: Path) -> dict[str, str]:
+    with suppress(OSError, ValueError, AttributeError):
+        listed = json.loads((out / RECORD).read_text(encoding="utf-8"))
+        return {
+            name: digest
+            for name, digest in listed.items()
+            if (out / name).resolve().is_relative_to(out.resolve())
+        }
+    return {}
+
+
+def _digest(path: Path) -> str:
+    if path.name in _ALWAYS_OURS:
+        return ""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,151 @@
+"""Neighbours as a table: a list of edges, or a matrix with IDs along both sides."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from spatialzoo.errors import Doubt, InputError
+from spatialzoo.ids import as_number, as_text
+from spatialzoo.tabular.delimited import Row
+from spatialzoo.tabular.header import is_comment
+from spatialzoo.tabular.names import MISSING_TEXT, is_number, key
+
+type Weights = dict[tuple[str, str], float]
+
+_HEADER_WORDS = re.compile(
+    r"(from|to|source|target|focal|neighbou?r|origin|destination|(id|node|site|area|gene)_?[12ab]?|i|j)", re.I
+)
+_PAIRED_NAMES = re.compile(
+    r"V1 V2|X1 X2|Var1 Var2|row col(umn)?|(\D{3,}?)(1|_a|_x) \2(2|_b|_y)|.*(_id|id_).*", re.I
+)
+
+
+def weight_of(token: str, line: int) -> float:
+    try:
+        return float(token)
+    except ValueError:
+        raise InputError(f"line {line}: expected a weight, found {token[:40]!r}.") from None
+
+
+def without_networkx_data(text: str) -> str:
+    """NetworkX ends each line with a dictionary."""
+    return re.sub(r"(?m) \{(?:'weight': ([^,}]+))?\}$", lambda found: f" {found.group(1) or 1}", text)
+
+
+def labelled_matrix(rows: list[Row]) -> tuple[list[str], Weights] | None:
+    rows = _rows_of_data(rows)
+    ids = [cells[0] for _, cells in rows[1:]]
+    if len(ids) < 3 or any(len(cells) != len(ids) + 1 for _, cells in rows[1:]):
+        return None
+    columns = [
+        name if name in ids else name.removeprefix("X") for name in rows[0][1][-len(ids) :]
+    ]  # as R prefixes
+    if sorted(columns) != sorted(ids):
+        return None
+    return ids, {
+        (cells[0], other): weight
+        for line, cells in rows[1:]
+        for other, cell in zip(columns, cells[1:], strict=True)
+        if (weight := weight_of(cell.replace(",", ".") or "0", line))
+    }
+
+
+def edge_list(rows: list[Row], ids: Iterable[Any] | None, notes: list[str]) -> Weights:
+    """Each edge, both ways. Two IDs, and a weight if there is one, may follow R's or pandas's row names."""
+    rows = _rows_of_data(rows)
+    header = None
+    if len(rows) > 1 and (not rows[0][1][0] or _is_short_header(rows)):
+        header, rows = [cell for cell in rows[0][1] if cell], [(line, cells[1:]) for line, cells in rows[1:]]
+        notes.append("Ignored the edge list's first column, which has no name and holds row names.")
+    elif rows and _is_header(rows, ids, notes):
+        header, rows = rows[0][1], rows[1:]
+    if not rows:
+        raise InputError("the edge list has no edges.")
+    if header and len(header) == 3 and re.search("dist|length|^km$|miles", key(header[2])):
+        notes.append(
+            Doubt(f"The column {header[2]!r} is used as weights, so the farthest pairs are tied most.")
+        )
+    weights: Weights = {}
+    weighted = any(any(cells[2:]) for _, cells in rows)
+    for line, cells in rows:
+        if len(cells) < 2 or any(cells[3:]) or not all(cells[:2]):
+            raise InputError(f"line {line}: an edge list has two IDs and an optional weight on each line.")
+        pair = _id(cells[0]), _id(cells[1])
+        weight = weight_of("".join(cells[2:]).replace(",", "."), line) if weighted else 1.0
+        if weights.setdefault(pair, weight) != weight and weight == weight:
+            raise InputError(f"line {line}: the edge {pair[0]}-{pair[1]} is repeated with another weight.")
+    _refuse_missing_ends(weights, ids)
+    return {(b, a): weight for (a, b), weight in weights.items()} | weights
+
+
+def _rows_of_data(rows: list[Row]) -> list[Row]:
+    """Without comments, or lines of prose above and below."""
+    kept = [(line, cells) for line, cells in rows if any(cells) and not is_comment(cells)]
+    for end in (0, -1):
+        while kept and sum(map(bool, kept[end][1])) == 1 and " " in kept[end][1][0]:
+            kept.pop(end)
+    return kept
+
+
+def _id(cell: str) -> str:
+    """NumPy and R write whole numbers with exponents."""
+    return as_number(cell) if "e+" in cell else cell
+
+
+def _is_short_header(rows: list[Row]) -> bool:
+    """As R's ``write.table`` leaves it, over row names that are distinct numbers."""
+    header, names = rows[0][1], [cells[0] for _, cells in rows[1:]]
+    return (
+        len(header) > 1
+        and not any(map(is_number, header))
+        and all(len(cells) == len(header) + 1 and cells[-1] for _, cells in rows[1:])
+        and all(map(str.isdecimal, names))
+        and len(set(names)) == len(names)
+    )
+
+
+def _shape(label: str) -> str:
+    return re.sub(r"\d+", "9", re.sub(r"[a-z]+", "a", re.sub(r"[A-Z]+", "A", label)))
+
+
+def _is_header(rows: list[Row], ids: Iterable[Any] | None, notes: list[str]) -> bool:
+    """Whether the first row names no site that is known, and its words are unlike the IDs below."""
+    (line, first), below = rows[0], {cell for _, cells in rows[1:] for cell in cells[:2]}
+    weights = [cells[2] for _, cells in rows[1:] if len(cells) > 2]
+    if (
+        len(first) > 2
+        and first[2] not in MISSING_TEXT
+        and not is_number(first[2])
+        and all(map(is_number, weights))
+    ):
+        return True
+    if first[:2] == ["0", "1"] and not any(map(is_number, below)) and below:  # pandas's own names
+        return True
+    if ids is not None:
+        return not set(map(as_number, first[:2])) & set(map(as_number, as_text(ids)))
+    if all(map(_HEADER_WORDS.fullmatch, first[:2])) and not below.issuperset(first[:2]):
+        return True
+    if not below or below.intersection(first[:2]) or any(map(is_number, first[:2])):
+        return False
+    shapes = {*map(_shape, below)}
+    if not shapes.intersection(map(_shape, first[:2])) or _PAIRED_NAMES.fullmatch(" ".join(first[:2])):
+        notes.append(f"Line {line} of the edge list ({', '.join(first)}) is taken for its header.")
+        return True
+    notes.append(
+        Doubt(
+            f"Line {line} of the edge list ({', '.join(first)}) links two sites that have no other neighbour. If it "
+            "is a header, start it with # or pass ids=."
+        )
+    )
+    return False
+
+
+def _refuse_missing_ends(weights: Weights, ids: Iterable[Any] | None) -> None:
+    """``NA`` is a site only among names like it, such as countries' codes."""
+    labels = {label for pair in weights for label in pair}
+    known = labels - MISSING_TEXT if ids is None else set(as_text(ids))
+    for label in labels & MISSING_TEXT - known:
+        if ids is not None or not any(
+            len(other) == len(label) and other.isupper() and other.isalpha() for other in known
+        ):
+            raise InputError(f"an end of an edge is missing ({label!r}). Leave islands out, and pass ids=.")

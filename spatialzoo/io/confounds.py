@@ -1,0 +1,84 @@
+"""Confounds, as a table or a bare matrix."""
+
+import fnmatch
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from spatialzoo.errors import Doubt, InputError, LoggedNotes, count
+from spatialzoo.tabular import names
+from spatialzoo.tabular.cells import Cells, SheetName, read_cells
+from spatialzoo.text import FilePath
+
+_MOTION = [f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"]
+_NON_STEADY = re.compile(r"non_?steady_?state", re.I)
+
+
+def read_confounds(
+    path: FilePath,
+    columns: Sequence[str] | None = None,
+    notes: list[str] | None = None,
+    *,
+    non_steady: bool | None = None,
+    sheet: SheetName = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """A table of confounds, or a bare matrix of numbers. ``columns`` may hold patterns such as ``trans_*``.
+
+    By default, an fMRIPrep file gives its six motion parameters and any other file all its columns. fMRIPrep's flags
+    of non-steady-state volumes are added if ``non_steady``, which is the default unless ``columns`` are chosen.
+    """
+    notes = LoggedNotes() if notes is None else notes
+    columns = [columns] if isinstance(columns, str) else columns
+    cells = read_cells(
+        path, (), notes, sheet=sheet, decimal=decimal, bare=lambda n: [f"#{i}" for i in range(n)]
+    )
+    if cells.columns[0] == "#0":
+        if columns:
+            raise InputError(f"{path} has no header, so its columns cannot be chosen by name.")
+        return pd.DataFrame({n: cells.numbers(name).to_numpy() for n, name in enumerate(cells.columns, 1)})
+    if columns:
+        chosen = [name for pattern in columns for name in _called(cells, pattern)]
+    elif all(cells.first_of([name]) for name in _MOTION) and len(cells.columns) > len(_MOTION):
+        chosen = _MOTION
+        notes.append("Of fMRIPrep's confounds, the six motion parameters are used; see --confound-columns.")
+    else:
+        chosen = list(names.without_row_numbers(cells.text, Path(path).name, notes).columns)
+    if flags := [name for name in cells.columns if _NON_STEADY.match(name) and name not in chosen]:
+        if not columns if non_steady is None else non_steady:
+            chosen = [*chosen, *flags]
+            notes.append(
+                "The volumes that fMRIPrep flags as non-steady-state are regressed out; see --dummy-scans."
+            )
+        elif non_steady is None:
+            notes.append(
+                Doubt(
+                    f"{Path(path).name} flags {count(len(flags), 'non-steady-state volume')}, which the chosen columns "
+                    "leave in the data. Pass non_steady=True to regress them out."
+                )
+            )
+    return pd.DataFrame({name: cells.numbers(name) for name in chosen}).reset_index(drop=True)
+
+
+def _called(cells: Cells, pattern: str) -> list[str]:
+    if not set(pattern) & set("*?["):
+        return [pattern]
+    found = [name for name in cells.columns if fnmatch.fnmatchcase(name, pattern)]
+    return (
+        found
+        or [name for name in cells.columns if fnmatch.fnmatchcase(names.key(name), names.key(pattern))]
+        or [pattern]
+    )
+
+
+def with_dummy_scans(confounds: pd.DataFrame | None, n_scans: int, number: int | None) -> pd.DataFrame | None:
+    """A column for each of the first scans, which takes it out of the fit and leaves the times as they are."""
+    if not number:
+        return confounds
+    if not 0 < number < n_scans:
+        raise InputError(f"--dummy-scans must be from 0 to under the run's {n_scans} scans, not {number}.")
+    rows = n_scans if confounds is None else len(confounds)
+    return pd.concat([confounds, pd.DataFrame(np.eye(rows, number)).add_prefix("dummy_scan_")], axis=1)

@@ -1,0 +1,77 @@
+"""AFNI, FreeSurfer and other volumes as NIfTI, with what their own headers say."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+
+from spatialzoo.errors import InputError
+from spatialzoo.text import FilePath
+
+IMAGE_ENDING = re.compile(
+    r"(\.(nii|img|hdr|mgh|mgz|mnc|gii|head|brik)(\.gz|\.bz2)?|\+(orig|acpc|tlrc)\.?)$", re.I
+)
+_AFNI_VIEW = re.compile(r"(\+(orig|acpc|tlrc))(\.|\.BRIK(\.gz|\.bz2)?)?$")
+_AFNI_MILLISECONDS = 77001
+_AFNI_STATISTICS = {"Correl": 2, "Ttest": 3, "Ftest": 4, "Zscore": 5, "Chisq": 6}
+
+
+def is_image_file(path: FilePath) -> bool:
+    return IMAGE_ENDING.search(Path(path).name) is not None
+
+
+def opened(path: FilePath) -> Any:
+    """An AFNI data set may be named by its prefix, or by either of its files."""
+    image: Any = nib.load(_AFNI_VIEW.sub(r"\1.HEAD", str(path)))
+    if not hasattr(image, "affine") or (isinstance(image, nib.MGHImage) and _is_overlay(image.shape)):
+        raise InputError(f"{path} holds values on a surface, and is not a volume image.")
+    return image
+
+
+def _is_overlay(shape: tuple[int, ...]) -> bool:
+    return shape[0] > 600 and tuple(shape[1:3]) == (1, 1)
+
+
+def volume_names(image: Any) -> list[str]:
+    """The labels of an AFNI data set's sub-bricks; none for other formats."""
+    return list(getattr(image.header, "get_volume_labels", list)() or ())
+
+
+def as_nifti(values: np.ndarray, affine: np.ndarray, source: Any, volume: int) -> Any:
+    """``values`` are those of ``source``, or of that one of its volumes."""
+    header = getattr(source, "header", None)
+    if isinstance(header, nib.AnalyzeHeader):
+        return nib.Nifti1Image(values, affine, header)
+    image, seconds = nib.Nifti1Image(values, affine, dtype=values.dtype.newbyteorder("=")), 0.0
+    if isinstance(header, nib.brikhead.AFNIHeader):
+        in_ms = np.atleast_1d(header.info.get("TAXIS_NUMS", ()))[2:3].tolist() == [_AFNI_MILLISECONDS]
+        seconds = header.get_zooms()[3] / (1000 if in_ms else 1)
+        image.set_sform(
+            affine, {"ORIG": "scanner", "TLRC": "talairach", "MNI": "mni"}.get(_space(header), "aligned")
+        )
+        if values.ndim == 3:
+            image.header["intent_code"], image.header["intent_p1"] = _afni_statistic(header.info, volume)
+    elif isinstance(source, nib.MGHImage):
+        seconds = float(source.header["tr"]) / 1000
+    image.header.set_xyzt_units("mm", "sec")
+    image.header["pixdim"][4] = seconds
+    return image
+
+
+def _space(header: Any) -> str:
+    return str(header.info.get("TEMPLATE_SPACE", ""))[:4].rstrip("_1")
+
+
+def _afni_statistic(info: dict[str, Any], volume: int) -> tuple[int, float]:
+    """Its code and first parameter. ``BRICK_STATAUX`` lists a volume, a code, a count and that many parameters."""
+    symbols = str(info.get("BRICK_STATSYM", "")).split(";")
+    if volume < len(symbols) and (found := re.match(r"(\w+)\(([\d.]*)", symbols[volume].strip())):
+        return _AFNI_STATISTICS.get(found.group(1), 0), float(found.group(2) or 0)
+    listed = np.atleast_1d(info.get("BRICK_STATAUX", ())).tolist()
+    while len(listed) >= 3:
+        if listed[0] == volume:
+            return int(listed[1]), listed[3] if listed[2] and len(listed) > 3 else 0.0
+        listed = listed[3 + max(int(listed[2]), 0) :]
+    return 0, 0.0

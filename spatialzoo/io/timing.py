@@ -1,0 +1,109 @@
+"""When a run's scans were taken."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spatialzoo.errors import Doubt, InputError
+from spatialzoo.io import bids
+from spatialzoo.io.pairing import stem_of
+from spatialzoo.text import read_text
+from spatialzoo.volumes import units_of
+
+
+def read_timing(
+    path: Path, image: Any, tr: float | None, start_time: float | None, notes: list[str]
+) -> tuple[float, float]:
+    """The TR, and the time of the first scan."""
+    sidecar = _sidecar(path, notes)
+    if "VolumeTiming" in sidecar:
+        sidecar |= _from_volume_timing(path, sidecar, image.shape[3], tr, notes)
+    spacing = float(image.header["pixdim"][4]) * {"msec": 1e-3, "usec": 1e-6}.get(units_of(image)[1], 1.0)
+    sources = {
+        "the argument": tr,
+        "the sidecar": sidecar.get("RepetitionTime"),
+        "the header": round(spacing, 6),
+    }
+    # Many tools write 1 when they do not know, so a header alone cannot vouch for that value.
+    plausible = {
+        name: value
+        for name, value in sources.items()
+        if value is not None and (name == "the argument" or 0.05 < value <= 30)
+    }
+    if spacing == 1:
+        plausible.pop("the header")
+    if not plausible:
+        raise InputError(
+            f"{path} has no usable TR: its header says {spacing:g} and no sidecar gives one in seconds. Pass --tr."
+        )
+    source, chosen = next(iter(plausible.items()))
+    for name, value in sources.items():
+        if value is not None and abs(value - chosen) > 1e-3:
+            notes.append(
+                f"{path.name}: the TR is {chosen:g} s by {source}, which is used, but {value:g} by {name}."
+            )
+    if start_time is None and (start_time := sidecar.get("StartTime", 0.0)):
+        notes.append(f"{path.name}: scan times are shifted by the sidecar's StartTime, {start_time:g} s.")
+    return float(chosen), float(start_time or 0.0)
+
+
+def _from_volume_timing(
+    path: Path, sidecar: dict[str, Any], n_scans: int, tr: float | None, notes: list[str]
+) -> dict[str, float]:
+    """The wavelet transform needs evenly spaced scans, so listed times serve only if they are."""
+    times = sidecar["VolumeTiming"]
+    step = (times[-1] - times[0]) / max(times.size - 1, 1)
+    if times.size != n_scans:
+        fault = f"its sidecar's VolumeTiming lists {times.size} times for {n_scans} scans"
+    elif not np.abs(times - times[0] - step * np.arange(n_scans)).max() <= 0.05 * step:
+        gaps = np.diff(times)
+        fault = (
+            f"by its sidecar's VolumeTiming the scans are uneven, {gaps.min():g} to {gaps.max():g} s apart"
+        )
+    else:
+        return {"RepetitionTime": float(step), "StartTime": sidecar.get("StartTime", 0.0) + float(times[0])}
+    if tr is None:
+        raise InputError(
+            f"{path.name}: {fault}. The models need evenly spaced scans, which sparse sampling lacks. If the sidecar "
+            "is wrong, pass --tr."
+        )
+    notes.append(Doubt(f"{path.name}: {fault}, but they are taken to be {tr:g} s apart, as asked."))
+    return {}
+
+
+def _sidecar(path: Path, notes: list[str]) -> dict[str, Any]:
+    """Timing from the JSON files that apply to an image by BIDS inheritance; nearer and more specific ones win."""
+    levels = bids.levels_of(path)[::-1] if bids.suffix(path) == "bold" else []
+    inherited = [file for folder in levels for file in bids.applying(path, folder, "*.json", ["bold"])]
+    own, found = path.with_name(f"{stem_of(path)}.json"), dict[str, Any]()
+    for file in inherited + [own] * own.exists():
+        try:
+            fields = {
+                key: value for key, value in json.loads(read_text(file, notes)).items() if value is not None
+            }
+            if "RepetitionTime" in fields:  # the two exclude each other
+                found.pop("VolumeTiming", None)
+            found |= {key: float(fields[key]) for key in ("RepetitionTime", "StartTime") if key in fields}
+            if fields.get("VolumeTiming"):
+                found["VolumeTiming"] = np.ravel(np.array(fields["VolumeTiming"], float))
+        except (ValueError, TypeError, AttributeError) as error:
+            raise InputError(f"Cannot read the timing in {file}: {error}.") from error
+    return found
+
+
+def note_unsteady_scans(name: str, run: np.ndarray, notes: list[str]) -> None:
+    """Before the magnetisation settles, a run's first scans are brighter all over."""
+    level = run[:40].mean(axis=1, dtype=float)
+    if level.size < 16:
+        return
+    usual, noise = np.median(level[6:]), 1.5 * np.median(np.abs(level[6:] - np.median(level[6:])))
+    bright = np.append(level[:6] - usual > max(8 * noise, 0.02 * abs(usual)), False)
+    if usual > 20 * noise and (number := int(bright.argmin())):
+        notes.append(
+            Doubt(
+                f"{name} starts with {number} brighter scan{'s' * (number > 1)}, as before the steady state. Such "
+                f"scans are regressed out only if fMRIPrep's confounds flag them, or with --dummy-scans {number}."
+            )
+        )

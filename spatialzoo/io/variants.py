@@ -1,0 +1,42 @@
+"""What the readers of genotypes share."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from spatialzoo.errors import InputError, count, examples
+from spatialzoo.limits import require_memory
+
+#: 8 GB as the model holds them. This is fine-mapping, not a genome-wide scan.
+_MOST_CALLS = 10**9
+DESCRIBED = ["name", "chromosome", "position", "allele"]
+
+
+class Calls(NamedTuple):
+    """``values`` is subjects by variants, and ``variants`` has the ``DESCRIBED`` columns."""
+
+    subjects: pd.Index
+    values: np.ndarray
+    variants: pd.DataFrame
+
+
+def require_size(n_subjects: int, n_variants: int, path: Path) -> None:
+    advice = "Extract the locus of interest first."
+    if n_subjects * n_variants > _MOST_CALLS:
+        raise InputError(f"{path} holds over {_MOST_CALLS:,} calls, which need over 8 GB. {advice}")
+    if n_variants % 1000 == 0:
+        require_memory(8.0 * n_subjects * n_variants, f"The calls of {path}", advice)
+
+
+def has_failed(filters: str) -> bool:
+    return filters not in ("PASS", ".", "")
+
+
+def note_failed(failed: list[str], kept: bool, notes: list[str]) -> None:
+    if failed:
+        notes.append(
+            f"{'Kept' if kept else 'Dropped'} {count(len(failed), 'variant')} that failed a FILTER "
+            f"({examples(failed, 3)}){'' if kept else '; --keep-filtered keeps them'}."
+        )

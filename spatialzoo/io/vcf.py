@@ -1,0 +1,105 @@
+"""Genotypes from VCF."""
+
+import gzip
+import re
+import zlib
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from spatialzoo.errors import InputError, count
+from spatialzoo.ids import as_text
+from spatialzoo.io import variants
+from spatialzoo.io.variants import Calls
+
+
+def read_vcf(path: Path, keep_filtered: bool, notes: list[str]) -> Calls:
+    """Hard calls (GT), or dosages (DS) where there are none. A site gives a variant for each ALT allele."""
+    lines = _lines(path)
+    first = next(lines, (0, ""))[1]
+    mark = "\t" if "\t" in first else None  # the format demands tabs, which copying from a screen loses
+    header = first.split(mark)
+    if len(header) < 10 or header[0] != "#CHROM":
+        raise InputError(f"{path} has no tab-separated #CHROM line that names subjects.")
+    rows, described, failed, several, haploid = [], [], [], 0, 0
+    for number, line in lines:
+        cells = line.split(mark)
+        if len(cells) != len(header):
+            raise InputError(
+                f"{path}, line {number}: {count(len(cells), 'field')} under a header of {len(header)}."
+            )
+        if variants.has_failed(cells[6]):
+            failed.append(f"{cells[0]}:{cells[1]}" if cells[2] == "." else cells[2])
+            if not keep_filtered:
+                continue
+        keys, alleles = cells[8].split(":"), cells[4].split(",")
+        calls = _field(cells[9:], keys, "GT")
+        is_called = "DS" not in keys or any(call.strip("./|") for call in calls)
+        several, haploid = several + (len(alleles) > 1), haploid + any(map(str.isdecimal, calls))
+        try:
+            if not {"GT", "DS"} & {*keys}:
+                raise ValueError(f"FORMAT is {cells[8]}")
+            for allele, name in enumerate(alleles, 1):
+                if is_called:
+                    row = [_copies(call, allele) for call in calls]
+                else:
+                    row = [_dosage(listed, allele) for listed in _field(cells[9:], keys, "DS")]
+                rows.append(np.array(row, np.float32))
+                described.append((cells[2], cells[0], np.int64(cells[1]), name))
+                variants.require_size(len(header) - 9, len(rows), path)
+        except InputError:
+            raise
+        except (ValueError, IndexError, OverflowError) as error:
+            raise InputError(
+                f"{path}, line {number}: expected a position, and GT or DS for each subject ({error})."
+            ) from None
+    if not rows:
+        raise InputError(
+            f"{path} holds no variants{' that passed FILTER; see --keep-filtered' * bool(failed)}."
+        )
+    variants.note_failed(failed, keep_filtered, notes)
+    if several:
+        notes.append(f"{count(several, 'site')} with several ALT alleles gave one variant for each.")
+    if haploid:
+        notes.append(f"Haploid calls, at {count(haploid, 'site')}, count as 0 or 2, as in PLINK's files.")
+    return Calls(as_text(header[9:]), np.transpose(rows), pd.DataFrame(described, columns=variants.DESCRIBED))
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    try:
+        with path.open("rb") as raw:
+            start = raw.read(2)
+        encoding = "utf-16" if start in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        with (gzip.open if start == b"\x1f\x8b" else open)(path, "rt", encoding=encoding) as text:
+            yield from (
+                (number, line.rstrip())
+                for number, line in enumerate(text, 1)
+                if line.strip(" \t\n\x1a") and not line.startswith("##")
+            )
+    except (OSError, EOFError, UnicodeError, zlib.error) as error:
+        raise InputError(f"Cannot read {path} as UTF-8 text; is it missing or truncated? {error}") from error
+
+
+def _field(cells: list[str], keys: list[str], key: str) -> list[str]:
+    """A subject's last fields may be left out."""
+    if key not in keys:
+        return []
+    if (place := keys.index(key)) == 0:
+        return [cell.partition(":")[0] for cell in cells]
+    return [[*cell.split(":"), *"." * place][place] for cell in cells]
+
+
+@lru_cache(maxsize=4096)
+def _copies(call: str, allele: int) -> float:
+    if not re.fullmatch(r"[/|]?([0-9]{1,4}|\.)([/|]([0-9]{1,4}|\.))*", call):
+        raise ValueError(call)
+    found = [int(part) for part in re.findall(r"\d+", call)]
+    return np.nan if "." in call else found.count(allele) * (2.0 if len(found) == 1 else 1.0)
+
+
+def _dosage(listed: str, allele: int) -> float:
+    value = "." if listed == "." else listed.split(",")[allele - 1]
+    return np.nan if value == "." else float(value)

@@ -1,0 +1,72 @@
+"""What column names and cells mean, whoever wrote them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialzoo.errors import InputError, examples
+
+#: Missing in any column. ``none``, ``null`` and ``na`` can be labels, so they are missing only among numbers.
+MISSING_TEXT = frozenset({"", "NA", "N/A", "n/a", "NaN", "nan", ".", "#N/A", "<NA>", "NULL"})
+MISSING_NUMBER = frozenset({*map(str.lower, MISSING_TEXT), "none"})
+#: What a first column with no name is called here.
+NAMELESS = "column_1"
+#: Whole numbers with up to this many values may be codes for categories.
+MOST_CODES = 8
+#: Names of a column of subjects' IDs, the likeliest first.
+SUBJECT_NAMES = ("iid", "participant_id", "subject_id", "subject", "sample_id", "sample", "id")
+
+_NUMBER = re.compile(r"[-+\u2212]?((\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[iI]nf)")
+#: The same column after pandas, readr or ``reset_index`` has named it.
+_ROW_NAMES = re.compile(rf"{NAMELESS}|Unnamed: 0(\.\d+)?|\.\.\.1|__index_level_0__|")
+
+
+def key(name: Any) -> str:
+    """A name without its case, spacing and Unicode form."""
+    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFC", str(name)).strip().casefold())
+
+
+def matching(columns: Iterable[Any], name: Any) -> list[Any]:
+    """The columns called exactly ``name``; failing that, those called so but for case and spacing."""
+    listed = list(columns)
+    return [c for c in listed if c == name] or [c for c in listed if key(c) == key(name)]
+
+
+def find_column(columns: Iterable[Any], name: str, source: Any) -> Any:
+    listed = list(columns)
+    if len(found := matching(listed, name)) != 1:
+        raise InputError(
+            f"{source} has {'several columns' if found else 'no column'} called {name!r}; its columns are "
+            f"{examples(listed, 12)}.{f' The first has no name, so it is called {NAMELESS}.' * (NAMELESS in listed)}"
+        )
+    return found[0]
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def is_missing(values: Any) -> np.ndarray:
+    """For labels of any type."""
+    cells = pd.Series(np.ma.asarray(values, dtype=object).tolist() if np.ma.isMaskedArray(values) else values)
+    return (cells.isna() | cells.astype(str).str.strip().isin(MISSING_TEXT)).to_numpy()
+
+
+def holds_row_numbers(column: pd.Series) -> bool:
+    """Whether this is the nameless column of distinct whole numbers that R and pandas put first."""
+    return bool(
+        _ROW_NAMES.fullmatch(str(column.name))
+        and column.is_unique
+        and column.astype(str).str.fullmatch(r"(0|[1-9]\d*)(\.0)?").all()
+    )
+
+
+def without_row_numbers(table: pd.DataFrame, owner: Any, notes: list[str]) -> pd.DataFrame:
+    if table.shape[1] < 2 or not holds_row_numbers(table.iloc[:, 0]):
+        return table
+    notes.append(f"Ignored the first column of {owner}, which has no name and holds row numbers.")
+    return table.iloc[:, 1:]
