@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test test-slow lint notebooks install clean
+.PHONY: demo test test-slow test-lowest lint notebooks install clean
 
 demo: $(READY)
 	$(BIN)/spatialzoo demo --out demo-output --force
@@ -12,6 +12,12 @@ test: $(READY)
 
 test-slow: $(READY)
 	$(BIN)/pytest -n 2 -m slow
+
+# The quick tests, with each direct dependency at the lowest version that pyproject.toml allows.
+test-lowest: $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable ".[dask,formats,test]"
+	build/lowest/bin/pytest -n 2 --dist loadfile -m "not slow"
 
 # Neither import-linter nor mypy can follow the package-dir mapping, so the four folders are copied into one tree.
 lint: $(READY)
@@ -39,5 +45,5 @@ $(READY): pyproject.toml
 	    if "$$python" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null; then exec "$$python" -m venv .venv; fi; \
 	  done; \
 	  echo "spatialzoo needs Python 3.12 or later, as PyMC 6 does: install it, or run make PYTHON=/path/to/python3.12" >&2; exit 1; }
-	$(BIN)/pip install --quiet --editable ".[dev,dask,formats,notebooks,peers]"
+	$(BIN)/pip install --quiet --editable ".[dev,dask,notebooks,peers]"
 	@touch $@

@@ -59,6 +59,7 @@ def _contrasts(column: pd.Series, notes: list[str]) -> list[tuple[str, np.ndarra
             f"Covariate {column.name!r} has another label in every row ({examples(levels, 3)}); drop it."
         )
     notes.append(f"Coded {column.name} as categories ({examples(levels)}), each against its first.")
+    names.note_near_repeats(levels, f"Covariate {column.name!r}", notes)
     if len(levels) < 2 and column.isna().any():
         return [(str(column.name), np.where(column.isna(), np.nan, 0.0))]
     flags = [(column == level).to_numpy(float, na_value=0.0) for level in levels[1:]]

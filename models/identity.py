@@ -51,7 +51,7 @@ def seal(model: Any, problem: Problem) -> Any:
     """Record the finished model, and return it. Inside a named model its variables have other names than the
     problem knows, so it is served as a user's own.
     """
-    if model.name:
+    if model.prefix:
         return model
     names = frozenset(variable.name for variable in model.deterministics)
     free = {

@@ -36,6 +36,25 @@ def files(clean_files, tmp_path, monkeypatch):
     return tmp_path / "files"
 
 
+@pytest.fixture
+def built(files, monkeypatch, capsys):
+    """Run a command as far as sampling, and give its model's problem with all notes; or raise its error."""
+    from spatialzoo import cli
+    from spatialzoo.commands import fitting
+    from spatialzoo.models.identity import problem_of
+
+    def command(line, *more):
+        found = []
+        monkeypatch.setattr(fitting, "fit", lambda model, _, notes, *rest: found.extend([model, notes]))
+        if cli.main([*line.split(), *map(str, more), "--out", "out"]):
+            raise sz.InputError(capsys.readouterr().err)
+        problem = problem_of(found[0])
+        problem.said = " ".join(found[1] + problem.notes)
+        return problem
+
+    return command
+
+
 @pytest.fixture(scope="session")
 def run():
     """`sz.sample`, quiet and on one core, since the tests themselves run in parallel."""

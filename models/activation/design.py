@@ -91,6 +91,7 @@ def checked_events(events: Any, length: float, where: str, notes: list[str]) -> 
                 f"{where}The events do not fit: {span}. Are onsets in milliseconds, or is the TR wrong?"
             )
         notes.append(f"{where}{count(int(late.sum()), 'event')} after the last scan had no effect: {span}.")
+    names.note_near_repeats(clean["trial_type"], f"{where}trial_type", notes)
     _check_units(clean, length, where, notes)
     return clean
 

@@ -54,7 +54,9 @@ def edge_list(rows: list[Row], ids: Iterable[Any] | None, notes: list[str]) -> W
     """Each edge, both ways. Two IDs, and a weight if there is one, may follow R's or pandas's row names."""
     rows = _rows_of_data(rows)
     header = None
-    if len(rows) > 1 and (not rows[0][1][0] or _is_short_header(rows)):
+    if (start := _named_header(rows)) is not None:
+        header, rows = _by_names(rows[start][1], rows[start + 1 :], notes)
+    elif len(rows) > 1 and (not rows[0][1][0] or _is_short_header(rows)):
         header, rows = [cell for cell in rows[0][1] if cell], [(line, cells[1:]) for line, cells in rows[1:]]
         notes.append("Ignored the edge list's first column, which has no name and holds row names.")
     elif rows and _is_header(rows, ids, notes):
@@ -87,9 +89,37 @@ def _rows_of_data(rows: list[Row]) -> list[Row]:
     return kept
 
 
+def _named_header(rows: list[Row]) -> int | None:
+    """The row, below any title, that names two ends among more columns than two."""
+    for number, (_, cells) in enumerate(rows[:5]):
+        below = [others for _, others in rows[number + 1 :]]
+        is_whole = len(cells) > 2 and below and all(len(others) == len(cells) for others in below)
+        ends = [cell for cell in cells if _HEADER_WORDS.fullmatch(cell)]
+        if is_whole and len(ends) == 2 and not any(set(ends) & set(others) for others in below):
+            return number
+    return None
+
+
+def _by_names(header: list[str], rows: list[Row], notes: list[str]) -> tuple[list[str], list[Row]]:
+    """The ends, and the column that is named for weights or is the only other one with numbers."""
+    chosen = [place for place, name in enumerate(header) if _HEADER_WORDS.fullmatch(name)]
+    others = [place for place, name in enumerate(header) if name and place not in chosen]
+    numeric = [place for place in others if any(is_number(cells[place]) for _, cells in rows)]
+    chosen += [place for place in others if key(header[place]) in ("weight", "weights", "w")][:1] or numeric
+    if len(chosen) > 3:
+        raise InputError(
+            f"the edge list has the columns {', '.join(header)}; call one 'weight', or drop them."
+        )
+    if ignored := [name or "the row names" for place, name in enumerate(header) if place not in chosen]:
+        notes.append(f"Ignored in the edge list: {', '.join(ignored)}.")
+    return [header[place] for place in chosen], [
+        (line, [cells[place] for place in chosen]) for line, cells in rows
+    ]
+
+
 def _id(cell: str) -> str:
-    """NumPy and R write whole numbers with exponents."""
-    return as_number(cell) if "e+" in cell else cell
+    """NumPy, R and pandas write whole numbers with exponents or decimal points."""
+    return as_number(cell) if "e+" in cell or re.fullmatch(r"(0|[1-9]\d*)\.0", cell) else cell
 
 
 def _is_short_header(rows: list[Row]) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from spatialzoo import lazy
-from spatialzoo.errors import Doubt, InputError, examples
+from spatialzoo.errors import InputError, examples
 from spatialzoo.ids import as_number, as_text, require_unique
 from spatialzoo.tabular import names
 from spatialzoo.tabular.containers import members
@@ -151,10 +151,8 @@ def crs_of(frame: Any, given: Any, source: str, notes: list[str]) -> str:
             )
     if not may_be_degrees:
         notes.append(
-            Doubt(
-                f"The coordinates of {Path(source).name} are not longitude and latitude, and it states no system "
-                "(CRS) that fits them. Boundaries are written in the same coordinates, which web maps will misplace; "
-                "name the system with --crs (crs=)."
-            )
+            f"The coordinates of {Path(source).name} are not longitude and latitude, and it states no system "
+            "(CRS) that fits them. Boundaries are written in the same coordinates, which web maps will misplace; "
+            "name the system with --crs (crs=)."
         )
     return ""

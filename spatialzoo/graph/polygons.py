@@ -93,7 +93,9 @@ def contiguity(shapes: Shapes, rook: bool, snap: float | None, notes: list[str])
     if rook:
         linked[linked] = shapely.length(shapely.intersection(first[linked], second[linked])) > 0
     if (closed := ~linked & (gaps <= reach) & (reach > 0)).any() and rook:
-        closed[closed] = shapely.length(_facing(first[closed], second[closed], reach)) > 20 * reach
+        # Two areas that meet at a sharp point also lie within reach for some way.
+        least = max(4 * reach, min(1000 * reach, 0.02 * shapes.width))
+        closed[closed] = shapely.length(_facing(first[closed], second[closed], reach)) > least
     if closed.any():
         notes.append(
             f"Linked {count(int(closed.sum()), 'pair')} of areas across gaps of at most {reach:.2g}; see --snap."

@@ -37,14 +37,15 @@ def folders_above(folder: Path) -> list[list[Path]]:
 
 def levels_of(image: Path) -> list[Path]:
     """The folders from an image's own up to its data set's root, which is marked or else holds the ``sub-`` folders."""
-    spellings = folders_above(image.parent)
+    spellings, subject = folders_above(image.parent), f"sub-{entity(image, 'sub')}"
+    spellings.sort(key=lambda folders: all(folder.name != subject for folder in folders[:3]))
     for folders in spellings:
         for depth, folder in enumerate(folders[:4]):
             if (folder / "dataset_description.json").exists():
                 return folders[: depth + 1]
     for folders in spellings:
         for depth, folder in enumerate(folders[:3]):
-            if folder.name == f"sub-{entity(image, 'sub')}":
+            if folder.name == subject:
                 return folders[: depth + 2]
     return [image.parent]
 

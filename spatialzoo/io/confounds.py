@@ -60,7 +60,9 @@ def read_confounds(
                     "leave in the data. Pass non_steady=True to regress them out."
                 )
             )
-    return pd.DataFrame({name: cells.numbers(name) for name in chosen}).reset_index(drop=True)
+    return pd.DataFrame(
+        {name: cells.numbers(name, " See --confound-columns.") for name in chosen}
+    ).reset_index(drop=True)
 
 
 def _called(cells: Cells, pattern: str) -> list[str]:

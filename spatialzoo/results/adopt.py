@@ -102,7 +102,7 @@ def summarised_anew(result: xr.DataTree) -> xr.DataTree:
         obstacle = (
             "its large fields were not stored (see keep_fields)"
             if "summarised" in posterior.attrs
-            else "that takes the unedited model that was sampled, in the same process"
+            else "that needs the unedited model, kept in a variable of the process that sampled it"
         )
         raise SlicedError(
             "This result was sliced or thinned since sampling, and its running summaries are of all the chains and "
@@ -115,6 +115,9 @@ def summarised_anew(result: xr.DataTree) -> xr.DataTree:
         if name in ("posterior", "sample_stats")
     }
     fresh = _from_draws(xr.DataTree.from_dict(groups), model, True)
+    if slices.has_all_draws(result):  # its own means also count the sweeps between draws
+        running = slices.with_own_chains(result)["running"].to_dataset()
+        fresh["running"] = running.assign_coords(chain=fresh["posterior"]["chain"])
     fresh.attrs = result.attrs | {"extent": fresh.attrs["extent"]}
     return fresh
 

@@ -89,7 +89,8 @@ def assemble(model: Any, problem: Problem | None, records: list[Record], run: di
         groups["running"] = group(means, "chain", "batch").assign_coords(batch_draws=("batch", counts))
         groups["context"], attrs["extent"] = problem.context(), extent_of(groups)
         if not changed and (seal := seal_of(model)) is not None:
-            MODELS_IN_USE[seal.model_id], attrs["model_id"] = model, str(seal.model_id)
+            MODELS_IN_USE.setdefault(seal.model_id, model)
+            attrs["model_id"] = str(seal.model_id)
     result = xr.DataTree.from_dict({name: data for name, data in groups.items() if data.data_vars})
     result.attrs = attrs
     for name, data in ({} if problem is None else problem.extra_groups(result, not changed)).items():

@@ -49,13 +49,16 @@ def load(path: FilePath) -> xr.DataTree:
 
 def as_result(idata: Any) -> xr.DataTree:
     """Accept the output of ``sample``, or of ``pm.sample`` on any model."""
-    if not isinstance(idata, xr.DataTree):
+    if not isinstance(idata, xr.DataTree) or not {"posterior", "variational"} & set(idata.children):
+        is_part = hasattr(idata, "data_vars") and not getattr(idata, "children", None)
         raise InputError(
-            f"Expected the whole DataTree that sampling returns, not {type(idata).__name__}; for a file, use load."
-        )
-    if not {"posterior", "variational"} & set(idata.children):
-        raise InputError(
-            f"This DataTree has no posterior; its groups are {', '.join(idata.children) or 'none'}."
+            f"Expected the DataTree that sampling returns, with its posterior group, not this {type(idata).__name__}"
+            + (
+                ", which is one group. az.thin and az.extract drop the others; thin with "
+                "idata.isel(draw=slice(0, None, 5))."
+                if is_part
+                else "; for a file, use load."
+            )
         )
     if "spatialzoo_format" not in idata.attrs:
         from spatialzoo.results.adopt import adopt

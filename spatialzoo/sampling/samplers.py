@@ -55,7 +55,7 @@ def _chosen(
         return completed(model, given + own, STOCK, options), ""
     if record is not None and make is not None and not given and not changes(model):
         _require_known(options, sampler, _options_of(make))
-        MODELS_IN_USE[record.model_id] = model
+        MODELS_IN_USE.setdefault(record.model_id, model)
         return _guarded(make(model, **options), ModelGuard(model, record, record.model_id)), ""
     _require_known(
         options,

@@ -74,13 +74,14 @@ def _delimiter(lines: list[str], wanted: Sequence[str]) -> str:
     rows = {mark: [_cells(line, mark) for line in head] for mark in _MARKS + " "}
     alike = {mark: _of_usual_width(rows[mark]) for mark in rows}
     best = max(_MARKS, key=lambda mark: len(alike[mark]))
-    spaced = len(alike[" "]) == len(head)
+    spaced = len(alike[" "]) == len(head) > 0
     if 2 * len(alike[best]) <= len(head):  # notes outnumber the rows, or white space parts the cells
         numbers = {mark: sum(any(map(is_number, cells)) for cells in alike[mark]) for mark in rows}
         best = max(numbers, key=lambda mark: numbers[mark] * (1 if mark == " " else 2))
-        best = (
-            " " if spaced and best != "\t" else best if numbers[best] > 1 or _has(head, best, wanted) else ","
-        )
+        if spaced and best != "\t":
+            best = " "
+        elif not spaced and numbers[best] < 2:
+            best = ","
     elif best == "," and not any("," in line for line in head[:1]) and _are_decimals(rows[" "], spaced):
         best = " " if spaced else ";"
     if best == "\t" and spaced and _mixes_tabs_and_spaces(head):

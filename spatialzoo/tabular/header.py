@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -98,7 +99,11 @@ def _header_row(rows: list[Row], wanted: Sequence[str], delimiter: str) -> int:
         return 0
     valued = [number for number in plain if _has_values(head[number])]
     usual = Counter(_filled(head[number]) for number in valued or plain).most_common(1)[0][0]
-    first = next((number for number in valued if 2 * _filled(head[number]) > usual), None)
+    # A title may hold a year, but a header follows it.
+    dated = {
+        n for n, after in pairwise(plain) if not _has_values(head[after]) and _filled(head[after]) >= usual
+    }
+    first = next((n for n in valued if 2 * _filled(head[n]) > usual and n not in dated - {valued[-1]}), None)
     if first is None:
         return next(number for number in plain if _filled(head[number]) >= min(2, usual))
     above = [number for number in plain if number < first]
@@ -117,7 +122,7 @@ def _is_no_header(first: list[str], body: list[Row]) -> bool:
         return False
     below = [cells for _, cells in body[:20] if not is_comment(cells)]
     numbered = len(first) > 1 and first == [str(number) for number in range(len(first))]
-    if numbered and below and not any(all(cell.isdecimal() for cell in cells) for cells in below):
+    if numbered and below and 2 * sum("".join(cells).isdecimal() for cells in below) < len(below):
         return False
     return all(
         _has_values([a])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialzoo.errors import InputError, examples
+from spatialzoo.errors import Doubt, InputError, examples
 
 #: Missing in any column. ``none``, ``null`` and ``na`` can be labels, so they are missing only among numbers.
 MISSING_TEXT = frozenset({"", "NA", "N/A", "n/a", "NaN", "nan", ".", "#N/A", "<NA>", "NULL"})
@@ -70,3 +70,12 @@ def without_row_numbers(table: pd.DataFrame, owner: Any, notes: list[str]) -> pd
         return table
     notes.append(f"Ignored the first column of {owner}, which has no name and holds row numbers.")
     return table.iloc[:, 1:]
+
+
+def note_near_repeats(labels: Iterable[Any], owner: str, notes: list[str]) -> None:
+    """Labels that differ only in case or spacing are kept apart, but are often slips of typing."""
+    spellings: dict[str, list[str]] = {}
+    for label in dict.fromkeys(map(str, labels)):
+        spellings.setdefault(key(label), []).append(label)
+    if alike := [" and ".join(map(repr, own)) for own in spellings.values() if len(own) > 1]:
+        notes.append(Doubt(f"{owner} has the labels {examples(alike, 3)}, which are taken to differ."))
