@@ -57,7 +57,7 @@ def values_of(image: Any) -> np.ndarray:
 
 def declared_statistic(image: Any) -> Statistic | None:
     """From SPM's description, or else the NIfTI intent."""
-    header = getattr(image, "header", None)
+    header: Any = getattr(image, "header", None)
     if not hasattr(header, "get_intent"):
         return None
     code, description = int(header["intent_code"]), header["descrip"].tobytes().decode("latin-1")

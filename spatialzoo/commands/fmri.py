@@ -100,5 +100,5 @@ def events_of(path: Any, arguments: Namespace, notes: list[str], *extra: str) ->
 
 def confounds_of(run: Any, arguments: Namespace, notes: list[str]) -> Any:
     """``--dummy-scans`` takes the place of fMRIPrep's flags."""
-    options = reading.table_options(arguments) | {"non_steady": arguments.dummy_scans is None}
+    options: dict[str, Any] = reading.table_options(arguments) | {"non_steady": arguments.dummy_scans is None}
     return run.confounds and sz.io.read_confounds(run.confounds, arguments.confound_columns, notes, **options)

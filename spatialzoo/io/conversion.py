@@ -6,6 +6,7 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
+from nibabel.brikhead import AFNIHeader
 
 from spatialzoo.errors import InputError
 from spatialzoo.text import FilePath
@@ -45,7 +46,7 @@ def as_nifti(values: np.ndarray, affine: np.ndarray, source: Any, volume: int) -
     if isinstance(header, nib.AnalyzeHeader):
         return nib.Nifti1Image(values, affine, header)
     image, seconds = nib.Nifti1Image(values, affine, dtype=values.dtype.newbyteorder("=")), 0.0
-    if isinstance(header, nib.brikhead.AFNIHeader):
+    if isinstance(header, AFNIHeader):
         in_ms = np.atleast_1d(header.info.get("TAXIS_NUMS", ()))[2:3].tolist() == [_AFNI_MILLISECONDS]
         seconds = header.get_zooms()[3] / (1000 if in_ms else 1)
         image.set_sform(

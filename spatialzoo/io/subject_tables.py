@@ -77,7 +77,7 @@ def read_covariates(
     **options: Any,
 ) -> pd.DataFrame:
     """By subject, with NaN where a value is missing."""
-    cells = read_subject_table(path, columns or [id] * bool(id), notes, **options)
+    cells = read_subject_table(path, columns or ([id] if id else []), notes, **options)
     id = id_column(cells, id)
     if not (chosen := list(columns or value_columns(cells, id, notes))):
         raise InputError(f"{path} has IDs but no covariates.")
