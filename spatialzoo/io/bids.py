@@ -74,11 +74,13 @@ def nearest(
 ) -> Path | None:
     for folder in folders:
         if found := applying(image, folder, pattern, kinds, desc):
-            if len(tied := [path for path in found if len(entities(path)) == len(entities(found[-1]))]) > 1:
+            tied = [path for path in found if len(entities(path)) == len(entities(found[-1]))]
+            tied = [path for path in tied if entity(path, "task")] or tied  # BIDS requires a task's name
+            if len(tied) > 1:
                 raise InputError(
                     f"{examples(path.name for path in tied)} apply equally to {image.name}; keep one."
                 )
-            return found[-1]
+            return tied[0]
     return None
 
 
