@@ -107,6 +107,8 @@ def site_values(data: Any, graph: Graph, name: str, notes: list[str], *, missing
     values = numbers(data, name)
     if graph.grid is not None and values.squeeze().shape == graph.grid.mask.squeeze().shape:
         values = values.reshape(graph.grid.mask.shape)[graph.grid.mask]
+    if graph.mesh is not None and ids is None and values.shape == (len(graph.mesh.coordinates),):
+        values = values[graph.mesh.vertices]
     if ids is not None and graph.labelled and not ids.equals(graph.ids):
         values = values[match_ids(graph.ids, ids, ("the graph", name), notes)]
     if values.shape != (graph.n_sites,):

@@ -6,6 +6,7 @@ import numpy as np
 
 from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.custom_steps.boundaries.collapsed_gibbs import fast_sweeps
+from spatialzoo.custom_steps.boundaries.potts.step import ArealInterweaved
 from spatialzoo.custom_steps.boundaries.state import (
     given_of,
     levels_and_scalars,
@@ -32,7 +33,9 @@ def fast_steps(model: Any, sweeps: int | None = None, rungs: int | None = None) 
         return [BoundariesTempered(model, sweeps, rungs)]
     if rungs is not None:
         raise InputError("The 'fast' sampler of this model has no option 'rungs': only ARDP is tempered.")
-    return [BoundariesCollapsed(model, sweeps)]
+    return [
+        (ArealInterweaved if problem_of(model).prior.kind == "potts" else BoundariesCollapsed)(model, sweeps)
+    ]
 
 
 class BoundariesCollapsed(SweepStep):

@@ -34,11 +34,11 @@ class State(NamedTuple):
 
 def given_of(problem: Any) -> Given:
     return Given(
-        _outcome_of(problem), problem.prior.field_prior(problem.prior.concentration), problem.data.edges
+        outcome_of(problem), problem.prior.field_prior(problem.prior.concentration), problem.data.edges
     )
 
 
-def _outcome_of(problem: Any) -> Outcome:
+def outcome_of(problem: Any) -> Outcome:
     """Slopes step about their weighted mean, so that the overall level stays."""
     data, information = problem.data, problem.pooled()[1]
     covariates, beta_precision = np.ascontiguousarray(data.design[:, 1:]), (problem.beta_sd or np.inf) ** -2.0
@@ -47,7 +47,7 @@ def _outcome_of(problem: Any) -> Outcome:
         middle.size
     )
     root = np.linalg.inv(np.linalg.cholesky(curvature)).T * 2.4 / np.sqrt(max(middle.size, 1))
-    shape, rate = problem.atom_precision_prior
+    shape, rate = problem.settings.get("atom_precision_prior", (0.0, 0.0))
     return Outcome(
         {"poisson": POISSON, "binomial": BINOMIAL, "gaussian": GAUSSIAN}[data.family],
         (data.y - data.centre) / data.scale,

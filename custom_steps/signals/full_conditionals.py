@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from spatialzoo.custom_steps.signals.state import (
     ETA,
+    NULL_MEAN,
     NULL_SHARE,
     POSITION,
     SIGMA2,
@@ -70,13 +71,13 @@ def field_sums(y: ndarray, gamma: ndarray, mu: ndarray, diagonal: ndarray, cross
 @kernel
 def draw_effects(state: State, given: Given, rng: Generator) -> float:
     """Each mu given its gamma and its neighbours."""
-    (gamma, mu, scalars, _), graph, change = state, given.graph, 0.0
+    (gamma, mu, scalars, _, y), graph, change = state, given.graph, 0.0
     totals, rho = set_totals(graph, mu), rho_at(scalars[POSITION], given.dependence)
     for site in range(mu.size):
         old = mu[site]
         beside = neighbour_sum(graph, mu, site) + set_sum(graph, totals, old, site)
         precision = gamma[site] + given.diagonal[site] / scalars[ETA]
-        mean = (gamma[site] * given.y[site] + rho * beside / scalars[ETA]) / precision
+        mean = (gamma[site] * y[site] + rho * beside / scalars[ETA]) / precision
         mu[site] = mean + math.sqrt(scalars[SIGMA2] / precision) * rng.standard_normal()
         change += 2.0 * (mu[site] - old) * beside
         add_to_sets(graph, totals, site, mu[site] - old)
@@ -87,7 +88,7 @@ def draw_effects(state: State, given: Given, rng: Generator) -> float:
 @hot
 def draw_indicators(state: State, given: Given, rng: Generator) -> float:
     """Each gamma given its mu."""
-    (gamma, mu, scalars, _), y = state, given.y
+    gamma, mu, scalars, _, y = state
     prior_odds = math.log1p(-scalars[NULL_SHARE]) - math.log(scalars[NULL_SHARE])
     for site in range(y.size):
         gamma[site] = rng.random() < expit(prior_odds + mu[site] * (y[site] - mu[site] / 2) / scalars[SIGMA2])
@@ -122,7 +123,7 @@ def _log_position(position: float, given: tuple[float, float, Sums, Dependence, 
 
 @kernel
 def sums_of(state: State, given: Given) -> Sums:
-    return field_sums(given.y, state.gamma, state.mu, given.diagonal, state.cross[0])
+    return field_sums(state.y, state.gamma, state.mu, given.diagonal, state.cross[0])
 
 
 @kernel
@@ -160,6 +161,30 @@ def draw_noise(state: State, given: Given, rng: Generator) -> float:
     rho = rho_at(state.scalars[POSITION], given.dependence)
     state.scalars[SIGMA2] = next_noise(sums_of(state, given), state.scalars[ETA], rho, given.priors, rng)
     return 1.0
+
+
+@hot
+def draw_null_mean(state: State, given: Given, rng: Generator) -> float:
+    """Ours: the paper's nulls have mean zero."""
+    (gamma, mu, scalars, _, y), total = state, 0.0
+    for site in range(y.size):
+        total += y[site] - gamma[site] * mu[site]
+    shift_null_mean(state, given, total / scalars[SIGMA2], y.size / scalars[SIGMA2], rng)
+    return 1.0
+
+
+@helper
+def shift_null_mean(state: State, given: Given, slope: float, curvature: float, rng: Generator) -> float:
+    """Draw a shift ``t``, under which all but the mean's prior gains ``slope * t - curvature * t^2 / 2``."""
+    slope, precision = (
+        slope - given.priors.mean_precision * state.scalars[NULL_MEAN],
+        curvature + given.priors.mean_precision,
+    )
+    shift = slope / precision + rng.standard_normal() / math.sqrt(precision)
+    state.scalars[NULL_MEAN] += shift
+    for site in range(state.y.size):
+        state.y[site] -= shift
+    return shift
 
 
 @hot

@@ -7,11 +7,13 @@ from numpy.random import Generator
 
 from spatialzoo.custom_steps.signals.full_conditionals import (
     Sums,
+    draw_null_mean,
     log_logistic,
     next_log_eta,
     next_noise,
     next_null_share,
     next_position,
+    shift_null_mean,
     sums_of,
 )
 from spatialzoo.custom_steps.signals.state import ETA, NULL_SHARE, POSITION, SIGMA2, Given, State, rho_at
@@ -35,7 +37,7 @@ def draw_sites(
 
     mu's standardised residual is Normal(0, 1) whatever gamma is, so it is carried across a change of gamma.
     """
-    (gamma, mu, scalars, _), y, graph, diagonal = state, given.y, given.graph, given.diagonal
+    (gamma, mu, scalars, _, y), graph, diagonal = state, given.graph, given.diagonal
     eta, sigma2 = scalars[ETA], scalars[SIGMA2]
     odds_off = scalars[NULL_SHARE] / (1.0 - scalars[NULL_SHARE])
     refresh = math.sqrt(1.0 - reflection**2)
@@ -109,6 +111,21 @@ def stretch_nulls(state: State, graph: Neighbours, diagonal: ndarray, rho: float
 
 
 @kernel
+def trade_null_mean(state: State, given: Given, rho: float, rng: Generator) -> None:
+    """Raise the null mean and lower all of mu alike, which only the null sites and the field's prior resist."""
+    gamma, mu, scalars, cross, y = state
+    slope = curvature = linked = links = 0.0
+    for site in range(mu.size):
+        hold = (given.diagonal[site] - rho * given.degree[site]) / scalars[ETA]
+        slope += (1 - gamma[site]) * y[site] + hold * mu[site]
+        curvature += 1 - gamma[site] + hold
+        linked, links = linked + given.degree[site] * mu[site], links + given.degree[site]
+    shift = shift_null_mean(state, given, slope / scalars[SIGMA2], curvature / scalars[SIGMA2], rng)
+    cross[0] += shift * (shift * links - 2 * linked)
+    mu -= shift
+
+
+@kernel
 def fast_sweeps(
     state: State, given: Given, order: ndarray, reflection: float, sweeps: int, rng: Generator
 ) -> None:
@@ -116,6 +133,9 @@ def fast_sweeps(
     for _ in range(sweeps):
         rho = rho_at(scalars[POSITION], dependence)
         cross[0] += draw_sites(state, given, order, rho, reflection, rng)
+        if given.priors.mean_precision:
+            draw_null_mean(state, given, rng)
+            trade_null_mean(state, given, rho, rng)
         sums = sums_of(state, given)
         if not given.priors.fixed_noise:
             scalars[SIGMA2] = next_noise(sums, scalars[ETA], rho, given.priors, rng)

@@ -23,7 +23,12 @@ def walk_rho_with_field(state: State, given: Given, rng: Generator) -> bool:
     tried and how far it goes depend on gamma and eta alone, which it leaves unchanged. The prior's
     ratio is tested first, being free (delayed acceptance).
     """
-    (gamma, mu, scalars, _cross), (y, graph, _diagonal, scale, dependence, _priors) = state, given
+    (gamma, mu, scalars, _cross, y), graph, scale, dependence = (
+        state,
+        given.graph,
+        given.scale,
+        given.dependence,
+    )
     grip = log_ratio = 0.0
     for site in range(mu.size):
         grip += scalars[ETA] * gamma[site] * scale[site] ** 2 / 10

@@ -13,7 +13,9 @@ from spatialzoo.values import Values
 def paper_steps(model: Any, sweeps: int | None = None) -> list[Any]:
     given = given_of(problem_of(model))
     scheme = SignalsScheme(model, given, usual_sweeps(given) if sweeps is None else sweeps)
-    return blocks(scheme, EffectGibbs, IndicatorGibbs, NoiseGibbs, NullShareGibbs, EtaSlice, RhoSlice)
+    return blocks(
+        scheme, EffectGibbs, IndicatorGibbs, NoiseGibbs, NullMeanGibbs, NullShareGibbs, EtaSlice, RhoSlice
+    )
 
 
 class SignalsScheme(Scheme):
@@ -39,6 +41,10 @@ class IndicatorGibbs(Block):
 
 class NoiseGibbs(Block):
     updates, kernel = ("sigma2",), staticmethod(kernels.draw_noise)
+
+
+class NullMeanGibbs(Block):
+    updates, kernel = ("null_mean",), staticmethod(kernels.draw_null_mean)
 
 
 class NullShareGibbs(Block):

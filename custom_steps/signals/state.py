@@ -22,7 +22,7 @@ from spatialzoo.numerics.special import expit
 from spatialzoo.values import Values
 
 #: Places in the vector of scalars.
-NULL_SHARE, ETA, POSITION, SIGMA2 = range(4)
+NULL_SHARE, ETA, POSITION, SIGMA2, NULL_MEAN = range(5)
 
 
 class Dependence(NamedTuple):
@@ -42,6 +42,8 @@ class Priors(NamedTuple):
     fixed_noise: float  # zero if sigma2 is free
     noise_shape: float
     noise_scale: float
+    fixed_mean: float
+    mean_precision: float  # zero if the null mean is fixed
 
 
 @helper
@@ -50,21 +52,23 @@ def rho_at(position: float, dependence: Dependence) -> float:
 
 
 class Given(NamedTuple):
-    y: ndarray
+    statistic: ndarray
     graph: Neighbours
     diagonal: ndarray
     scale: ndarray
     dependence: Dependence
     priors: Priors
+    degree: ndarray
 
 
 class State(NamedTuple):
-    """``cross[0]`` is ``mu' W mu``, which whatever moves mu keeps up to date."""
+    """``cross[0]`` is ``mu' W mu``, and ``y`` the statistics less the null mean. Moves keep both up to date."""
 
     gamma: ndarray
     mu: ndarray
     scalars: ndarray
     cross: ndarray
+    y: ndarray
 
 
 @kernel
@@ -79,9 +83,18 @@ def cross_product(graph: Neighbours, mu: ndarray) -> float:
 def given_of(problem: Any) -> Given:
     precision, table = problem.precision, problem.precision.table
     dependence = Dependence(table.lower, table.upper, KNOTS[0], KNOTS[1] - KNOTS[0], table.pieces)
-    priors = Priors(problem.null_alpha, problem.noise_variance or 0.0, *(problem.noise_prior or (0.0, 0.0)))
+    mean = (0.0, problem.mean_sd**-2) if problem.null_mean is None else (problem.null_mean, 0.0)
+    priors = Priors(
+        problem.null_alpha, problem.noise_variance or 0.0, *(problem.noise_prior or (0.0, 0.0)), *mean
+    )
     return Given(
-        problem.statistic, precision.neighbours, precision.diagonal, precision.scale, dependence, priors
+        problem.statistic,
+        precision.neighbours,
+        precision.diagonal,
+        precision.scale,
+        dependence,
+        priors,
+        precision.graph.degree,
     )
 
 
@@ -89,20 +102,21 @@ def state_of(values: Values, given: Given) -> State:
     """It shares the values' fields."""
     lower, upper = given.dependence.lower, given.dependence.upper
     position = logit((values["rho"] - lower) / (upper - lower)) if "rho" in values else 0.0
-    scalars = np.array(
-        [values["p"], values["eta"], position, values.get("sigma2", given.priors.fixed_noise)], float
-    )
-    return State(values["gamma"], values["mu"], scalars, np.array([cross_product(given.graph, values["mu"])]))
+    null = values.get("sigma2", given.priors.fixed_noise), values.get("null_mean", given.priors.fixed_mean)
+    scalars = np.array([values["p"], values["eta"], position, *null], float)
+    cross = np.array([cross_product(given.graph, values["mu"])])
+    return State(values["gamma"], values["mu"], scalars, cross, given.statistic - scalars[NULL_MEAN])
 
 
 def store(state: State, given: Given, values: Values) -> None:
     scalars, rho = state.scalars, rho_at(state.scalars[POSITION], given.dependence)
     values.update(p=scalars[NULL_SHARE], eta=scalars[ETA], sigma2=scalars[SIGMA2], rho=np.array(rho))
+    values.update(null_mean=scalars[NULL_MEAN])
 
 
 def usual_sweeps(given: Given) -> int:
     """Storing a draw costs as much as sweeping several thousand sites."""
-    return max(min(12_000 // given.y.size, 12), min(1000 // given.y.size, 100), 3)
+    return max(min(12_000 // given.statistic.size, 12), min(1000 // given.statistic.size, 100), 3)
 
 
 #: The sampler stats that both samplers add to the usual ones.

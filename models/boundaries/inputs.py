@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from spatialzoo.errors import Doubt, InputError
 from spatialzoo.graph import Graph, as_graph
-from spatialzoo.ids import as_text, match_ids
+from spatialzoo.ids import as_pandas, as_text, match_ids
 from spatialzoo.models import checks
 from spatialzoo.models.covariates import as_frame, coded
 from spatialzoo.tabular.names import MOST_CODES
@@ -35,13 +36,16 @@ class ArealData:
     centre: float
     scale: float
     notes: list[str]
+    names: list[str] | None = None
 
     @property
     def seen(self) -> np.ndarray:
         return np.flatnonzero(self.size)
 
 
-def checked_data(counts: Any, given: Any, family: str, sizes: dict[str, Any], covariates: Any) -> ArealData:
+def checked_data(
+    counts: Any, given: Any, family: str, sizes: dict[str, Any], covariates: Any, names: Any = None
+) -> ArealData:
     size_name = SIZE_OF[checks.one_of(family, "family", tuple(SIZE_OF))]
     for name, value in sizes.items():
         if value is not None and name != size_name:
@@ -53,7 +57,7 @@ def checked_data(counts: Any, given: Any, family: str, sizes: dict[str, Any], co
     graph = checks.joined(original, counts, "counts", notes)
     if covariates is not None:
         covariates = as_frame(covariates, "covariates", graph.ids, notes)
-    checks.require_one_order(graph, {size_name: sizes[size_name], "covariates": covariates})
+    checks.require_one_order(graph, {size_name: sizes[size_name], "covariates": covariates, "names": names})
     if not graph.degree.any():
         raise InputError("The graph has no edges, so there is no boundary to find.")
     if original.sets.nnz:
@@ -94,7 +98,8 @@ def checked_data(counts: Any, given: Any, family: str, sizes: dict[str, Any], co
             notes.append(
                 f"{reason} for {graph.name_sites(chosen)}; they stay in the map, and their risk is predicted."
             )
-    design, names = _design(covariates, graph, size > 0, notes)
+    design, coefficients = _design(covariates, graph, size > 0, notes)
+    names = None if names is None else _names(names, graph, notes)
     return ArealData(
         graph,
         position[original.edges],
@@ -102,12 +107,21 @@ def checked_data(counts: Any, given: Any, family: str, sizes: dict[str, Any], co
         y,
         size,
         design,
-        names,
+        coefficients,
         free_noise,
         centre,
         scale,
         checks.graph_notes(graph) + notes,
+        names,
     )
+
+
+def _names(names: Any, graph: Graph, notes: list[str]) -> list[str]:
+    """They are joined as any other column is."""
+    column = pd.Series(as_pandas(names))
+    rows = pd.Series(np.arange(len(column)), column.index)
+    order = checks.site_values(rows, graph, "names", notes).astype(int)
+    return ["" if pd.isna(name) else str(name) for name in column.iloc[order]]
 
 
 def _check_counts(y: np.ndarray, size: np.ndarray, family: str, graph: Graph) -> None:

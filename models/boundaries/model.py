@@ -4,9 +4,13 @@ from typing import Any
 
 import pymc as pm
 
+from spatialzoo.errors import InputError
+from spatialzoo.models import checks
 from spatialzoo.models.boundaries.inputs import checked_data
-from spatialzoo.models.boundaries.problem import Boundaries
-from spatialzoo.models.distributions.stick_breaking import declare_labels, label_prior
+from spatialzoo.models.boundaries.outcome import coefficients, observe, regression
+from spatialzoo.models.boundaries.problem import Boundaries, Levels, PottsBoundaries
+from spatialzoo.models.distributions.potts import potts, potts_prior
+from spatialzoo.models.distributions.stick_breaking import PRIORS, declare_labels, label_prior
 from spatialzoo.models.identity import seal
 from spatialzoo.models.nesting import builder, new_model
 
@@ -31,6 +35,10 @@ def areal_boundaries(
     noise_prior: tuple[float, float] = (2.0, 0.2),
     min_ratio: float = 1.25,
     min_difference: float | None = None,
+    levels: int | None = None,
+    coupling: float | None = None,
+    residual_scale: float | None = None,
+    names: Any = None,
 ) -> pm.Model:
     """Find the borders across which risk jumps: areas share a few levels (atoms), and neighbours tend to share one.
 
@@ -45,7 +53,8 @@ def areal_boundaries(
     covariates
         Areas by columns, without an intercept. Boundaries are then jumps that the covariates do not explain.
     prior
-        ``"ardp"``, ``"arsb"``, or the non-spatial ``"dp"``.
+        The paper's ``"ardp"``, ``"arsb"`` or non-spatial ``"dp"``; or ``"potts"``, which learns how common boundaries
+        are. For calls that hold their error rate, use ``"potts"``, as the command does.
     atoms, concentration
         The truncation and concentration of the stick-breaking prior.
     rho
@@ -56,54 +65,54 @@ def areal_boundaries(
         Gamma shape and rate; the second is for ARSB. For Gaussian outcomes, priors apply to the standardised outcome.
     min_ratio, min_difference
         ``p_exceeds`` is the probability that risk differs across an edge by more than this factor, either
-        way; for Gaussian outcomes, by more than this amount, by default a quarter of the outcome's SD.
+        way; for Gaussian outcomes, by more than this amount, by default a quarter of the outcome's SD. For
+        ``"potts"`` it is also the least step between levels that is a boundary.
+    levels, coupling
+        For ``"potts"``: the number of atoms (by default 6), and what each boundary costs in log probability (by
+        default it is learned).
+    residual_scale
+        For ``"potts"``: the prior mean of the SD of a smooth and an unstructured residual, which take up gradients and
+        scatter. The default is 0.05, and 0 leaves them out.
+    names
+        The areas' names, which tables show beside their IDs.
     """
-    data = checked_data(
-        counts,
-        graph,
-        family,
-        {"expected": expected, "trials": trials, "standard_errors": standard_errors},
-        covariates,
-    )
-    labels = label_prior(data.graph, prior, atoms, concentration, rho, field_precision_prior)
-    problem = Boundaries(data, labels, beta_sd, atom_precision_prior, noise_prior, min_ratio, min_difference)
+    sizes = {"expected": expected, "trials": trials, "standard_errors": standard_errors}
+    data = checked_data(counts, graph, family, sizes, covariates, names)
+    others = atom_precision_prior, beta_sd, noise_prior, min_ratio, min_difference
+    problem: Levels
+    if checks.one_of(prior, "prior", (*PRIORS, "potts")) == "potts":
+        _refuse(prior, atoms=atoms != 20, concentration=concentration != 1.0, rho=rho != 0.98)
+        regions = potts_prior(data.graph, 6 if levels is None else levels, coupling)
+        problem = PottsBoundaries(data, regions, 0.05 if residual_scale is None else residual_scale, *others)
+    else:
+        _refuse(
+            prior,
+            levels=levels is not None,
+            coupling=coupling is not None,
+            residual_scale=residual_scale is not None,
+        )
+        labels = label_prior(data.graph, prior, atoms, concentration, rho, field_precision_prior)
+        problem = Boundaries(data, labels, *others)
     with new_model(problem.coords) as model:
-        beta = _normal_or_flat("beta", problem.beta_sd, dims="coefficient")
+        beta = coefficients(problem)
         atom_precision = pm.Gamma("atom_precision", *problem.atom_precision_prior)
         theta = pm.Normal("theta", 0.0, tau=atom_precision, dims="atom")
-        u = declare_labels("u", labels, "", "area", "stick")
-        design = (
-            pm.Data("design_data", data.design, dims=("area", "coefficient"))
-            if covariates is not None
-            else data.design
-        )
-        predictor = pm.Deterministic("predictor", (design * beta).sum(axis=1) + theta[u], dims="area")
-        _observe("counts", predictor[data.seen], problem)
+        effect = theta[_labels("u", problem.prior)]
+        if problem.residual is not None:
+            effect += problem.residual.declare()
+        predictor = pm.Deterministic("predictor", regression(beta, problem) + effect, dims="area")
+        observe("counts", predictor[data.seen], problem)
     return seal(model, problem)
 
 
-def _normal_or_flat(name: str, sd: float | None, dims: str) -> Any:
-    return pm.Flat(name, dims=dims) if sd is None else pm.Normal(name, 0.0, sd, dims=dims)
+def _labels(name: str, prior: Any) -> Any:
+    if prior.kind != "potts":
+        return declare_labels(name, prior, "", "area", "stick")
+    coupling = pm.Uniform("coupling", *prior.limits) if prior.coupling is None else prior.coupling
+    return potts(name, prior, coupling, dims="area")
 
 
-def _observe(name: str, predictor: Any, problem: Boundaries) -> None:
-    """The outcome in the areas that have data. The paper's is Poisson."""
-    data, size = problem.data, problem.data.size[problem.data.seen]
-    seen = {
-        "observed": pm.Data(f"{name}_data", data.y[data.seen], dims="observed_area"),
-        "dims": "observed_area",
-    }
-    if data.family == "poisson":
-        pm.Poisson(
-            name, pm.Data("expected_data", size, dims="observed_area") * pm.math.exp(predictor), **seen
-        )
-    elif data.family == "binomial":
-        pm.Binomial(
-            name, pm.Data("trials_data", size.astype(int), dims="observed_area"), logit_p=predictor, **seen
-        )
-    else:
-        if data.free_noise:
-            sd = data.scale * pm.math.sqrt(pm.InverseGamma("sigma2", *problem.noise_prior))
-        else:
-            sd = pm.Data("standard_errors_data", data.scale / size**0.5, dims="observed_area")
-        pm.Normal(name, data.centre + data.scale * predictor, sd, **seen)
+def _refuse(prior: str, **given: bool) -> None:
+    for name in filter(given.get, given):
+        other = "the stick-breaking priors" if prior == "potts" else "prior='potts'"
+        raise InputError(f"{name} applies to {other}, not to prior={prior!r}.")

@@ -1,179 +1,121 @@
 """Settings, starts, and the quantities of each draw."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
-from spatialzoo.errors import InputError
-from spatialzoo.graph import storage
 from spatialzoo.models import checks
+from spatialzoo.models.boundaries.areal import Areal
 from spatialzoo.models.boundaries.inputs import ArealData
-from spatialzoo.models.boundaries.summary import risk_of
+from spatialzoo.models.boundaries.residual import Residual
 from spatialzoo.models.distributions.label_prior import LabelPrior
-from spatialzoo.models.problem import Problem, probe
+from spatialzoo.models.distributions.potts import PottsPrior
 from spatialzoo.values import Values
 
 
-class Boundaries(Problem):
+class Levels(Areal):
+    """Areas that share a few levels, under any prior on their labels. ``others`` are the arguments of ``Areal``."""
+
     name = "areal_boundaries"
-    largest_kept = 12_000
 
-    def __init__(
-        self,
-        data: ArealData,
-        prior: LabelPrior,
-        beta_sd: float | None,
-        atom_precision_prior: Any,
-        noise_prior: Any,
-        min_ratio: float,
-        min_difference: float | None,
-    ) -> None:
-        self.data, self.prior, self.notes = data, prior, data.notes
-        self.beta_sd = None if beta_sd is None else checks.positive(beta_sd, "beta_sd")
+    def __init__(self, data: ArealData, prior: Any, atom_precision_prior: Any, *others: Any) -> None:
+        super().__init__(data, *others)
+        self.prior = prior
         self.atom_precision_prior = checks.positive_pair(atom_precision_prior, "atom_precision_prior")
-        self.noise_prior = checks.positive_pair(noise_prior, "noise_prior")
-        extreme = not data.y.any() or (data.family == "binomial" and (data.y == data.size).all())
-        if beta_sd is None and extreme:
-            raise InputError("With no cases, or only cases, a flat prior gives no posterior. Set beta_sd.")
-        self.settings = {"family": data.family, "prior": prior.kind, "atoms": prior.atoms}
-        self.settings |= {
-            "concentration": checks.positive(prior.concentration, "concentration"),
-            "rho": prior.rho,
-        }
-        self.settings |= {"beta_sd": self.beta_sd, "atom_precision_prior": self.atom_precision_prior}
-        if prior.kind == "arsb":
-            self.settings["field_precision_prior"] = prior.field_precision_prior
-        if data.free_noise:
-            self.settings["noise_prior"] = self.noise_prior
-        if data.family == "gaussian":
-            size = data.scale / 4 if min_difference is None else min_difference
-            self.settings["min_difference"] = self.min_gap = checks.positive(
-                size, "min_difference", or_zero=True
-            )
-        elif min_difference is not None or checks.positive(min_ratio, "min_ratio") < 1:
-            raise InputError(
-                "For counts, give a min_ratio of at least 1; min_difference is for Gaussian outcomes."
-            )
-        else:
-            self.settings["min_ratio"], self.min_gap = float(min_ratio), np.log(min_ratio)
-        self.coords = {
-            "area": data.graph.ids,
-            "observed_area": data.graph.ids[data.seen],
-            "coefficient": data.coefficients,
-            "atom": range(prior.atoms),
-            "stick": range(prior.atoms - 1),
-        }
-        self.dims = dict.fromkeys(("boundary", "p_boundary", "p_exceeds"), ("edge",)) | {
-            "risk_mean": ("area",)
-        }
-        scalars = (
-            "log_atom_precision",
-            "log_field_precision",
-            "sigma2",
-            "n_clusters",
-            "log_likelihood_total",
-        )
-        self.monitored = (*scalars, "beta", "boundary", "predictor")
-
-    def pooled(self) -> tuple[float, np.ndarray]:
-        """The predictor that fits all areas as one, and each area's information about it."""
-        data = self.data
-        if data.family == "gaussian":
-            return 0.0, data.size
-        rate = (data.y.sum() + 0.5) / (data.size.sum() + (data.family == "binomial"))
-        if data.family == "poisson":
-            return np.log(rate), data.size * rate
-        return special.logit(rate), data.size * rate * (1 - rate)
-
-    def usual_length(self) -> tuple[int, int]:
-        return 300 if len(self.data.graph) <= 500 else 1000, 1000
-
-    def inputs(self) -> Values:
-        data = self.data
-        return {
-            "counts": data.y,
-            "sizes": data.size,
-            "covariates": data.design,
-            "graph": probe(data.graph),
-            "edges": data.edges,
-        }
+        self.settings |= {"prior": prior.kind, "levels" if prior.kind == "potts" else "atoms": prior.atoms}
+        self.settings["atom_precision_prior"] = self.atom_precision_prior
+        self.coords["atom"] = range(prior.atoms)
 
     def start(self, rng: np.random.Generator) -> Values:
-        covariates = self.data.design[:, 1:]
-        slopes = 0.2 * rng.standard_normal(covariates.shape[1]) / covariates.std(axis=0)
-        intercept = self.pooled()[0] - covariates.mean(axis=0) @ slopes + 0.3 * rng.standard_normal()
-        precision = np.exp(rng.uniform(0.0, 2.5))
-        return self.prior.draw(rng) | {
-            "beta": np.append(intercept, slopes),
+        beta, precision = self.start_coefficients(rng), np.exp(rng.uniform(0.0, 2.5))
+        return self.start_labels(rng) | {
+            "beta": beta,
             "theta": rng.standard_normal(self.prior.atoms) / np.sqrt(precision),
             "atom_precision": np.array(precision),
             "sigma2": np.array(np.exp(rng.uniform(-2.5, 0.0))),
         }
 
-    def deterministics(self, values: Values) -> Values:
-        labels = self.prior.labels(values)
-        return {"u": labels, "predictor": self.data.design @ values["beta"] + values["theta"][labels]}
+    @abstractmethod
+    def start_labels(self, rng: np.random.Generator) -> Values: ...
 
     def derive(self, values: Values) -> Values:
         labels, edges = values["u"], self.data.edges
         derived = {
             "boundary": (labels[edges[:, 0]] != labels[edges[:, 1]]).astype(np.int8),
             "n_clusters": np.count_nonzero(np.bincount(labels)),
-            "last_atom_share": np.mean(labels == self.prior.atoms - 1),
-            "log_likelihood_total": self._pointwise(
-                values["counts_data"], values["predictor"], values.get("sigma2", 1.0)
-            ).sum(),
         }
-        return derived | {
-            f"log_{n}": np.log(values[n]) for n in ("atom_precision", "field_precision") if n in values
-        }
+        logs = {f"log_{n}": np.log(values[n]) for n in ("atom_precision", "field_precision") if n in values}
+        return derived | super().derive(values) | logs
 
     def track(self, values: Values, closed_form: bool) -> Values:
-        data = self.data
-        risk = risk_of(values["predictor"], data.family, data.centre, data.scale)
-        ends = (risk if data.family == "gaussian" else np.log(risk))[data.edges]
-        return {
-            "p_boundary": values["boundary"],
-            "p_exceeds": np.abs(ends[:, 0] - ends[:, 1]) > self.min_gap,
-            "risk_mean": risk,
-        }
+        return {"p_boundary": values["boundary"]} | super().track(values, closed_form)
 
-    def _pointwise(self, y: np.ndarray, predictor: np.ndarray, sigma2: Any) -> np.ndarray:
-        data = self.data
-        predictor, size = predictor[..., data.seen], data.size[data.seen]
-        if data.family == "poisson":
-            return y * (predictor + np.log(size)) - size * np.exp(predictor) - special.gammaln(y + 1)
-        if data.family == "binomial":
-            ways = special.gammaln(size + 1) - special.gammaln(y + 1) - special.gammaln(size - y + 1)
-            return ways + y * predictor - size * np.logaddexp(0.0, predictor)
-        variance = data.scale**2 * sigma2 / size
-        return (
-            -((y - data.centre - data.scale * predictor) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
-        )
 
-    def extra_groups(self, result: Any, unchanged: bool) -> dict[str, xr.Dataset]:
-        if not unchanged or "predictor" not in result["posterior"]:
-            return {}
-        posterior, observed = result["posterior"], result["observed_data"]["counts"]
-        sigma2 = posterior["sigma2"].values[..., None] if self.data.free_noise else 1.0
-        pointwise = self._pointwise(observed.values, posterior["predictor"].values, sigma2)
-        coords = {
-            "chain": posterior["chain"],
-            "draw": posterior["draw"],
-            "observed_area": observed["observed_area"],
-        }
-        return {"log_likelihood": xr.Dataset({"counts": (tuple(coords), pointwise)}, coords)}
+class Boundaries(Levels):
+    """The paper's stick-breaking priors."""
+
+    prior: LabelPrior
+    monitored = (
+        *("log_atom_precision", "log_field_precision", "sigma2", "n_clusters", "log_likelihood_total"),
+        *("beta", "boundary", "predictor"),
+    )
+
+    def __init__(self, data: ArealData, prior: LabelPrior, *others: Any) -> None:
+        super().__init__(data, prior, *others)
+        self.settings["concentration"] = checks.positive(prior.concentration, "concentration")
+        self.settings["rho"] = prior.rho
+        if prior.kind == "arsb":
+            self.settings["field_precision_prior"] = prior.field_precision_prior
+        self.coords["stick"] = range(prior.atoms - 1)
+
+    def usual_length(self) -> tuple[int, int]:
+        return 300 if len(self.data.graph) <= 500 else 1000, 1000
+
+    def start_labels(self, rng: np.random.Generator) -> Values:
+        return self.prior.draw(rng)
+
+    def deterministics(self, values: Values) -> Values:
+        labels = self.prior.labels(values)
+        return {"u": labels, "predictor": self.without_levels(values) + values["theta"][labels]}
+
+    def derive(self, values: Values) -> Values:
+        return super().derive(values) | {"last_atom_share": np.mean(values["u"] == self.prior.atoms - 1)}
 
     def context(self) -> xr.Dataset:
-        data = self.data
-        packed = storage.pack(data.graph).assign(
-            edge_areas=(("edge", "end"), data.edges),
-            design=(("design_row", "design_column"), data.design),
-            marginal_sd=(
-                "design_row",
-                self.prior.marginal_sd if self.prior.kind == "ardp" else np.ones(len(data.graph)),
-            ),
-        )
-        return packed.assign_attrs(centre=data.centre, scale=data.scale)
+        sd = self.prior.marginal_sd if self.prior.kind == "ardp" else np.ones(len(self.data.graph))
+        return super().context().assign(marginal_sd=("design_row", sd))
+
+
+class PottsBoundaries(Levels):
+    """Potts labels, beside a residual. Two atoms can lie close together, so a boundary is a step of some size."""
+
+    prior: PottsPrior
+    monitored = (
+        *("boundary_share", "coupling", "residual_sd", "smooth_share", "log_atom_precision", "sigma2"),
+        *("log_likelihood_total", "beta", "boundary", "predictor"),
+    )
+
+    def __init__(self, data: ArealData, prior: PottsPrior, residual_scale: float, *others: Any) -> None:
+        super().__init__(data, prior, *others)
+        if checks.positive(residual_scale, "residual_scale", or_zero=True):
+            self.residual = Residual(data.graph, residual_scale, beside_levels=True)
+        self.settings |= {"coupling": prior.coupling, "residual_scale": float(residual_scale)}
+
+    def usual_length(self) -> tuple[int, int]:
+        return 300, 1000
+
+    def start_labels(self, rng: np.random.Generator) -> Values:
+        labels = {"u": rng.integers(self.prior.atoms, size=len(self.data.graph))}
+        if self.prior.coupling is None:
+            low, high = self.prior.limits
+            labels["coupling"] = np.array(low + (high - low) * rng.uniform(0.02, 0.5))
+        return labels if self.residual is None else labels | self.residual.start(rng)
+
+    def deterministics(self, values: Values) -> Values:
+        return {"predictor": self.without_levels(values) + values["theta"][values["u"]]}
+
+    def derive(self, values: Values) -> Values:
+        steps = np.ptp(values["theta"][values["u"]][self.data.edges], axis=1) > self.min_step
+        return super().derive(values) | {"boundary": steps.astype(np.int8), "boundary_share": steps.mean()}

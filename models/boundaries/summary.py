@@ -60,7 +60,7 @@ def _predictors(result: Any) -> np.ndarray:
 def concerns(result: Any, summary: xr.Dataset) -> list[str]:
     """Reasons for caution that more draws would not remove."""
     found, settings, posterior = [], json.loads(result.attrs["settings"]), result["posterior"]
-    if (share := float(posterior["last_atom_share"].mean())) > 0.01:
+    if "last_atom_share" in posterior and (share := float(posterior["last_atom_share"].mean())) > 0.01:
         found.append(
             f"The truncation is too tight: {share:.0%} of areas sit on the last of the {settings['atoms']} atoms, "
             "which merges all later ones. Raise atoms."

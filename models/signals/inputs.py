@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from spatialzoo.errors import Doubt, InputError
 from spatialzoo.graph import Graph, as_graph
 from spatialzoo.models import checks
 from spatialzoo.models.distributions.car_precision import CarPrecision
+from spatialzoo.models.signals import smoothness
 from spatialzoo.volumes import declared_statistic
 
 
@@ -21,17 +23,25 @@ def _no_edges(statistic: Any) -> Graph:
 
 
 class Inputs:
-    """``noise_variance`` is ``None`` if it is estimated."""
+    """``noise_variance`` and ``null_mean`` are ``None`` if they are estimated.
+
+    ``graph`` is as it was given, and ``precision`` has the links that the model uses.
+    """
 
     def __init__(
         self,
         statistic: Any,
         graph: Any,
+        *,
         d: float,
         null_alpha: float | None,
         noise_variance: float | None,
         noise_prior: Any,
         min_effect: float,
+        fwhm: Any,
+        residuals: Any,
+        null_mean: float | None,
+        effect_unit: str,
     ) -> None:
         notes: list[str] = []
         statistic = checks.as_column(statistic)
@@ -45,21 +55,76 @@ class Inputs:
                     f"The image's header says that it holds {declared.kind} values, which are taken for z-scores."
                 )
             )
-        self.precision = CarPrecision.of(self.graph, checks.positive(d, "d", or_zero=True))
         default_alpha = max(1.0, 0.15 * self.graph.n_sites)
         self.null_alpha = default_alpha if null_alpha is None else checks.positive(null_alpha, "null_alpha")
-        if noise_prior is not None and noise_variance not in (None, 1.0):
+        self._set_null(noise_variance, noise_prior, null_mean)
+        self.min_effect = checks.positive(min_effect, "min_effect", or_zero=True)
+        self.effect_unit = checks.one_of(effect_unit, "effect_unit", ("statistic", "noise"))
+        #: What the result says of the noise's smoothness, if it is allowed for.
+        self.smoothness = self._smoothness(fwhm, residuals, notes)
+        links = smoothness.spaced(self.graph, self.smoothness.get("spacing", [1]))
+        self.precision = CarPrecision.of(links, checks.positive(d, "d", or_zero=True))
+        self.notes = checks.graph_notes(self.graph) + notes
+        named = ("null_alpha", "noise_variance", "noise_prior", "min_effect", "null_mean", "effect_unit")
+        self.settings = {"d": float(d)} | {name: getattr(self, name) for name in named}
+        self.settings["fwhm"] = self.smoothness.get("fwhm")
+
+    def _set_null(self, variance: float | None, prior: Any, mean: float | None) -> None:
+        if prior is not None and variance not in (None, 1.0):
             raise InputError(
                 "Give noise_variance to fix the null variance or noise_prior to estimate it, not both."
             )
-        self.noise_prior = None if noise_prior is None else checks.positive_pair(noise_prior, "noise_prior")
-        free_noise = noise_variance is None or noise_prior is not None
-        self.noise_variance = None if free_noise else checks.positive(noise_variance, "noise_variance")
-        if free_noise and noise_prior is None and not self.statistic.any():
-            raise InputError("Every statistic is zero, so the null variance cannot be estimated.")
-        self.min_effect = checks.positive(min_effect, "min_effect", or_zero=True)
-        self.notes = checks.graph_notes(self.graph) + notes
-        self.settings = {"d": float(d)} | {
-            name: getattr(self, name)
-            for name in ("null_alpha", "noise_variance", "noise_prior", "min_effect")
-        }
+        self.noise_prior = None if prior is None else checks.positive_pair(prior, "noise_prior")
+        free_noise = variance is None or prior is not None
+        self.noise_variance = None if free_noise else checks.positive(variance, "noise_variance")
+        if mean is not None and not (isinstance(mean, int | float | np.number) and np.isfinite(mean)):
+            raise InputError(f"null_mean must be a finite number, or None to estimate it, not {mean!r}.")
+        self.null_mean = None if mean is None else float(mean)
+        if (
+            free_noise
+            and prior is None
+            and (self.statistic == (self.statistic[0] if mean is None else mean)).all()
+        ):
+            raise InputError(
+                f"Every statistic is {self.statistic[0] or 'zero'}, so the null variance cannot be estimated."
+            )
+        #: The null mean's prior SD. Only under the improper prior can the statistics be on any scale.
+        self.mean_sd = 2 * np.sqrt(self.noise_variance or (1.0 if prior else np.mean(self.statistic**2)))
+
+    def _smoothness(self, fwhm: Any, residuals: Any, notes: list[str]) -> dict[str, Any]:
+        if fwhm is None and residuals is None:
+            return {}
+        graph, steps = self.graph, smoothness.step_lengths(self.graph)
+        is_estimated = fwhm is None or (isinstance(fwhm, str) and fwhm == "estimate")
+        if residuals is not None and not is_estimated:
+            raise InputError("Give the noise's fwhm, or residuals from which to estimate it, not both.")
+        if residuals is not None:
+            links = smoothness.fwhm_of_residuals(_by_site(residuals, graph, notes), graph)
+        elif is_estimated:
+            links = smoothness.fwhm_of_map(self.statistic, graph, self.noise_variance)
+        else:
+            if isinstance(fwhm, str) or np.size(fwhm) not in (1, steps.size):
+                raise InputError(
+                    f"fwhm must be 'estimate', a number, or one for each of {steps.size} axes, not {fwhm!r}."
+                )
+            links = (
+                np.array([checks.positive(width, "fwhm", or_zero=True) for width in np.ravel(fwhm)]) / steps
+            )
+            if links.any() and not graph.links.nnz:
+                raise InputError("fwhm needs a graph of places, such as a grid; gene sets have no distances.")
+        source = "given" if not is_estimated else "map" if residuals is None else "residuals"
+        return {"fwhm": (links * steps).tolist(), "spacing": smoothness.spacing_for(links), "source": source}
+
+
+def _by_site(residuals: Any, graph: Graph, notes: list[str]) -> np.ndarray:
+    """Observations by sites, from such a matrix or table, or from a 4D image."""
+    if hasattr(residuals, "affine"):
+        volumes = np.asarray(checks.on_grid(residuals, graph, "residuals"))
+        rows: Any = np.moveaxis(volumes, -1, 0) if volumes.ndim == 4 else ()
+    elif hasattr(table := checks.as_table(residuals, graph.ids), "iterrows"):
+        rows = [row for _, row in table.iterrows()]
+    else:
+        rows = values if (values := checks.numbers(residuals, "residuals")).ndim > 1 else ()
+    if len(rows) < 3:
+        raise InputError("residuals must hold at least 3 observations of every site.")
+    return np.array([checks.site_values(row, graph, "residuals", notes) for row in rows])

@@ -20,8 +20,14 @@ def generalized_car(
     noise_variance: float | None = 1.0,
     noise_prior: tuple[float, float] | None = None,
     min_effect: float = 1.5,
+    fwhm: Any = None,
+    residuals: Any = None,
+    null_mean: float | None = 0.0,
+    effect_unit: str = "statistic",
 ) -> pm.Model:
     """Find the signals among test statistics whose effects are correlated along a graph.
+
+    For calls that hold their error rate on real maps, pass ``fwhm="estimate", null_mean=None``, as the command does.
 
     Parameters
     ----------
@@ -40,8 +46,21 @@ def generalized_car(
         Shape and scale of a proper inverse-gamma prior. With it, the null variance is estimated.
     min_effect
         Discoveries are called on ``p_exceeds``, the probability that an effect is larger than this.
+    fwhm
+        The noise's smoothness, which the model's links then reach past: ``"estimate"``, a number, or one for each axis.
+        It is in mm on an image or a surface, and otherwise in links. ``None`` takes the noise for independent.
+    residuals
+        Observations by sites, or a 4D image, from which to estimate the ``fwhm`` in place of the map.
+    null_mean
+        The nulls' mean. ``None`` estimates it, which takes any shift of the whole map for noise.
+    effect_unit
+        With ``"noise"``, ``min_effect`` counts standard deviations of the noise.
     """
-    problem = Signals(statistic, graph, d, null_alpha, noise_variance, noise_prior, min_effect)
+    null: Any = {"null_mean": null_mean, "noise_variance": noise_variance, "noise_prior": noise_prior}
+    calls: Any = {"min_effect": min_effect, "effect_unit": effect_unit}
+    problem = Signals(
+        statistic, graph, d=d, null_alpha=null_alpha, fwhm=fwhm, residuals=residuals, **null, **calls
+    )
     precision = problem.precision
     with new_model({"site": problem.graph.ids}) as model:
         sigma2 = _null_variance(problem)
@@ -51,13 +70,21 @@ def generalized_car(
         mu = GeneralizedCAR("mu", precision, rho=rho, variance=eta * sigma2, dims="site")
         gamma = pm.Bernoulli("gamma", 1 - p, dims="site")
         data = pm.Data("statistic_data", problem.statistic, dims="site")
-        pm.Normal("statistic", gamma * mu, pm.math.sqrt(sigma2), observed=data, dims="site")
+        pm.Normal(
+            "statistic", _shifted(gamma * mu, problem), pm.math.sqrt(sigma2), observed=data, dims="site"
+        )
     return seal(model, problem)
 
 
 def _log_logistic(size: Any) -> Any:
     """The distribution with density ``(1 + eta)^-2``."""
     return pm.math.exp(pm.Logistic.dist(0.0, 1.0, size=size))
+
+
+def _shifted(effect: Any, problem: Signals) -> Any:
+    if problem.null_mean is None:
+        return pm.Normal("null_mean", 0.0, problem.mean_sd) + effect
+    return problem.null_mean + effect if problem.null_mean else effect
 
 
 def _null_variance(problem: Signals) -> Any:

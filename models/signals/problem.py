@@ -1,5 +1,6 @@
 """Starts, and the quantities of each draw."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,16 @@ _TRACKED = ("p_active", "p_exceeds", "effect_mean", "effect_square")
 class Signals(Inputs, Problem):
     name = "generalized_car"
     dims = dict.fromkeys(("effect", *_TRACKED), ("site",))
-    monitored = ("p", "log_eta", "logit_rho", "log_sigma2", "log_likelihood_total", "gamma", "effect")
+    monitored = (
+        "p",
+        "log_eta",
+        "logit_rho",
+        "log_sigma2",
+        "null_mean",
+        "log_likelihood_total",
+        "gamma",
+        "effect",
+    )
 
     def usual_length(self) -> tuple[int, int]:
         return 300 if self.statistic.size <= 1500 else 1000, 1000
@@ -28,11 +38,12 @@ class Signals(Inputs, Problem):
         return {"statistic": self.statistic, "graph": probe(self.graph)}
 
     def start(self, rng: np.random.Generator) -> Values:
-        y, table = self.statistic, self.precision.table
+        centre = np.median(self.statistic) if self.null_mean is None else self.null_mean
+        y, table = self.statistic - centre, self.precision.table
         sigma2 = self.noise_variance or float(np.mean(y**2) + 1e-12) * np.exp(rng.uniform(-2.0, 0.5))
         eta = np.exp(rng.uniform(-1.0, 2.0)) * np.median(self.precision.diagonal) / 2
         p = rng.uniform(0.2, 0.95)
-        return {
+        values = {
             "sigma2": np.array(sigma2),
             "p": np.array(p),
             "eta": np.array(eta),
@@ -41,11 +52,17 @@ class Signals(Inputs, Problem):
             + np.sqrt(eta * sigma2) * self.precision.scale * rng.standard_normal(y.size),
             "gamma": (rng.random(y.size) > p).astype(np.int64),
         }
+        if self.null_mean is None:
+            values["null_mean"] = np.array(centre + np.sqrt(sigma2) * rng.uniform(-0.3, 0.3))
+        return values
+
+    def _centred(self, statistic: np.ndarray, values: Values) -> np.ndarray:
+        return statistic - values.get("null_mean", self.null_mean)
 
     def derive(self, values: Values) -> Values:
         """eta's prior has no mean and rho crowds its limit, so both are monitored on unbounded scales."""
         effect, sigma2 = values["gamma"] * values["mu"], values.get("sigma2", self.noise_variance)
-        residual, table = values["statistic_data"] - effect, self.precision.table
+        residual, table = self._centred(values["statistic_data"], values) - effect, self.precision.table
         total = -(residual @ residual / sigma2 + effect.size * np.log(2 * np.pi * np.asarray(sigma2))) / 2
         derived = {"effect": effect, "log_likelihood_total": total, "log_eta": np.log(values["eta"])}
         if "rho" in values:
@@ -55,16 +72,19 @@ class Signals(Inputs, Problem):
         return derived
 
     def track(self, values: Values, closed_form: bool) -> Values:
+        unit = np.sqrt(values.get("sigma2", self.noise_variance)) if self.effect_unit == "noise" else 1.0
+        least = float(self.min_effect * unit)
         if closed_form:
             given: Values = {"rho": 0.0, "sigma2": self.noise_variance} | values
             scalars: Any = tuple(float(given[name]) for name in ("p", "eta", "rho", "sigma2"))
             field = values["mu"], self.precision.neighbours, self.precision.diagonal
-            rows = list(site_expectations(self.statistic, *field, scalars, self.min_effect))
+            rows = list(site_expectations(self._centred(self.statistic, values), *field, scalars, least))
         else:
             effect = values["effect"]
-            rows = [values["gamma"], np.abs(effect) > self.min_effect, effect, effect**2]
+            rows = [values["gamma"], np.abs(effect) > least, effect, effect**2]
         return dict(zip(_TRACKED, rows, strict=True))
 
     def context(self) -> xr.Dataset:
         error = xr.DataArray(self.precision.table.error, {"logit_rho": KNOTS})
-        return storage.pack(self.graph).assign(log_determinant_error=error)
+        packed = storage.pack(self.graph).assign(log_determinant_error=error)
+        return packed.assign_attrs({"smoothness": json.dumps(self.smoothness)} if self.smoothness else {})

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from spatialzoo.errors import InputError, count, examples
 from spatialzoo.graph import files, gene_sets, lattice, polygons
 from spatialzoo.graph.lattice import Grid
+from spatialzoo.graph.layouts import Line, Mesh, mesh_of
 from spatialzoo.graph.polygons import Shapes
 from spatialzoo.graph.weights import checked_weights
 from spatialzoo.ids import as_pandas, as_text, labels_of, match_ids, require_unique
@@ -58,6 +59,9 @@ class Graph:
         self.sets = sparse.csr_array((self.n_sites, 0))
         self.grid: Grid | None = None
         self.shapes: Shapes | None = None
+        self.mesh: Mesh | None = None
+        self.line: Line | None = None
+        self.set_names = np.empty(0, object)
         self.notes = tuple(notes)
 
     @classmethod
@@ -88,6 +92,17 @@ class Graph:
         grid = lattice.grid_of(mask, notes)
         graph = cls(lattice.lattice_links(grid.mask, connectivity))._noting(notes)
         graph.grid = grid
+        return graph
+
+    @classmethod
+    def from_mesh(cls, coordinates: Any, faces: Any, *, mask: Any = None) -> Graph:
+        """The vertices of a triangulated surface, linked along the triangles' sides. See ``io.read_mesh``.
+
+        ``mask`` has one value for each vertex, and is zero where it is left out, as on the medial wall.
+        """
+        mesh = mesh_of(coordinates, faces, mask)
+        graph = cls(mesh.links())
+        graph.mesh = mesh
         return graph
 
     @classmethod
@@ -156,11 +171,15 @@ class Graph:
                 groups = groups.to_numpy()
             else:
                 groups = groups.iloc[match_ids(positions.index, groups.index, ("positions", "groups"), [])]
+        order = None
         if ids is None and own is not None and not isinstance(own, pd.RangeIndex):
             ids = own
         elif own is not None and ids is not None and set(as_text(ids := list(ids))) == set(as_text(own)):
-            return cls(lattice.chain_links(positions, groups, weights, max_gap), own).join(ids)
-        return cls(lattice.chain_links(positions, groups, weights, max_gap), ids)
+            ids, order = own, ids
+        graph = cls(lattice.chain_links(positions, groups, weights, max_gap), ids)
+        names = [""] * len(graph) if groups is None else as_text(np.asarray(groups))
+        graph.line = Line(np.asarray(positions, float), np.array(names, object))
+        return graph if order is None else graph.join(order)
 
     @classmethod
     def from_gene_sets(
@@ -175,7 +194,7 @@ class Graph:
         members = sets if isinstance(sets, Mapping) else gene_sets.read_gmt(sets, notes)
         incidence, names = gene_sets.incidence(members)
         graph = cls(sparse.csr_array((len(names), len(names))), names)._noting(notes)
-        graph.sets = incidence
+        graph.sets, graph.set_names = incidence, np.array(as_text(members), object)
         return graph if genes is None else graph.join(genes)
 
     @property
@@ -232,7 +251,11 @@ class Graph:
         graph = copy.copy(self)
         graph.links = self.links[positions][:, positions]
         graph.links.sort_indices()
-        graph.sets = gene_sets.without_trivial_sets(self.sets[positions])
+        graph.sets, graph.set_names = gene_sets.without_trivial_sets(self.sets[positions], self.set_names)
+        graph.mesh, graph.line = (
+            self.mesh and self.mesh.take(positions),
+            self.line and self.line.take(positions),
+        )
         graph.ids = self.ids[positions]
         graph.grid = None
         graph.shapes = self.shapes and Shapes(self.shapes.geometry[positions], self.shapes.crs)
@@ -244,7 +267,8 @@ class Graph:
         notes: list[str] = []
         if self.sets.shape[1]:
             graph = Graph(sparse.csr_array((len(labels), len(labels))), labels)._noting(self.notes)
-            graph.sets = gene_sets.restricted(self.sets, self.ids, labels, notes)
+            members = gene_sets.restricted(self.sets, self.ids, labels, notes)
+            graph.sets, graph.set_names = gene_sets.without_trivial_sets(members, self.set_names)
             return graph._noting(notes)
         return (
             self.take(match_ids(labels, self.ids, ("the data", "the graph"), notes))

@@ -61,11 +61,12 @@ def restricted(
     if found.size < len(members):
         notes.append(f"Left out {count(len(members) - found.size, 'gene-set member')} with no statistic.")
     chooser = sparse.csr_array((np.ones(found.size), (found, source[found])), (len(genes), len(members)))
-    return without_trivial_sets(chooser @ sets)
+    return chooser @ sets
 
 
-def without_trivial_sets(sets: sparse.csr_array) -> sparse.csr_array:
-    """Drop sets of fewer than two members, which link nothing."""
-    kept = sparse.csr_array(sets[:, np.flatnonzero(sets.sum(axis=0) > 1)])
+def without_trivial_sets(sets: sparse.csr_array, names: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    """Drop sets of fewer than two members, which link nothing, and their names if they have any."""
+    chosen = np.flatnonzero(sets.sum(axis=0) > 1)
+    kept = sparse.csr_array(sets[:, chosen])
     kept.sort_indices()
-    return kept
+    return kept, names[chosen] if names.size else names

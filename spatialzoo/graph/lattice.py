@@ -59,17 +59,17 @@ def grid_of(mask: Any, notes: list[str] | None = None) -> Grid:
     return Grid(inside, affine)
 
 
-def lattice_links(mask: np.ndarray, connectivity: int) -> sparse.csr_array:
-    """Unit weights between cells that differ by one step along at most ``connectivity`` axes."""
+def lattice_links(mask: np.ndarray, connectivity: int, step: Any = 1) -> sparse.csr_array:
+    """Unit weights between cells that differ by one ``step`` along at most ``connectivity`` axes."""
     if connectivity not in (1, 2, 3):
         raise InputError(f"connectivity must be 1 (faces), 2 (edges) or 3 (corners), not {connectivity!r}.")
-    cells = np.argwhere(mask) + 1
-    number = np.full(np.add(mask.shape, 2), -1, dtype=np.int32)
+    cells = np.argwhere(mask) + (step := np.minimum(step, mask.shape))
+    number = np.full(mask.shape + 2 * step, -1, dtype=np.int32)
     number[tuple(cells.T)] = np.arange(len(cells))
     offsets = [
         o for o in itertools.product((-1, 0, 1), repeat=mask.ndim) if 0 < np.count_nonzero(o) <= connectivity
     ]
-    beside = np.column_stack([number[tuple((cells + offset).T)] for offset in offsets])
+    beside = np.column_stack([number[tuple((cells + step * offset).T)] for offset in offsets])
     rows, slots = np.nonzero(beside >= 0)
     return sparse.csr_array((np.ones(len(rows)), (rows, beside[rows, slots])), shape=(len(cells),) * 2)
 

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from spatialzoo.graph.core import Graph
 from spatialzoo.graph.lattice import Grid
+from spatialzoo.graph.layouts import Line, Mesh
 from spatialzoo.graph.polygons import Shapes
 
 _OFFSETS = ("ring_start", "polygon_start", "shape_start")
@@ -22,6 +23,16 @@ def pack(graph: Graph) -> xr.Dataset:
         },
         attrs={"n_sites": graph.n_sites},
     )
+    if graph.set_names.size:
+        packed["set_names"] = "set", graph.set_names
+    if graph.line is not None:
+        packed = packed.assign(
+            position=("line_site", graph.line.position), group=("line_site", graph.line.group)
+        )
+    if graph.mesh is not None:
+        packed["mesh_coordinates"] = ("mesh_vertex", "corner"), graph.mesh.coordinates
+        packed["mesh_faces"] = ("mesh_face", "corner"), graph.mesh.faces
+        packed["mesh_vertices"] = "mesh_site", graph.mesh.vertices
     if graph.shapes is not None:
         packed = packed.merge(_pack_shapes(graph.shapes), combine_attrs="no_conflicts")
     return packed if graph.grid is None else packed.merge(pack_grid(graph.grid), combine_attrs="override")
@@ -35,7 +46,13 @@ def unpack(packed: xr.Dataset) -> Graph:
     )
     graph = Graph(upper + upper.T)
     sites, sets = packed["set_members"].values.T
-    graph.sets = sparse.csr_array((np.ones(sites.size), (sites, sets)), (n_sites, sets.max(initial=-1) + 1))
+    graph.set_names = packed["set_names"].values if "set_names" in packed else graph.set_names
+    n_sets = max(sets.max(initial=-1) + 1, graph.set_names.size)
+    graph.sets = sparse.csr_array((np.ones(sites.size), (sites, sets)), (n_sites, n_sets))
+    if "position" in packed:
+        graph.line = Line(packed["position"].values, packed["group"].values)
+    if "mesh_faces" in packed:
+        graph.mesh = Mesh(*(packed[f"mesh_{part}"].values for part in ("coordinates", "faces", "vertices")))
     graph.grid = unpack_grid(packed)
     graph.shapes = _unpack_shapes(packed) if "vertices" in packed else None
     return graph

@@ -25,7 +25,7 @@ def random_model(case: str, graph: Graph, rng: np.random.Generator) -> Any:
 
 
 def terms_of(problem: Any) -> Terms:
-    y, graph, diagonal, _, limits, _ = given_of(problem)
+    y, graph, diagonal, _, limits, *_ = given_of(problem)
 
     def field(v: Values) -> float:
         sums = field_sums(y, v["gamma"], v["mu"], diagonal, cross_product(graph, v["mu"]))

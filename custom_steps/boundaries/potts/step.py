@@ -1,0 +1,101 @@
+"""The step, and the model's values as its kernels take them."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from spatialzoo.custom_steps.base import SweepStep
+from spatialzoo.custom_steps.boundaries.potts.state import (
+    ATOM_PRECISION,
+    COUPLING,
+    ROUGH_SD,
+    SIGMA2,
+    SMOOTH_SD,
+    Given,
+    Normaliser,
+    Quadratic,
+    Residual,
+    State,
+)
+from spatialzoo.custom_steps.boundaries.potts.sweep import fast_sweeps
+from spatialzoo.custom_steps.boundaries.state import outcome_of
+from spatialzoo.models.identity import problem_of
+from spatialzoo.numerics.neighbours import flatten
+from spatialzoo.values import Values
+
+
+class ArealInterweaved(SweepStep):
+    """Each area's label moves with its residuals, clusters move by Swendsen-Wang, and the rest is interweaved."""
+
+    name = "areal_interweaved"
+
+    def __init__(self, model: Any, sweeps: int | None) -> None:
+        self.problem = problem_of(model)
+        self.given = given_of(self.problem)
+        usual = 24 if self.problem.name == "areal_boundaries" else 6  # whole regions come and go slowly
+        super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
+
+    def update(self, values: Values, point: Values) -> dict[str, Any]:
+        state, tally = state_of(values, self.problem, self.given), np.zeros((2, len(self.given.edges)))
+        fast_sweeps(state, self.given, tally, self.sweeps, self.rng)
+        store(state, values)
+        steps, gaps = tally / self.sweeps
+        self.averages = {"p_exceeds": gaps} | ({"p_boundary": steps} if "u" in values else {})
+        return {"accept": 1.0}
+
+
+def given_of(problem: Any) -> Given:
+    data, outcome = problem.data, outcome_of(problem)
+    residual = Residual(np.zeros(len(data.graph), np.int64), np.ones(1), np.ones(1), 0.0)
+    if problem.residual is not None:
+        field = problem.residual.field
+        residual = Residual(field.piece, field.stiffness, field.anchor, 1 / problem.residual.scale)
+    normaliser = Normaliser(0.0, 0.0, np.empty(0))
+    if problem.settings.get("coupling", 0.0) is None:
+        normaliser = Normaliser(*problem.prior.limits, problem.prior.log_normaliser)
+    columns = np.ascontiguousarray((data.design @ outcome.stride).T)
+    graph = flatten(data.graph.adjacency)
+    return Given(
+        outcome, graph, residual, normaliser, _quadratic(problem), columns, data.edges, problem.min_step
+    )
+
+
+def _quadratic(problem: Any) -> Quadratic:
+    """Taylor's, about each area's mode under a Normal prior of variance 1 around the pooled predictor."""
+    data, pooled = problem.data, problem.pooled()[0]
+    if data.family == "gaussian":
+        return Quadratic(data.size * (data.y - data.centre) / data.scale, data.size)
+    mode = np.full(data.y.size, pooled)
+    for _ in range(40):
+        risk = np.exp(mode) if data.family == "poisson" else expit(mode)
+        slope, curvature = (
+            data.y - data.size * risk,
+            data.size * risk * (1 - risk * (data.family != "poisson")),
+        )
+        about, mode = mode, mode + np.clip((slope - mode + pooled) / (curvature + 1), -0.5, 0.5)
+    return Quadratic(slope + curvature * about, curvature)
+
+
+def state_of(values: Values, problem: Any, given: Given) -> State:
+    n_areas, beta, scalars = given.outcome.y.size, values["beta"], np.zeros(5)
+    labels, theta = values.get("u", np.zeros(n_areas, np.int64)), values.get("theta", np.zeros(1))
+    scalars[ATOM_PRECISION], scalars[SIGMA2] = values.get("atom_precision", 1.0), values.get("sigma2", 1.0)
+    scalars[COUPLING] = values.get("coupling", problem.settings.get("coupling", 0.0))
+    if problem.residual is not None:
+        scalars[[SMOOTH_SD, ROUGH_SD]] = problem.residual.sds(values)
+    smooth = scalars[SMOOTH_SD] * values.get("smooth", np.zeros(n_areas))
+    rough = scalars[ROUGH_SD] * values.get("rough", np.zeros(n_areas))
+    predictor = problem.data.design @ beta + theta[labels] + smooth + rough
+    sums = np.bincount(given.residual.piece, smooth)
+    return State(labels, theta + beta[0], beta, smooth, rough, scalars, predictor, sums)
+
+
+def store(state: State, values: Values) -> None:
+    """The labels and coefficients are the values' own arrays."""
+    scalars = state.scalars
+    values.update(theta=state.level - state.beta[0], atom_precision=scalars[ATOM_PRECISION])
+    values.update(sigma2=scalars[SIGMA2], coupling=scalars[COUPLING])
+    if sd := np.hypot(scalars[SMOOTH_SD], scalars[ROUGH_SD]):
+        values.update(residual_sd=sd, smooth_share=(scalars[SMOOTH_SD] / sd) ** 2)
+        values.update(smooth=state.smooth / scalars[SMOOTH_SD], rough=state.rough / scalars[ROUGH_SD])

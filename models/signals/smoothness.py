@@ -1,0 +1,107 @@
+"""The noise's smoothness, and links that reach past it.
+
+The model takes the noise for independent. Linking each site only to others about one FWHM away makes that nearly true
+within each piece of the graph, while a signal that is wider than the noise still lends its sites strength.
+"""
+
+from typing import Any
+
+import numpy as np
+from nibabel.affines import voxel_sizes
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from spatialzoo.errors import InputError
+from spatialzoo.graph import Graph
+from spatialzoo.graph.lattice import lattice_links
+
+#: Links are this many FWHMs long, at which Gaussian-smoothed noise has a correlation of 0.16.
+REACH = 1.15
+#: With fewer links than this along an axis, its smoothness is not estimated.
+FEWEST_LINKS = 30
+
+
+def links_by_axis(graph: Graph) -> list[np.ndarray]:
+    """The pairs of adjacent sites along each axis of a grid. Any other graph has one axis."""
+    if graph.grid is None:
+        return [np.column_stack(sparse.triu(graph.links).nonzero())]
+    pairs = np.column_stack(sparse.triu(lattice_links(graph.grid.mask, 1)).nonzero())
+    axes = np.ptp(np.argwhere(graph.grid.mask)[pairs], axis=1).argmax(axis=1)
+    return [pairs[axes == axis] for axis in range(graph.grid.mask.ndim)]
+
+
+def step_lengths(graph: Graph) -> np.ndarray:
+    """Of a link along each axis: in mm on an image or a surface, and otherwise 1."""
+    if graph.mesh is not None:
+        ends = graph.mesh.places[links_by_axis(graph)[0]]
+        return np.array([np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).mean() if len(ends) else 1.0])
+    if graph.grid is None or graph.grid.affine is None:
+        return np.ones(1 if graph.grid is None else graph.grid.mask.ndim)
+    return voxel_sizes(graph.grid.affine)[: graph.grid.mask.ndim]
+
+
+def robust_sd(values: np.ndarray) -> float:
+    return float(np.median(np.abs(values - np.median(values))) / 0.6745)
+
+
+def fwhm_of_map(statistic: np.ndarray, graph: Graph, variance: float | None) -> np.ndarray:
+    """In links, from the median difference of neighbours, which the edges of signals hardly move."""
+    variance, correlations = variance or robust_sd(statistic) ** 2, []
+    for pairs in links_by_axis(graph):
+        gaps = np.abs(statistic[pairs[:, 0]] - statistic[pairs[:, 1]])
+        gaps = gaps[gaps > 0]  # as in a map that was resampled to a finer grid
+        known = gaps.size >= FEWEST_LINKS and variance > 0
+        correlations.append(1 - (np.median(gaps) / 0.6745) ** 2 / (2 * variance) if known else 0.0)
+    return _fwhm(np.array(correlations))
+
+
+def fwhm_of_residuals(residuals: np.ndarray, graph: Graph) -> np.ndarray:
+    """In links, from the mean correlation of neighbours' residuals, which are observations by sites."""
+    centred = residuals - residuals.mean(axis=0)
+    lengths, correlations = np.linalg.norm(centred, axis=0), []
+    if not lengths.any():
+        raise InputError("The residuals do not vary between observations, so they show no smoothness.")
+    for pairs in links_by_axis(graph):
+        first, second = pairs[(lengths[pairs] > 0).all(axis=1)].T
+        products = sum(row[first] * row[second] for row in centred) / (lengths[first] * lengths[second])
+        correlations.append(np.mean(products) if first.size else 0.0)
+    return _fwhm(np.array(correlations))
+
+
+def _fwhm(correlations: np.ndarray) -> np.ndarray:
+    """Of the Gaussian kernel that gives white noise these correlations between neighbours."""
+    widths = np.sqrt(-2 * np.log(2) / np.log(np.clip(correlations, 0.1, 0.995)))
+    return np.where(correlations > 0.1, widths, 0.0)
+
+
+def spacing_for(fwhm: np.ndarray) -> list[int]:
+    return [max(round(REACH * width), 1) for width in fwhm]
+
+
+def spaced(graph: Graph, spacing: Any) -> Graph:
+    """The same sites, with links that are ``spacing`` links of the graph long, along each axis."""
+    if max(spacing) == 1:
+        return graph
+    if graph.grid is None:
+        return Graph(_spaced_links(graph, spacing[0]))
+    cells = np.argwhere(graph.grid.mask)
+    steps = np.ptp(cells[graph.edges], axis=1).sum(axis=1).max(initial=1)
+    return Graph(lattice_links(graph.grid.mask, int(steps), spacing))
+
+
+def _spaced_links(graph: Graph, spacing: int) -> sparse.csr_array:
+    """Deal the sites into classes whose members are at least ``spacing`` apart, and link the nearest of each class."""
+    step = sparse.csr_array(graph.links + sparse.eye_array(len(graph)), dtype=bool)
+    near = step
+    for _ in range(spacing - 2):
+        near = near @ step
+    kind = np.full(len(graph), -1)
+    for seed in np.argsort(np.diff(step.indptr), kind="stable"):  # a chain is walked from its end
+        for site in breadth_first_order(step, seed, return_predecessors=False) if kind[seed] < 0 else ():
+            taken = kind[near.indices[near.indptr[site] : near.indptr[site + 1]]]
+            kind[site] = np.bincount(taken[taken >= 0], minlength=taken.max() + 2).argmin()
+    for _ in range(1 + spacing // 2):
+        near = near @ step
+    rows, columns = near.nonzero()
+    kept = (kind[rows] == kind[columns]) & (rows != columns)
+    return sparse.csr_array((np.ones(kept.sum()), (rows[kept], columns[kept])), step.shape)
