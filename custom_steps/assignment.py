@@ -143,7 +143,7 @@ def usual_sweeps(prior: Any) -> int:
 def _is_labels(variable: Any) -> bool:
     tag = variable.tag
     plain = isinstance(variable.owner.op, pm.Categorical) and not hasattr(tag, "label_prior")
-    return plain or hasattr(tag, "slots") or hasattr(tag, "urn")
+    return plain or any(hasattr(tag, kind) for kind in ("slots", "urn", "potts"))
 
 
 def _is_arctan(op: Any) -> bool:

@@ -6,7 +6,7 @@ from spatialzoo import lazy, registry
 
 if TYPE_CHECKING:
     from spatialzoo.models.activation import fmri_activation, simulate_activation
-    from spatialzoo.models.boundaries import areal_boundaries, simulate_boundaries
+    from spatialzoo.models.boundaries import areal_boundaries, expected_counts, simulate_boundaries
     from spatialzoo.models.distributions.car import GeneralizedCAR
     from spatialzoo.models.distributions.chinese_restaurant import ChineseRestaurant
     from spatialzoo.models.distributions.dirichlet_labels import dirichlet_labels
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from spatialzoo.models.group import group_activation, simulate_group
     from spatialzoo.models.region import level_set, level_set_basis, simulate_region
     from spatialzoo.models.signals import generalized_car, moran_check, simulate_signals
+    from spatialzoo.models.smoothing import bym2
 
 __all__ = [
     "ChineseRestaurant",
@@ -22,7 +23,9 @@ __all__ = [
     "Ising",
     "StickBreakingLabels",
     "areal_boundaries",
+    "bym2",
     "dirichlet_labels",
+    "expected_counts",
     "fmri_activation",
     "generalized_car",
     "group_activation",
@@ -44,6 +47,7 @@ __getattr__, __dir__ = lazy.exports(
         "Ising": "distributions.ising",
         "StickBreakingLabels": "distributions.stick_breaking",
         "dirichlet_labels": "distributions.dirichlet_labels",
+        "expected_counts": "boundaries",
         "level_set_basis": "region",
         "moran_check": "signals",
         "simulate_activation": "activation",

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from spatialzoo.results import load, save
     from spatialzoo.sampling import sample, sample_each, steps
     from spatialzoo.summaries import discoveries, summarize
+    from spatialzoo.tabulating import tables
 
 _HOMES = {
     "Graph": "graph",
@@ -34,6 +35,7 @@ _HOMES = {
     "save": "results",
     "steps": "sampling",
     "summarize": "summaries",
+    "tables": "tabulating",
 }
 
 __all__ = [
@@ -53,6 +55,7 @@ __all__ = [
     "save",
     "steps",
     "summarize",
+    "tables",
     "validation",
 ]
 

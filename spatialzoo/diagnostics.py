@@ -1,6 +1,6 @@
-"""``diagnose``: whether the chains can be trusted, in plain words."""
+"""``diagnose``: whether the chains converged, the model fits and the calls can be trusted, in plain words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import xarray as xr
 from spatialzoo import registry
 from spatialzoo.convergence import FEWEST_DRAWS, convergence_table
 from spatialzoo.errors import count, examples
+from spatialzoo.judgements import Judgement, judge, unchecked
 from spatialzoo.results import as_result, as_zoo_result, chain_means, is_approximate, listed, monitored_draws
 from spatialzoo.results.slices import SlicedError
 from spatialzoo.summaries import is_probability, summarize
@@ -19,11 +20,12 @@ LEAST_ESS = 100
 LEAST_WEIGHT_ESS = 20
 #: Two chains may differ on a probability by this much. Among very many places, chance alone takes a few further.
 MOST_SPREAD, GROSS_SPREAD = 0.10, 0.25
+_NO_FIT, _NO_CALLS = unchecked("that needs the whole result of one of the zoo's models")
 
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """A verdict on the chains. It is true if they pass.
+    """A verdict in three parts. It is true if the first, on the chains, passes; ``fit`` and ``calls`` are the others.
 
     ``problems`` are failures of sampling, each with what to do. ``concerns`` are about the model and the
     data, and do not fail the chains. ``table`` has ArviZ's figures, and ``spread`` the largest difference
@@ -36,6 +38,8 @@ class Diagnosis:
     spread: dict[str, float]
     #: For a variational fit, which has no chains and so no R-hat: how it ended.
     approximation: str = ""
+    fit: Judgement = _NO_FIT
+    calls: Judgement = _NO_CALLS
 
     @property
     def ok(self) -> bool:
@@ -58,18 +62,32 @@ class Diagnosis:
         return self.ok
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [self.verdict, *(f"- {p}" for p in self.problems), *(f"- Note: {c}" for c in self.concerns)]
-        )
+        chains = [self.verdict, *(f"- {p}" for p in self.problems), *(f"- Note: {c}" for c in self.concerns)]
+        return "\n".join([*chains, repr(self.fit), repr(self.calls)])
 
 
 def diagnose(
     idata: Any, *, indicator: str | None = None, labels: str | None = None, graph: Any = None
 ) -> Diagnosis:
-    """Judge a run by its label-free quantities and by how far its chains differ on what is reported.
+    """Judge a run: its chains, its model's fit to the data, and its calls' error rate.
 
     The other arguments are those of ``summarize``.
     """
+    result, diagnosis = of_chains(idata, indicator, labels, graph)
+    if result is None:
+        return diagnosis
+    summary = summarize(result)
+    concerns = registry.part(result.attrs["model"], "models").concerns(result, summary)
+    fit, calls = judge(result, summary, diagnosis.ok)
+    if calls and is_approximate(result):
+        calls = Judgement(False, "Do not trust the calls at their stated rate: the fit is approximate.")
+    return replace(diagnosis, concerns=diagnosis.concerns + concerns, fit=fit, calls=calls)
+
+
+def of_chains(
+    idata: Any, indicator: str | None = None, labels: str | None = None, graph: Any = None
+) -> tuple[xr.DataTree | None, Diagnosis]:
+    """The result, if it can be summarised, and the verdict on its label-free quantities and reported probabilities."""
     result = as_result(idata)
     concerns = []
     if (
@@ -82,7 +100,7 @@ def diagnose(
         except SlicedError:
             concerns = ["The result was sliced, so the chains are compared only on the draws that it holds."]
     if is_approximate(result):
-        return _diagnose_approximation(result)
+        return result, _diagnose_approximation(result)
     draws, zoo = monitored_draws(result), "running" in result.children
     if (
         zoo and "roles" not in result.attrs
@@ -106,10 +124,9 @@ def diagnose(
             gaps = (means[name].max("chain") - means[name].min("chain")).values
             spread[name] = float(gaps.max())
             problems += _spread_problems(name, gaps)
-        concerns += registry.part(result.attrs["model"], "models").concerns(result, summarize(result))
     if problems and result.attrs.get("sampler") in ("paper", "generic") and zoo:
         problems.append("The 'fast' sampler has the same posterior and usually mixes far better.")
-    return Diagnosis(problems, concerns, table.assign(advisory=aside), spread)
+    return result if has_means else None, Diagnosis(problems, concerns, table.assign(advisory=aside), spread)
 
 
 def _spread_problems(name: str, gaps: np.ndarray) -> list[str]:
@@ -137,9 +154,8 @@ def _diagnose_approximation(result: xr.DataTree) -> Diagnosis:
         f"{state}: its importance weights' ESS is {median:,.0f} of {samples:,} in the median voxel, "
         f"and {low:,.1f} or more in 99% of voxels."
     )
-    concerns = registry.part(result.attrs["model"], "models").concerns(result, summarize(result))
     caution = "Variational probabilities are not the posterior's. Confirm findings with the 'fast' sampler."
-    return Diagnosis(problems, [caution, *concerns], pd.DataFrame(), {}, ending)
+    return Diagnosis(problems, [caution], pd.DataFrame(), {}, ending)
 
 
 def chain_problems(table: pd.DataFrame, chains: int, draws: int, least_ess: float) -> list[str]:

@@ -17,6 +17,7 @@ MODELS = {
     "fmri_activation": "activation",
     "group_activation": "group",
     "level_set": "region",
+    "bym2": "smoothing",
 }
 #: What a result calls a model that no builder made, and the folder in ``models/`` with its summary.
 CUSTOM = "custom"

@@ -108,7 +108,13 @@ def call(probability: xr.DataArray, fdr: float | None = None, threshold: float |
         "expected_fdr": float(np.mean(1 - values[called])) if called.any() else 0.0,
         "expected_fnr": float(np.mean(values[~called])) if not called.all() else 0.0,
     }
+    attrs |= {"fdr": fdr} if threshold is None else {"threshold": threshold}
     return xr.DataArray(called, probability.coords, probability.dims, "called", attrs)
+
+
+def call_like(called: xr.DataArray, probability: xr.DataArray) -> xr.DataArray:
+    """Apply the rule behind some calls to other probabilities."""
+    return call(probability, called.attrs.get("fdr"), called.attrs.get("threshold"))
 
 
 def check_rule(fdr: float | None, threshold: float | None) -> None:

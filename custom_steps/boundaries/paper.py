@@ -13,6 +13,11 @@ from spatialzoo.models.identity import problem_of
 from spatialzoo.values import Values
 
 
+def serves(problem: Any) -> bool:
+    """The paper has no Potts prior."""
+    return bool(problem.prior.kind != "potts")
+
+
 def paper_steps(model: Any, sweeps: int | None = None) -> list[Any]:
     scheme = BoundariesScheme(model, sweeps)
     areas = ClosedForm(scheme, kernels.labels_conditional)

@@ -4,8 +4,10 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from spatialzoo.models.distributions.swendsen_wang import bond_clusters
 from spatialzoo.numerics.compiling import kernel
 from spatialzoo.numerics.draws import categorical
+from spatialzoo.numerics.neighbours import Neighbours
 
 
 @kernel
@@ -23,3 +25,21 @@ def draw_labels(rows: ndarray, likelihoods: ndarray, mass: ndarray, rng: Generat
             if weights.sum() > 0:
                 labels[site] = categorical(weights, rng)
             seated[labels[site]] += 1
+
+
+@kernel
+def draw_potts_labels(
+    labels: ndarray, table: ndarray, graph: Neighbours, coupling: float, rng: Generator
+) -> None:
+    """Each site given its neighbours, then each Swendsen-Wang cluster. ``table`` holds log likelihoods."""
+    for _ in range(4):
+        for site in range(labels.size):
+            logs = table[site].copy()
+            for link in range(graph.start[site], graph.start[site + 1]):
+                logs[labels[graph.site[link]]] += coupling * graph.weight[link]
+            labels[site] = categorical(np.exp(logs - logs.max()), rng)
+        _, members, starts = bond_clusters(graph, labels, coupling, rng)
+        for number in range(starts.size - 1):
+            sites = members[starts[number] : starts[number + 1]]
+            logs = table[sites].sum(axis=0)
+            labels[sites] = categorical(np.exp(logs - logs.max()), rng)

@@ -1,4 +1,4 @@
-"""``CategoricalGibbs``: labels that are independent, or drawn from an urn, for any likelihood."""
+"""``CategoricalGibbs``: labels that are independent, drawn from an urn, or a Potts field, for any likelihood."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 
 from spatialzoo.custom_steps.atoms import Atoms
-from spatialzoo.custom_steps.categorical_gibbs.kernel import draw_labels
+from spatialzoo.custom_steps.categorical_gibbs.kernel import draw_labels, draw_potts_labels
 from spatialzoo.custom_steps.conditionals.labels import LabelTerms
 from spatialzoo.custom_steps.conditionals.terms import Terms, parameter_reader
 from spatialzoo.custom_steps.moves import Move, continuous
@@ -16,7 +16,9 @@ from spatialzoo.values import Values
 
 
 def label_terms(terms: Terms, labels: Any) -> LabelTerms:
-    """Of a ``pm.Categorical`` or of ``dirichlet_labels``."""
+    """Of a ``pm.Categorical``, of ``dirichlet_labels``, or of a Potts field."""
+    if hasattr(labels.tag, "potts") and labels in terms.model.free_RVs:
+        return LabelTerms(terms, terms.value(labels), labels.tag.potts.atoms, [labels.name])
     urn = hasattr(labels.tag, "urn")
     if not (urn or isinstance(labels.owner.op, pm.Categorical)) or labels not in terms.model.free_RVs:
         raise InputError("CategoricalGibbs takes a free pm.Categorical, or models.dirichlet_labels.")
@@ -45,6 +47,7 @@ class CategoricalGibbs(Move):
             labels.tabulator(),
             Atoms(labels, *self.named, by_site=False),
         )
+        # An urn's masses, or a Potts field's coupling.
         self._mass = parameter_reader(terms, [self.labels.owner.inputs[-1]]) if labels.prior else None
 
     def update_by_graph(self, values: Values, point: Values) -> float:
@@ -54,6 +57,9 @@ class CategoricalGibbs(Move):
         for _ in range(self.sweeps):
             table = self._table(point, self.rng)
             mass = np.empty(0) if self._mass is None else self._mass(point)[0].ravel()
-            draw_labels(rows, np.exp(table - table.max(axis=1, keepdims=True)), mass, self.rng)
+            if (potts := getattr(self.labels.tag, "potts", None)) is not None:
+                draw_potts_labels(labels, table, potts.neighbours, float(mass[0]), self.rng)
+            else:
+                draw_labels(rows, np.exp(table - table.max(axis=1, keepdims=True)), mass, self.rng)
             self.atoms.update(point, self)
         return float(np.mean(labels != before))

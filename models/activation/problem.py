@@ -8,7 +8,7 @@ import xarray as xr
 
 from spatialzoo.graph import as_graph, storage
 from spatialzoo.models import checks
-from spatialzoo.models.activation import design
+from spatialzoo.models.activation import design, predictive
 from spatialzoo.models.activation.contrasts import contrast_weights
 from spatialzoo.models.activation.inputs import Timing, as_runs, prepare
 from spatialzoo.models.activation.priors import VoxelPriors, rough_noise
@@ -65,7 +65,8 @@ class Activation(Problem):
         self.slab_sd = np.sqrt(
             priors.slab_variance * (sizes / np.median(sizes) if standardize else np.ones(sizes.size))
         )
-        self._examples = self._example_time_courses()
+        measures = predictive.measure_residuals(series, self.graph, timing.delay_range)
+        self._examples = self._example_time_courses().assign_attrs(predictive.packed([measures]))
         self.notes = checks.graph_notes(self.graph) + notes
         self.settings = (
             asdict(timing)
@@ -193,5 +194,5 @@ class Activation(Problem):
         return (
             self._examples
             if self.graph.grid is None
-            else self._examples.merge(storage.pack_grid(self.graph.grid))
+            else self._examples.merge(storage.pack_grid(self.graph.grid), combine_attrs="override")
         )

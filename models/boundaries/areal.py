@@ -133,4 +133,6 @@ class Areal(Problem):
         )
         if data.names is not None:
             packed["area_names"] = "design_row", np.array(data.names, object)
-        return packed.assign_attrs(centre=data.centre, scale=data.scale)
+        # The predictor above which an area is elevated: a relative risk of 1, or else the whole map's rate or mean.
+        reference = self.pooled()[0] if data.family == "binomial" else 0.0
+        return packed.assign_attrs(centre=data.centre, scale=data.scale, reference=reference)

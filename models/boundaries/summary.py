@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
+from spatialzoo.models.boundaries.residual import Residual
 from spatialzoo.models.distributions.label_prior import ardp_labels
+from spatialzoo.values import Values
 
 #: The probability on which discoveries are called.
 CALLED_ON = "p_boundary"
@@ -24,14 +26,14 @@ def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
     """Add 95% intervals and the coefficients, in the outcome's units, and name each edge's two areas."""
     context, posterior = result["context"], result["posterior"]
     centre, scale = context.attrs["centre"], context.attrs["scale"]
-    limits = np.quantile(_predictors(result), [0.025, 0.975], axis=0)
-    lower, upper = risk_of(limits, json.loads(result.attrs["settings"])["family"], centre, scale)
+    predictors, family = draws_of(result)["predictor"], json.loads(result.attrs["settings"])["family"]
+    lower, upper = risk_of(np.quantile(predictors, [0.025, 0.975], axis=0), family, centre, scale)
     ends = means["area"].values[context["edge_areas"].values]
-    summary = means.assign(
-        risk_lower=("area", lower),
-        risk_upper=("area", upper),
-        n_clusters_mean=float(posterior["n_clusters"].mean()),
-    )
+    summary = means.assign(risk_lower=("area", lower), risk_upper=("area", upper))
+    if "n_clusters" in posterior:
+        summary["n_clusters_mean"] = float(posterior["n_clusters"].mean())
+    if "reference" in context.attrs:
+        summary["p_elevated"] = "area", np.mean(predictors > context.attrs["reference"], axis=0)
     if "beta" in posterior:
         beta = posterior["beta"] * scale + centre * (posterior["coefficient"] == "intercept")
         low, high = beta.quantile([0.025, 0.975], ("chain", "draw")).drop_vars("quantile")
@@ -41,20 +43,30 @@ def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
     return summary.assign_coords(area_a=("edge", ends[:, 0]), area_b=("edge", ends[:, 1]))
 
 
-def _predictors(result: Any) -> np.ndarray:
-    """Draws by areas: all of them if they were kept, else rebuilt from the thinned sample."""
-    if "predictor" in result["posterior"]:
-        return np.concatenate(result["posterior"]["predictor"].values)
+def draws_of(result: Any) -> Values:
+    """The ``predictor``, and any ``sigma2``, with chains joined: all draws if kept, else the thinned sample."""
+    kept = result["posterior"]
+    if "predictor" in kept:
+        return {name: np.concatenate(kept[name].values) for name in ("predictor", "sigma2") if name in kept}
     draws = {name: np.concatenate(variable.values) for name, variable in result["thinned"].data_vars.items()}
-    if "u" not in draws:
+    if "u" not in draws and "V" in draws:
         fields = draws["gamma"] / result["context"]["marginal_sd"].values
         draws["u"] = np.array(
             [ardp_labels(*state) for state in zip(np.minimum(draws["V"], 1 - 1e-7), fields, strict=True)]
         )
     design = result.children.get("constant_data", {}).get("design_data", result["context"]["design"])
-    return draws["beta"] @ design.values.T + np.take_along_axis(
-        draws["theta"], draws["u"].astype(int), axis=1
-    )
+    predictor = draws["beta"] @ design.values.T
+    if "u" in draws:
+        predictor = predictor + np.take_along_axis(draws["theta"], draws["u"].astype(int), axis=1)
+    if "smooth" in draws:
+        predictor = predictor + Residual.of(_with_fixed(draws, result))
+    return draws | {"predictor": predictor}
+
+
+def _with_fixed(draws: Values, result: Any) -> Values:
+    """With the scalars that an edit has fixed, which are stored as data."""
+    groups = (result.children.get(name, {}) for name in ("constant_data", "observed_data"))
+    return {name: group[name].values for group in groups for name in group} | draws
 
 
 def concerns(result: Any, summary: xr.Dataset) -> list[str]:
@@ -72,7 +84,8 @@ def concerns(result: Any, summary: xr.Dataset) -> list[str]:
                 f"The prior shrinks the coefficient of {name!r}. Rescale that covariate, or raise beta_sd."
             )
     if (
-        float(summary["p_boundary"].mean()) > 0.5
+        "p_boundary" in summary
+        and float(summary["p_boundary"].mean()) > 0.5
         and float(summary["p_exceeds"].mean()) < float(summary["p_boundary"].mean()) / 2
     ):
         found.append(

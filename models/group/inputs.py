@@ -14,6 +14,7 @@ from spatialzoo.ids import as_pandas, as_subject, as_text, match_ids, require_un
 from spatialzoo.models import checks
 from spatialzoo.models.activation.design import SUBJECT_COLUMNS, as_events
 from spatialzoo.models.activation.inputs import Series, Timing, as_runs, checked_timing, for_each, prepare
+from spatialzoo.models.activation.predictive import measure_residuals
 from spatialzoo.models.activation.voxels import Voxels
 from spatialzoo.tabular.names import matching
 
@@ -36,6 +37,8 @@ class Subjects:
     scale: np.ndarray
     unit: np.ndarray
     notes: list[str]
+    #: For each subject, what the checks of fit need.
+    residuals: list[dict[str, float]]
 
 
 def prepare_subjects(
@@ -46,6 +49,7 @@ def prepare_subjects(
     own_tables = len({id(table) for table in own["events"]}) > 1 and not isinstance(ids, pd.RangeIndex)
     notes: list[str] = []
     kept: list[Series] = []
+    residuals = []
     graph, parts, scales, heights, size, mapped = as_graph(graph), [], [], [], 0, ""
     for number, (name, source) in enumerate(zip(ids, sources, strict=True)):
         runs, who = source() if callable(source) else source, f"Subject {name}: "
@@ -63,6 +67,7 @@ def prepare_subjects(
         mapped = series.conditions[0]
         scales.append(series.standardize() if options["standardize"] else (1.0, 1.0))
         parts.append(series.sums(timing.delay_range))
+        residuals.append(measure_residuals(series, graph, timing.delay_range))
         heights.append(series.heights[0])
         size += series.data.size
         kept = [*kept, series] if size <= MOST_COEFFICIENTS else []
@@ -83,6 +88,7 @@ def prepare_subjects(
         scale,
         sd / height,
         notes,
+        residuals,
     )
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from spatialzoo.graph import storage
 from spatialzoo.models import checks
+from spatialzoo.models.activation import predictive
 from spatialzoo.models.activation.priors import VoxelPriors, rough_noise
 from spatialzoo.models.activation.problem import VOXEL_VARIABLES
 from spatialzoo.models.activation.voxels import work_for
@@ -111,7 +112,11 @@ class Group(Problem):
         }
 
     def context(self) -> xr.Dataset:
-        packed = xr.Dataset({"unit": ("subject_number", self.data.unit)})
+        packed = xr.Dataset(
+            {"unit": ("subject_number", self.data.unit)}, attrs=predictive.packed(self.data.residuals)
+        )
         return (
-            packed if self.data.graph.grid is None else packed.merge(storage.pack_grid(self.data.graph.grid))
+            packed
+            if self.data.graph.grid is None
+            else packed.merge(storage.pack_grid(self.data.graph.grid), combine_attrs="override")
         )

@@ -11,6 +11,7 @@ from spatialzoo.models.region import credible_sets as credible
 from spatialzoo.models.region.genotypes import People
 from spatialzoo.models.region.images import Pictures
 from spatialzoo.models.region.inputs import Images, Priors, Regression
+from spatialzoo.models.region.predictive import measure_residuals
 from spatialzoo.models.region.segmentation import Rough
 from spatialzoo.models.region.surface import heaviside
 from spatialzoo.values import Values
@@ -155,7 +156,7 @@ class Region(Problem):
         return tracked | {"p_region": inside} | ({"p_selected": values["gamma"]} if self.selects else {})
 
     def extra_groups(self, result: Any, unchanged: bool) -> dict[str, xr.Dataset]:
-        """Credible sets need the genotypes and the basis, neither of which the result stores."""
+        """Credible sets and residuals need the genotypes, the basis and the images, which the result does not store."""
         posterior = result["posterior"]
         source = posterior if "beta" in posterior else result.children.get("thinned", posterior)
         if "beta" not in source:
@@ -170,7 +171,10 @@ class Region(Problem):
                 "snp",
                 credible.snp_sets(np.concatenate(posterior["selected"].values), self.people.snps),
             )
-        return {"credible": sets}
+        step = heaviside(self.images.basis.surface(betas[-1]), self.images.epsilon)
+        mu, floor = self.rough.fit(self.images.values, step)
+        residuals = self.images.values - floor[:, None] - mu[:, None] * step
+        return {"credible": sets, "residuals": measure_residuals(residuals, self.grid)}
 
     def context(self) -> xr.Dataset:
         variants = self.people.variants

@@ -113,7 +113,11 @@ class Inputs:
             if links.any() and not graph.links.nnz:
                 raise InputError("fwhm needs a graph of places, such as a grid; gene sets have no distances.")
         source = "given" if not is_estimated else "map" if residuals is None else "residuals"
-        return {"fwhm": (links * steps).tolist(), "spacing": smoothness.spacing_for(links), "source": source}
+        return {
+            "fwhm": (links * steps).round(4).tolist(),
+            "spacing": smoothness.spacing_for(links),
+            "source": source,
+        }
 
 
 def _by_site(residuals: Any, graph: Graph, notes: list[str]) -> np.ndarray:

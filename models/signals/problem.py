@@ -72,8 +72,8 @@ class Signals(Inputs, Problem):
         return derived
 
     def track(self, values: Values, closed_form: bool) -> Values:
-        unit = np.sqrt(values.get("sigma2", self.noise_variance)) if self.effect_unit == "noise" else 1.0
-        least = float(self.min_effect * unit)
+        variance: Any = values.get("sigma2", self.noise_variance) if self.effect_unit == "noise" else 1.0
+        least = float(self.min_effect * np.sqrt(variance))
         if closed_form:
             given: Values = {"rho": 0.0, "sigma2": self.noise_variance} | values
             scalars: Any = tuple(float(given[name]) for name in ("p", "eta", "rho", "sigma2"))

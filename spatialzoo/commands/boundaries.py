@@ -10,10 +10,13 @@ from spatialzoo.commands import fitting, reading
 from spatialzoo.errors import InputError
 
 _SIZES = ("expected", "trials", "standard_errors")
+_PAPERS_OWN = ("atoms", "concentration", "rho", "field_precision_prior")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("table", type=Path, help="one row for each area")
+    parser.add_argument(
+        "table", type=Path, help="one row for each area, or with --population for each area and stratum"
+    )
     columns = parser.add_argument_group("columns")
     columns.add_argument(
         "--id", required=True, metavar="COLUMN", help="the IDs that join the table to the map"
@@ -23,8 +26,22 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     size = columns.add_mutually_exclusive_group()
     size.add_argument("--expected", metavar="COLUMN", help="expected counts, for a Poisson outcome")
+    size.add_argument("--population", metavar="COLUMN", help="from which to compute expected counts")
     size.add_argument("--trials", metavar="COLUMN", help="for a binomial outcome")
     size.add_argument("--standard-errors", metavar="COLUMN", help="for a Gaussian outcome, if known")
+    columns.add_argument(
+        "--strata",
+        nargs="+",
+        default=[],
+        metavar="COLUMN",
+        help="with --population: such as age group and sex",
+    )
+    columns.add_argument(
+        "--rates",
+        metavar="COLUMN",
+        help="with --population: reference cases for each person (default: the map's own)",
+    )
+    columns.add_argument("--names", metavar="COLUMN", help="the areas' names, to show beside their IDs")
     columns.add_argument(
         "--covariates", nargs="+", default=[], metavar="COLUMN", help="text becomes categories"
     )
@@ -52,50 +69,97 @@ def add_arguments(parser: ArgumentParser) -> None:
     places.add_argument("--weighted", action="store_true", help="use a GWT file's third column as weights")
     reading.add_table_arguments(parser)
     model = parser.add_argument_group("model")
-    model.add_argument("--prior", choices=("ardp", "arsb", "dp"), help="default: ardp")
-    model.add_argument("--atoms", type=int, help="default: 20")
-    for name, default in (
-        ("concentration", 1),
-        ("rho", 0.98),
-        ("beta-sd", 10),
-        ("min-ratio", 1.25),
-        ("min-difference", "SD / 4"),
+    model.add_argument("--prior", choices=("potts", "ardp", "arsb", "dp"), help="default: potts")
+    fitting.add_paper_argument(model, "--prior ardp, which that prior's own flags also choose")
+    model.add_argument("--levels", type=int, help="for potts (default: 6)")
+    model.add_argument("--atoms", type=int, help="for the paper's priors (default: 20)")
+    for name, meaning in (
+        ("min-ratio", "the least risk ratio across a boundary (default: 1.25)"),
+        ("min-difference", "the same for a Gaussian outcome, as a difference (default: SD / 4)"),
+        ("coupling", "for potts: what a boundary costs, in log probability (default: learned)"),
+        ("residual-scale", "for potts: the prior mean of the residual's SD (default: 0.05; 0 for none)"),
+        ("concentration", "for the paper's priors (default: 1)"),
+        ("rho", "for the paper's priors (default: 0.98)"),
+        ("beta-sd", "of the coefficients' prior (default: 10)"),
     ):
-        model.add_argument(f"--{name}", type=float, metavar="X", help=f"default: {default}")
+        model.add_argument(f"--{name}", type=float, metavar="X", help=meaning)
     for name in ("atom-precision-prior", "field-precision-prior", "noise-prior"):
         model.add_argument(f"--{name}", type=float, nargs=2, metavar=("A", "B"))
     fitting.add_sampling_arguments(parser)
 
 
 def run(arguments: Namespace) -> None:
-    from spatialzoo.io.tables import as_table, covariates_of
-    from spatialzoo.tabular.cells import read_cells
-
-    fitting.check_output(arguments, tables=("summary.tsv", "edges.tsv", "boundaries.geojson"))
+    fitting.check_output(
+        arguments, tables=("summary.tsv", "edges.tsv", "covariates.tsv", "boundaries.geojson")
+    )
     notes: list[str] = []
-    sizes = fitting.given(arguments, *_SIZES)
-    numeric, chosen = (
-        [arguments.counts, *sizes.values()],
-        [*dict.fromkeys(arguments.covariates + arguments.categorical)],
-    )
-    cells = read_cells(
-        arguments.table, [arguments.id, *numeric, *chosen], notes, **reading.table_options(arguments)
-    )
-    table = as_table(cells, arguments.id, numeric)
-    covariates = covariates_of(cells, chosen, arguments.categorical, notes).set_axis(table.index)
+    data = _read(arguments, notes)
     implied = "binomial" if arguments.trials else "gaussian" if arguments.standard_errors else "poisson"
-    priors = ("atom_precision_prior", "field_precision_prior", "noise_prior", "beta_sd")
+    priors = ("atom_precision_prior", "noise_prior", "beta_sd", "levels", "coupling", "residual_scale")
     model = sz.models.areal_boundaries(
-        table[arguments.counts],
-        graph=_graph(arguments, table.index),
-        covariates=covariates if chosen else None,
+        graph=_graph(arguments, data["counts"].index),
         family=arguments.family or implied,
-        **{name: table[column] for name, column in sizes.items()},
-        **fitting.given(
-            arguments, "prior", "atoms", "concentration", "rho", "min_ratio", "min_difference", *priors
-        ),
+        prior=_prior(arguments, notes),
+        **data,
+        **fitting.given(arguments, "min_ratio", "min_difference", *priors, *_PAPERS_OWN),
     )
     fitting.fit(model, arguments, notes, partial(_write, arguments.id))
+
+
+def _prior(arguments: Namespace, notes: list[str]) -> str:
+    if (prior := getattr(arguments, "prior", None)) == "potts" and (
+        arguments.paper_model or arguments.sampler == "paper"
+    ):
+        raise InputError(
+            "The paper has no Potts prior, so --prior potts goes with neither its model nor its sampler."
+        )
+    if prior or arguments.paper_model:
+        return prior or "ardp"
+    flags = [
+        f"--{name.replace('_', '-')}" for name in _PAPERS_OWN if getattr(arguments, name, None) is not None
+    ]
+    if flags := flags + ["--sampler paper"] * (arguments.sampler == "paper"):
+        notes.append(f"{flags[0]} belongs to the paper's model, so that is fitted (--prior ardp).")
+    return "ardp" if flags else "potts"
+
+
+def _read(arguments: Namespace, notes: list[str]) -> dict[str, Any]:
+    """The builder's data, each with a row for each area."""
+    from spatialzoo.io.tables import as_table, by_area, covariates_of
+    from spatialzoo.tabular.cells import read_cells
+
+    if (arguments.strata or arguments.rates) and not arguments.population:
+        raise InputError("--strata and --rates need --population.")
+    sizes = fitting.given(arguments, *_SIZES)
+    numeric = [arguments.counts, *sizes.values(), *fitting.given(arguments, "population", "rates").values()]
+    chosen, named = (
+        [*dict.fromkeys(arguments.covariates + arguments.categorical)],
+        fitting.given(arguments, "names"),
+    )
+    wanted = [arguments.id, *numeric, *chosen, *arguments.strata, *named.values()]
+    cells = read_cells(arguments.table, wanted, notes, **reading.table_options(arguments))
+    if arguments.population:
+        totals = _standardised(cells, arguments, notes)
+        data = {"counts": totals["cases"], "expected": totals["expected"]}
+        cells = by_area(cells, arguments.id, [*chosen, *named.values()])
+    else:
+        table = as_table(cells, arguments.id, numeric)
+        data = {name: table[column] for name, column in ({"counts": arguments.counts} | sizes).items()}
+    ids = cells.ids(arguments.id)
+    if chosen:
+        data["covariates"] = covariates_of(cells, chosen, arguments.categorical, notes).set_axis(ids)
+    return data | {name: cells.text[cells.find(column)].set_axis(ids) for name, column in named.items()}
+
+
+def _standardised(cells: Any, arguments: Namespace, notes: list[str]) -> Any:
+    import pandas as pd
+
+    columns = {"cases": arguments.counts} | fitting.given(arguments, "population", "rates")
+    rows = {name: cells.labels(name) for name in (arguments.id, *arguments.strata)}
+    rows |= {name: cells.numbers(name) for name in columns.values()}
+    return sz.models.expected_counts(
+        pd.DataFrame(rows), area=arguments.id, strata=arguments.strata, notes=notes, **columns
+    )
 
 
 def demo(arguments: Namespace) -> bool:
@@ -104,13 +168,16 @@ def demo(arguments: Namespace) -> bool:
 
     counties = north_carolina()
     print(f"\nFitting sudden infant deaths in North Carolina's {len(counties)} counties, 1974-78")
-    model = sz.models.areal_boundaries(
-        counties["SID74"], counties["expected"], sz.Graph.from_polygons(counties)
-    )
     notes = [
         "The data are those of Cressie (1993), as shipped by libpysal. Expected deaths are births "
         "times the state's rate."
     ]
+    model = sz.models.areal_boundaries(
+        counties["SID74"],
+        counties["expected"],
+        sz.Graph.from_polygons(counties),
+        prior=_prior(arguments, notes),
+    )
     fitting.fit(model, arguments, notes, partial(_write, "county"))
     return True
 
@@ -131,13 +198,13 @@ def _graph(arguments: Namespace, ids: Any) -> Any:
 def _write(id_name: str, result: Any, summary: Any, called: Any, folder: Path) -> None:
     from spatialzoo.graph.storage import unpack
     from spatialzoo.io.output import write_lines, write_table
-    from spatialzoo.views.boundaries import edge_table
+    from spatialzoo.views.area_tables import tables
 
-    areas = summary[["risk_mean", "risk_lower", "risk_upper"]].to_dataframe()
-    areas.insert(0, "outcome", result["observed_data"]["counts"].to_series())
-    write_table(areas.rename_axis(id_name).reset_index(), folder / "summary.tsv")
-    edges, shapes = edge_table(summary, called), unpack(result["context"].dataset).shapes
-    write_table(edges, folder / "edges.tsv")
+    made = tables(result, summary, called)
+    areas = made["summary"].rename(columns={"name": "area_name"} if id_name == "name" else {})
+    for name, table in (made | {"summary": areas.rename(columns={"area": id_name})}).items():
+        write_table(table, folder / f"{name}.tsv")
+    edges, shapes = made["edges"], unpack(result["context"].dataset).shapes
     if shapes is not None:
         lines = shapes.borders(result["context"]["edge_areas"].values[called.values])
         write_lines(edges[called.values], lines, shapes.crs, folder / "boundaries.geojson")

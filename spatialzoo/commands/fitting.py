@@ -77,6 +77,12 @@ def add_rule_arguments(parser: Any) -> None:
     )
 
 
+def add_paper_argument(group: Any, meaning: str) -> None:
+    group.add_argument(
+        "--paper-model", action="store_true", default=None, help=f"the builder's defaults: {meaning}"
+    )
+
+
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     """The flags that the user set, so that the defaults stay in one place: the Python functions."""
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}

@@ -21,6 +21,8 @@ _MAPS = ("p_exceeds", "p_active", "p_region", "effect_mean", "effect_sd", "inner
 _OUTPUTS = (
     *(f"{name}.nii.gz" for name in _MAPS),
     *(f"{name}.tsv" for name in ("summary", "edges", "subjects", "snps", "group", "*clusters")),
+    *(f"{name}.tsv" for name in ("segments", "sets", "covariates")),
+    *(f"{name}.func.gii" for name in _MAPS),
     "*stat-*_statmap.nii.gz",
     "*desc-called_mask.nii.gz",
     "*desc-noise_dseg.nii.gz",

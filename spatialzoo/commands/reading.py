@@ -6,8 +6,9 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-#: What the flags must be for input to be read as it was for a checkpoint that records no ``reading``.
+#: What the flags must be for input to be read and modelled as it was for a checkpoint that records no ``reading``.
 _FIRST_READING = {"kind": "z", "pair_by": "order", "dummy_scans": 0, "keep_filtered": True, "snap": 0.0}
+_FIRST_READING |= {"paper_model": True}
 
 
 def add_table_arguments(parser: Any) -> None:
@@ -47,7 +48,7 @@ def add_pairing_argument(group: Any) -> None:
 
 
 def keep_recorded_reading(arguments: Namespace) -> None:
-    """A run that is resumed must see the data that it began with, whatever the defaults have become."""
+    """A run that is resumed must see the data and the model that it began with, whatever the defaults have become."""
     runs = [*arguments.out.glob("checkpoint/run.json"), *arguments.out.glob("*/checkpoint/run.json")]
     if not (arguments.resume and runs and _predates_reading(runs[0])):
         return
@@ -57,7 +58,7 @@ def keep_recorded_reading(arguments: Namespace) -> None:
             f"--{name.replace('_', '-')}{f' {value}' * (value is not True)}" for name, value in kept.items()
         )
         logging.getLogger("spatialzoo").warning(
-            f"The checkpoint's version read its input as with {flags}, which is kept."
+            f"The checkpoint's version ran as with {flags}, which is kept."
         )
 
 

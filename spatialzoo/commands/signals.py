@@ -1,17 +1,19 @@
-"""Find signals in a statistic map, or in a table with a neighbour file or gene sets."""
+"""Find signals in a statistic map or surface, or in a table with a neighbour file or gene sets."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import spatialzoo as sz
-from spatialzoo.commands import fitting, reading
+from spatialzoo.commands import fitting, reading, signal_inputs
 from spatialzoo.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, help="a statistic map (NIfTI, AFNI or FreeSurfer), or a table")
+    parser.add_argument(
+        "input", type=Path, help="a statistic map (NIfTI, GIFTI, AFNI or FreeSurfer), or a table"
+    )
     parser.add_argument(
         "--kind",
         choices=("z", "t", "p"),
@@ -29,6 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         choices=(1, 2, 3),
         help="neighbours share a face (1, default), edge or corner",
     )
+    image.add_argument("--mesh", type=Path, help="the surface on which the map lies (GIFTI or FreeSurfer)")
     table = parser.add_argument_group("for a table")
     table.add_argument("--id", metavar="COLUMN", help="the IDs that join the table to the graph")
     table.add_argument("--statistic", metavar="COLUMN", help="default: the column named as --kind")
@@ -39,6 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     table.add_argument(
         "--groups", metavar="COLUMN", help="chains of positions end between groups, such as chromosomes"
     )
+    table.add_argument("--drop-missing", action="store_true", help="leave out rows that have no statistic")
     table.add_argument("--symmetrize", action="store_true", help="accept one-way links")
     table.add_argument("--weighted", action="store_true", help="use a GWT file's third column as weights")
     reading.add_table_arguments(parser)
@@ -48,39 +52,72 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--null-alpha", type=float, help="prior weight on nulls (default: 0.15 times the sites)"
     )
     model.add_argument(
-        "--noise-variance", type=_variance, default=1.0, help="a number (default: 1), or 'estimate'"
+        "--noise-variance", type=_number_or_estimate, default=1.0, help="a number (default: 1), or 'estimate'"
     )
     model.add_argument(
         "--noise-prior", type=float, nargs=2, metavar=("SHAPE", "SCALE"), help="estimate it under this prior"
     )
     model.add_argument("--min-effect", type=float, help="smallest effect worth calling (default: 1.5)")
+    model.add_argument(
+        "--effect-unit", choices=("noise", "statistic"), help="of --min-effect (default: the noise's SD)"
+    )
+    model.add_argument(
+        "--null-mean",
+        type=_number_or_estimate,
+        default=SUPPRESS,
+        help="a number, or 'estimate' (default, with at least 200 sites; else 0)",
+    )
+    smoothness = model.add_mutually_exclusive_group()
+    smoothness.add_argument(
+        "--fwhm",
+        type=_number_or_estimate,
+        nargs="+",
+        help="of the noise: in mm on a map, else in links; one, or one for each axis (default: 'estimate')",
+    )
+    smoothness.add_argument(
+        "--residuals", type=Path, help="a 4-D image or GIFTI series from which to estimate the FWHM"
+    )
+    fitting.add_paper_argument(
+        model, "independent noise around zero, and --min-effect in the statistic's units"
+    )
     fitting.add_sampling_arguments(parser)
 
 
 def run(arguments: Namespace) -> None:
     from spatialzoo.io import conversion, statistics
 
-    fitting.check_output(arguments, tables=("summary.tsv",))
+    fitting.check_output(arguments, tables=("summary.tsv", "segments.tsv", "sets.tsv"))
     notes: list[str] = []
-    image, kind, df = None, arguments.kind, arguments.df
-    if conversion.is_image_file(arguments.input):
+    if arguments.mesh or conversion.is_image_file(arguments.input):
         _refuse(arguments, "a table", "id", "statistic", "graph", "gene_sets", "positions", "groups")
-        image = sz.io.read_image(arguments.input, volume=arguments.volume)
-        kind, df = statistics.kind_of_map(image, arguments.input.name, kind, df, notes)
-        if kind == "p" and arguments.mask is None and not image.get_fdata().all():
-            raise InputError("In a map of p-values, zero may be background or very significant; pass --mask.")
-        values, inside = statistics.voxels(
-            image, arguments.mask, arguments.resample_mask, notes, arguments.mask_threshold
-        )
-        graph = sz.Graph.from_mask(inside, **fitting.given(arguments, "connectivity"))
     else:
-        _refuse(arguments, "a map", "mask", "connectivity", "volume")
-        values, graph = _from_table(arguments, notes)
-        kind = statistics.kind_by_name(values.name, kind, df, notes)
-    z = statistics.to_z_scores(values, kind, df, notes)
-    settings = fitting.given(arguments, "d", "null_alpha", "noise_prior", "min_effect")
-    model = sz.models.generalized_car(z, graph, noise_variance=arguments.noise_variance, **settings)
-    fitting.fit(model, arguments, notes, partial(_write, image, arguments.id or "row"))
+        _refuse(arguments, "a map", "mask", "connectivity", "volume", "residuals")
+    found = signal_inputs.read(arguments, notes)
+    z = statistics.to_z_scores(found.values, found.kind, found.df, notes)
+    settings = _defaults(found.graph, len(z), arguments.paper_model) | {
+        "noise_variance": arguments.noise_variance
+    }
+    settings |= fitting.given(arguments, "d", "null_alpha", "noise_prior", "min_effect", "effect_unit")
+    if "null_mean" in arguments:
+        settings["null_mean"] = arguments.null_mean
+    if arguments.fwhm:
+        settings["fwhm"] = "estimate" if arguments.fwhm == [None] else arguments.fwhm
+    model = sz.models.generalized_car(z, found.graph, residuals=found.residuals, **settings)
+    fitting.fit(model, arguments, notes, partial(_write, found.like, arguments.id or "row"))
+
+
+def _defaults(graph: Any, n_sites: int, as_paper: bool = False) -> dict[str, Any]:
+    """Those of the command that are not the builder's."""
+    from spatialzoo.models.signals.predictive import FEWEST_FOR_NULL
+
+    if as_paper:
+        return {}
+    is_large, has_places = n_sites >= FEWEST_FOR_NULL, graph is not None and graph.links.nnz
+    return {
+        "effect_unit": "noise",
+        "null_mean": None if is_large else 0.0,
+        "fwhm": "estimate" if has_places else None,
+    }
 
 
 def demo(arguments: Namespace) -> bool:
@@ -99,13 +136,12 @@ def demo(arguments: Namespace) -> bool:
     notes = [
         "The map is NeuroVault image 10426, as shipped by nilearn. The cross-check used a 6 by 6 piece of it."
     ]
-    fitting.fit(
-        sz.models.generalized_car(image, graph), arguments, notes, partial(_write, image, ""), comparison
-    )
+    model = sz.models.generalized_car(image, graph, **_defaults(graph, len(graph), arguments.paper_model))
+    fitting.fit(model, arguments, notes, partial(_write, image, ""), comparison)
     return comparison.verdict != "disagree"
 
 
-def _variance(text: str) -> float | None:
+def _number_or_estimate(text: str) -> float | None:
     try:
         return None if text.lower() in ("estimate", "none") else float(text)
     except ValueError:
@@ -117,53 +153,21 @@ def _refuse(arguments: Namespace, meant_for: str, *names: str) -> None:
         raise InputError(f"--{name.replace('_', '-')} applies only when the input is {meant_for}.")
 
 
-def _from_table(arguments: Namespace, notes: list[str]) -> tuple[Any, Any]:
-    from spatialzoo.tabular.names import find_column
-
-    if arguments.id is None and (arguments.graph or arguments.gene_sets):
-        raise InputError("Name the table's ID column with --id, so that its rows can be joined to the graph.")
-    if arguments.groups and not arguments.positions:
-        raise InputError("--groups needs --positions.")
-    column = arguments.statistic or arguments.kind or "z"
-    numeric = [column, arguments.positions] if arguments.positions else [column]
-    table = sz.io.read_table(
-        arguments.input, id=arguments.id, numeric=numeric, notes=notes, **reading.table_options(arguments)
-    )
-    graph = None
-    if arguments.graph:
-        graph = sz.Graph.read(
-            arguments.graph, ids=table.index, symmetrize=arguments.symmetrize, weighted=arguments.weighted
-        )
-    elif arguments.gene_sets:
-        graph = sz.Graph.from_gene_sets(arguments.gene_sets)
-    elif arguments.positions:
-        groups = arguments.groups and table[find_column(table.columns, arguments.groups, arguments.input)]
-        graph = sz.Graph.from_positions(table[arguments.positions], groups=groups)
-    else:
-        notes.append("No graph was given, so the tests are taken as independent (the Scott-Berger model).")
-    return table[column], graph
-
-
-def _write(image: Any, id_name: str, result: Any, summary: Any, called: Any, folder: Path) -> None:
-    from spatialzoo.graph.storage import unpack_grid
+def _write(like: Any, id_name: str, result: Any, summary: Any, called: Any, folder: Path) -> None:
+    """``like`` is the image that was read, or a surface's hemisphere."""
+    from spatialzoo.graph.storage import unpack
     from spatialzoo.io.output import write_map, write_table
-    from spatialzoo.views.signals import site_table
-    from spatialzoo.views.slices import cluster_table
+    from spatialzoo.io.surfaces import write_surface_values
+    from spatialzoo.views.signals import tables
 
-    grid = unpack_grid(result["context"].dataset)
-    if grid is None:
-        write_table(
-            site_table(result, summary, called).rename(columns={"site": id_name}), folder / "summary.tsv"
-        )
-        return
-    for field in (
-        summary["p_exceeds"],
-        summary["p_active"],
-        summary["effect_mean"],
-        summary["effect_sd"],
-        called,
-    ):
-        write_map(field.values, grid, folder / f"{field.name}.nii.gz", image)
-    write_table(
-        cluster_table(grid, called, summary["effect_mean"], summary["p_exceeds"]), folder / "clusters.tsv"
-    )
+    graph, made = unpack(result["context"].dataset), tables(result, summary, called)
+    sites = made.pop("summary")
+    if graph.grid is None and graph.mesh is None:
+        made["summary"] = sites.rename(columns={"site": id_name})
+    for name in ("p_exceeds", "p_active", "effect_mean", "effect_sd", "called"):
+        if graph.grid is not None:
+            write_map(sites[name].to_numpy(), graph.grid, folder / f"{name}.nii.gz", like)
+        elif graph.mesh is not None:
+            write_surface_values(graph.mesh.fill(sites[name], 0.0), name, like, folder / f"{name}.func.gii")
+    for name, table in made.items():
+        write_table(table, folder / f"{name}.tsv")

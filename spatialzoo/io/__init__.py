@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from spatialzoo.io.events import read_events
     from spatialzoo.io.genotypes import read_genotypes
     from spatialzoo.io.images import read_image, read_mask
+    from spatialzoo.io.surfaces import read_mesh, read_surface_values
     from spatialzoo.io.tables import read_table
 
 __all__ = [
@@ -19,6 +20,8 @@ __all__ = [
     "read_genotypes",
     "read_image",
     "read_mask",
+    "read_mesh",
+    "read_surface_values",
     "read_table",
 ]
 
@@ -31,6 +34,8 @@ __getattr__, __dir__ = lazy.exports(
         "read_genotypes": "genotypes",
         "read_image": "images",
         "read_mask": "images",
+        "read_mesh": "surfaces",
+        "read_surface_values": "surfaces",
         "read_table": "tables",
     },
 )

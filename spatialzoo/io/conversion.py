@@ -27,7 +27,9 @@ def opened(path: FilePath) -> Any:
     """An AFNI data set may be named by its prefix, or by either of its files."""
     image: Any = nib.load(_AFNI_VIEW.sub(r"\1.HEAD", str(path)))
     if not hasattr(image, "affine") or (isinstance(image, nib.MGHImage) and _is_overlay(image.shape)):
-        raise InputError(f"{path} holds values on a surface, and is not a volume image.")
+        raise InputError(
+            f"{path} holds values on a surface, and is not a volume image. signals takes them with --mesh."
+        )
     return image
 
 

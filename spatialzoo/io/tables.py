@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
-from spatialzoo.errors import InputError, LoggedNotes
+from spatialzoo.errors import InputError, LoggedNotes, examples
 from spatialzoo.tabular import names
 from spatialzoo.tabular.cells import Cells, SheetName, read_cells
 from spatialzoo.text import FilePath
@@ -45,6 +46,19 @@ def as_table(cells: Cells, id: str | None, numeric: Sequence[str]) -> pd.DataFra
     columns = [parsed.get(name, column) for name, column in cells.text.items() if name != own]
     table = pd.concat(columns, axis=1) if columns else cells.text.iloc[:, :0]
     return table.reset_index(drop=True) if id is None else table.set_axis(cells.ids(id))
+
+
+def by_area(cells: Cells, id: str, columns: Sequence[str]) -> Cells:
+    """The first of each area's rows. The ``columns`` must describe areas, and so be the same in all of them."""
+    areas = cells.labels(id)
+    for name in columns:
+        kinds = cells.text[cells.find(name)].groupby(areas).nunique()
+        if (kinds > 1).any():
+            raise InputError(
+                f"{cells.source}: column {name!r} must have one value for each area, but varies within "
+                f"{examples(kinds.index[kinds > 1])}."
+            )
+    return replace(cells, text=cells.text[~areas.duplicated()])
 
 
 def covariates_of(

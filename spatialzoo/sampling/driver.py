@@ -175,9 +175,9 @@ def sample(
 
 
 def _diagnose(result: xr.DataTree) -> bool:
-    from spatialzoo.diagnostics import diagnose  # ArviZ takes a second to import
+    from spatialzoo.diagnostics import of_chains  # ArviZ takes a second to import
 
-    return diagnose(result).ok
+    return of_chains(result)[1].ok
 
 
 def seed_from(random_seed: int | np.random.Generator | None) -> int:

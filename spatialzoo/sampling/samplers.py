@@ -126,7 +126,9 @@ def _own_steps(record: Seal | None, sampler: str) -> Any:
     """The function that makes a sampler's steps, if the model's paper has one."""
     if record is None or not registry.has(record.problem.name, "custom_steps", sampler):
         return None
-    return getattr(registry.part(record.problem.name, "custom_steps", sampler), f"{sampler}_steps")
+    module = registry.part(record.problem.name, "custom_steps", sampler)
+    is_served = not hasattr(module, "serves") or module.serves(record.problem)
+    return getattr(module, f"{sampler}_steps") if is_served else None
 
 
 def has_closed_forms(model: pm.Model, sampler: str) -> bool:

@@ -1,7 +1,7 @@
 """How each model's result is shown.
 
 A model's module has ``TITLE`` and ``CITATION``, and four functions of a result, its summary and its
-discoveries: ``draw`` (onto a figure), ``finding``, ``methods`` and ``sections``.
+discoveries: ``draw`` (onto a figure), ``finding``, ``methods`` and ``sections``. It may have a fifth, ``tables``.
 """
 
 from dataclasses import dataclass

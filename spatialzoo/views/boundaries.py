@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from spatialzoo.errors import count
 from spatialzoo.graph import storage
 from spatialzoo.views import Section
+from spatialzoo.views.area_tables import tables
 from spatialzoo.views.areas import draw_areas, height_over_width
 
 TITLE = "Boundaries on a disease map"
@@ -24,6 +25,12 @@ _PRIOR = {
     "ardp": "an areally referenced Dirichlet process",
     "arsb": "an areally referenced stick-breaking",
     "dp": "a non-spatial Dirichlet process",
+}
+_LEARNED = {
+    "boundary_share": "Share of borders that are boundaries",
+    "coupling": "Cost of a boundary, in log probability",
+    "residual_sd": "SD of the residual, on the link's scale",
+    "smooth_share": "Smooth share of the residual's variance",
 }
 
 
@@ -47,7 +54,7 @@ def draw(figure: Figure, result: Any, summary: xr.Dataset, called: xr.DataArray)
         if graph.shapes is not None
         else "links (no polygons were given, so the layout is schematic)"
     )
-    ax.set_title(f"Boundaries are the black {marks}", fontsize=11)
+    ax.set_title(f"{'Boundaries' if 'p_boundary' in summary else 'Calls'} are the black {marks}", fontsize=11)
     bar = figure.colorbar(
         artist, location="bottom", shrink=0.5, aspect=35, pad=0.02, label=f"{_RISK[family]} (posterior mean)"
     )
@@ -68,48 +75,80 @@ def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
 
 def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
     settings = json.loads(result.attrs["settings"])
-    dependence = "" if settings["prior"] == "dp" else f", spatial dependence {settings['rho']:g}"
+    if settings["prior"] == "potts":
+        coupling = "estimated" if settings["coupling"] is None else f"fixed at {settings['coupling']:g}"
+        prior = f"{settings['levels']} levels under a Potts prior, with its coupling {coupling}"
+        prior += f", and {residual_methods(result)}" if settings["residual_scale"] else ""
+        differ = f"levels that differ by more than {least_gap(result)}"
+    else:
+        dependence = "" if settings["prior"] == "dp" else f", spatial dependence {settings['rho']:g}"
+        prior = (
+            f"area effects under {_PRIOR[settings['prior']]} prior (Li, Banerjee, Hanson and McBean 2015; "
+            f"{settings['atoms']} atoms, concentration {settings['concentration']:g}{dependence})"
+        )
+        differ = "different effects"
     return (
-        f"Outcomes in {summary.sizes['area']:,} areas were modelled as {settings['family'].capitalize()}, with "
-        f"{count(summary.sizes.get('coefficient', 1) - 1, 'covariate')} and area effects under "
-        f"{_PRIOR[settings['prior']]} prior (Li, Banerjee, Hanson and McBean 2015; {settings['atoms']} atoms, "
-        f"concentration {settings['concentration']:g}{dependence}). Borders were called boundaries on the "
-        f"posterior probability that their two areas have different effects ({called.attrs['rule']})."
+        f"{outcome_methods(result, summary)} and {prior}. Borders were called boundaries on the posterior "
+        f"probability that their two areas have {differ} ({called.attrs['rule']})."
     )
 
 
-def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
+def outcome_methods(result: Any, summary: xr.Dataset) -> str:
+    family = json.loads(result.attrs["settings"])["family"].capitalize()
+    covariates = count(summary.sizes.get("coefficient", 1) - 1, "covariate")
+    return f"Outcomes in {summary.sizes['area']:,} areas were modelled as {family}, with {covariates}"
+
+
+def residual_methods(result: Any) -> str:
+    scale = json.loads(result.attrs["settings"])["residual_scale"]
+    return f"a BYM2 residual (Riebler et al. 2016) whose SD had an exponential prior with mean {scale:g}"
+
+
+def least_gap(result: Any) -> str:
     settings = json.loads(result.attrs["settings"])
-    size = (
+    return (
         f"a factor of {settings['min_ratio']:g}"
         if "min_ratio" in settings
         else f"{settings['min_difference']:.3g}"
     )
-    text = (
-        "p_boundary is the probability that the two areas have different effects, however slightly. p_exceeds "
-        f"is the probability that their risks differ by more than {size}. The areas share about "
-        f"{float(summary['n_clusters_mean']):.1f} distinct effects."
+
+
+def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
+    settings, made = json.loads(result.attrs["settings"]), tables(result, summary, called)
+    text = f"p_exceeds is the probability that the two areas' risks differ by more than {least_gap(result)}."
+    if settings.get("prior") == "potts":
+        text += " p_boundary is the probability that a step between levels alone is as large."
+    elif "p_boundary" in summary:
+        text += (
+            " p_boundary is the probability that they have different effects, however slightly. The areas share about "
+            f"{float(summary['n_clusters_mean']):.1f} distinct effects."
+        )
+    edges = made["edges"].nlargest(12, [name for name in ("p_boundary", "p_exceeds") if name in summary])
+    found = [Section("Strongest differences", text, table=_by_name(edges))]
+    usual = {"poisson": "1", "binomial": "the whole map's", "gaussian": "the areas' mean"}[settings["family"]]
+    text = "With 95% intervals." + f" p_elevated is the probability of a risk above {usual}." * (
+        "p_elevated" in summary
     )
-    found = [
-        Section(
-            "Strongest boundaries",
-            text,
-            table=edge_table(summary, called).nlargest(12, ["p_boundary", "p_exceeds"]),
-        )
-    ]
-    if summary.sizes.get("coefficient", 1) > 1:
-        table = summary[["beta_mean", "beta_lower", "beta_upper"]].to_dataframe().reset_index()
-        found.append(
-            Section("Covariates", "Coefficients on the link's scale, with 95% intervals.", table=table)
-        )
+    found.append(Section("Highest risks", text, table=made["summary"].nlargest(10, "risk_lower")))
+    if "covariates" in made:
+        text = "Coefficients for one unit of each, on the link's scale, with 95% intervals."
+        found.append(Section("Covariates", text, table=made["covariates"]))
+    if (learned := _learned(result)) is not None:
+        found.append(Section("What was estimated", "With 95% intervals.", table=learned))
     return found
 
 
-def edge_table(summary: xr.Dataset, called: xr.DataArray) -> pd.DataFrame:
-    table = pd.DataFrame(
-        {name: summary[name].values for name in ("area_a", "area_b", "p_boundary", "p_exceeds")}
-    )
-    risks = {
-        f"risk_{end}": summary["risk_mean"].sel(area=summary[f"area_{end}"].values).values for end in "ab"
-    }
-    return table.assign(**risks, called=called.values)
+def _by_name(edges: pd.DataFrame) -> pd.DataFrame:
+    """A report is too narrow for both IDs and names."""
+    if "name_a" not in edges:
+        return edges
+    return edges.assign(area_a=edges["name_a"], area_b=edges["name_b"]).drop(columns=["name_a", "name_b"])
+
+
+def _learned(result: Any) -> pd.DataFrame | None:
+    rows = [
+        (meaning, *np.quantile(result["posterior"][name], [0.5, 0.025, 0.975]))
+        for name, meaning in _LEARNED.items()
+        if name in result["posterior"]
+    ]
+    return pd.DataFrame(rows, columns=["quantity", "median", "lower", "upper"]) if rows else None

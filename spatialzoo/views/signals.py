@@ -8,10 +8,14 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from spatialzoo.graph.storage import unpack_grid
+from spatialzoo.errors import InputError, count
+from spatialzoo.graph.storage import unpack
 from spatialzoo.models import moran_check
-from spatialzoo.views import Section
-from spatialzoo.views.slices import Layer, cluster_table, draw_slices
+from spatialzoo.models.signals.predictive import smoothness_of
+from spatialzoo.views import Section, literal
+from spatialzoo.views.signal_tables import gathered
+from spatialzoo.views.slices import Layer, draw_slices
+from spatialzoo.views.surfaces import draw_surface
 
 TITLE = "Signals among correlated tests"
 CITATION = (
@@ -21,34 +25,63 @@ CITATION = (
 
 
 def draw(figure: Figure, result: Any, summary: xr.Dataset, called: xr.DataArray) -> None:
-    grid, statistic = unpack_grid(result["context"].dataset), result["observed_data"]["statistic"].values
-    label = f"P(|effect| > {_min_effect(result):g})"
-    if grid is not None and grid.mask.ndim > 1:
-        layers = [
-            Layer("Statistic", statistic),
-            Layer("Effect (calls outlined)", summary["effect_mean"].values, outline=called.values),
-            Layer(label, summary["p_exceeds"].values, "probability"),
-        ]
-        draw_slices(figure, grid, layers, called.values * np.abs(summary["effect_mean"].values))
+    graph, statistic = unpack(result["context"].dataset), result["observed_data"]["statistic"].values
+    label = f"P(|effect| > {_min_effect(result, 'SD')})"
+    layers = [
+        Layer("Statistic", statistic),
+        Layer("Effect (calls outlined)", summary["effect_mean"].values, outline=called.values),
+        Layer(label, summary["p_exceeds"].values, "probability"),
+    ]
+    if graph.mesh is not None:
+        draw_surface(figure, graph.mesh, layers)
+        return
+    if graph.grid is not None and graph.grid.mask.ndim > 1:
+        draw_slices(figure, graph.grid, layers, called.values * np.abs(summary["effect_mean"].values))
         return
     figure.set_size_inches(10, 4)
-    along, against = figure.subplots(1, 2, width_ratios=(3, 2))
+    along, against = figure.subplots(1, 2, width_ratios=(3, 1 + (graph.line is None)))
+    along.set(xlabel="Site, in the order given", ylabel="Statistic")
+    place = np.arange(statistic.size) + 1 if graph.line is None else _lay_out(along, graph.line)
     for chosen, colour, name in (
         (~called.values, "0.65", "not called"),
         (called.values, "#d55e00", "called"),
     ):
         style = {"s": np.clip(4000 / statistic.size, 5, 30), "color": colour, "label": name, "linewidths": 0}
-        along.scatter(np.flatnonzero(chosen) + 1, statistic[chosen], **style)
+        along.scatter(place[chosen], statistic[chosen], **style)
         against.scatter(statistic[chosen], summary["p_exceeds"].values[chosen], **style)
-    along.set(xlabel="Site, in the order given", ylabel="Statistic")
     against.set(xlabel="Statistic", ylabel=label, ylim=(-0.03, 1.03))
     figure.legend(
         *along.get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False, markerscale=2
     )
 
 
+def _lay_out(ax: Any, line: Any) -> np.ndarray:
+    """Each site's place on an axis that has the groups end to end, every other one shaded."""
+    group, names = pd.factorize(line.group)
+    ax.set_xlabel("Position" + " within each group" * (len(names) > 1))
+    if len(names) == 1:
+        return line.position
+    place = np.argsort(np.lexsort((line.position, group)))
+    ends = np.append(0, np.cumsum(np.bincount(group))) - 0.5
+    for start, end in zip(ends[1:-1:2], ends[2::2], strict=True):
+        ax.axvspan(start, end, color="0.94", linewidth=0, zorder=0)
+    wide = np.diff(ends) > 0.02 * place.size
+    labels = [literal(name)[:8] for name in names[wide]]
+    ax.set_xticks(
+        (ends[:-1] + ends[1:])[wide] / 2, labels, fontsize=8, rotation=90 * any(len(n) > 2 for n in labels)
+    )
+    return place
+
+
 def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
-    unit, size = "voxels" if "mask" in result["context"] else "sites", f"{_min_effect(result):g}"
+    unit = (
+        "voxels"
+        if "mask" in result["context"]
+        else "vertices"
+        if "mesh_faces" in result["context"]
+        else "sites"
+    )
+    size = _min_effect(result, "times the noise's SD")
     if not called.any():
         return (
             f"None of the {called.size:,} {unit} shows an effect larger than {size} ({called.attrs['rule']})."
@@ -62,38 +95,66 @@ def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
 
 def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
     settings = json.loads(result.attrs["settings"])
-    noise = "estimated" if settings["noise_variance"] is None else f"fixed at {settings['noise_variance']:g}"
+    size = _min_effect(result, "times the noise's SD")
     return (
         f"The {called.size:,} test statistics were modelled as a mixture of nulls and signals whose means follow a "
-        f"generalized conditional autoregression (Brown, Datta and Lazar 2017), with d = {settings['d']:g}, a "
-        f"Beta({settings['null_alpha']:g}, 1) prior on the share of nulls, and the null variance {noise}. Sites were "
-        f"called on the posterior probability of an effect larger than {settings['min_effect']:g} in absolute "
-        f"value ({called.attrs['rule']})."
+        f"generalized conditional autoregression (Brown, Datta and Lazar 2017), with d = {settings['d']:g} and a "
+        f"Beta({settings['null_alpha']:g}, 1) prior on the share of nulls. {_null(result)} Sites were called on the "
+        f"posterior probability of an effect larger than {size} in absolute value ({called.attrs['rule']})."
     )
 
 
+def _null(result: Any) -> str:
+    """What was estimated of the noise, and what was assumed."""
+    settings, posterior, parts = json.loads(result.attrs["settings"]), result["posterior"], []
+    for word, name, setting in (("mean", "null_mean", "null_mean"), ("variance", "sigma2", "noise_variance")):
+        if name in posterior:
+            low, middle, high = np.quantile(posterior[name], [0.025, 0.5, 0.975])
+            parts.append(f"{word} was estimated at {middle:.3g} (95% interval {low:.3g} to {high:.3g})")
+        else:
+            value = settings.get(setting, 0.0)
+            parts.append(f"{word} was fixed" + ("" if value is None else f" at {value:g}"))
+    text = f"The null's {parts[0]}, and its {parts[1]}."
+    if not (noise := smoothness_of(result)):
+        return f"{text} The noise was taken for independent."
+    unit = "mm" if {"affine", "mesh_faces"} & set(result["context"]) else "links"
+    source = "given as" if noise["source"] == "given" else f"estimated from the {noise['source']} at"
+    widths, spacing = " by ".join(f"{w:.1f}" for w in noise["fwhm"]), " by ".join(map(str, noise["spacing"]))
+    linked = "their neighbours" if max(noise["spacing"]) == 1 else f"those {spacing} steps away"
+    return f"{text} The noise's FWHM was {source} {widths} {unit}, so sites were linked to {linked}."
+
+
 def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
-    grid, found = unpack_grid(result["context"].dataset), []
-    if grid is not None and called.any():
-        table = cluster_table(grid, called, summary["effect_mean"], summary["p_exceeds"])
+    shift = " Effects are measured from that mean, so a shift of the whole map is not reported."
+    found = [Section("The noise", _null(result) + shift * ("null_mean" in result["posterior"]))]
+    made = tables(result, summary, called)
+    if len(table := made.get("clusters", ())):
         found.append(
             Section(
-                "Largest clusters", f"The calls form {len(table):,} connected clusters.", table=table.head(10)
+                "Largest clusters",
+                f"The calls form {count(len(table), 'cluster')}.",
+                table=made["clusters"].head(10),
             )
         )
-    elif grid is None:
-        table = site_table(result, summary, called)
-        order = np.lexsort((-table["effect_mean"].abs(), -table["p_exceeds"].round(3)))
+    if len(table := made.get("segments", ())):
+        longest = made["segments"].nlargest(12, "sites").sort_index()
         found.append(
-            Section(
-                "Strongest sites",
-                "Ranked by probability, then by size of effect.",
-                table=table.iloc[order[:15]],
-            )
+            Section("Longest segments", f"The calls form {count(len(table), 'segment')}.", table=longest)
         )
-    if result["context"].sizes["link"] or result["context"].sizes["membership"]:
-        found.append(_moran_section(result))
-    return found
+    if "sets" in made:
+        text = "Ranked by excess_genes, the expected effects beyond those of as many average genes, over root size."
+        found.append(Section("Leading sets", text, table=made["sets"].head(12)))
+    if "clusters" not in made:
+        sites = made["summary"]
+        order = np.lexsort((-sites["effect_mean"].abs(), -sites["p_exceeds"].round(3)))
+        text = "Ranked by probability, then by size of effect."
+        found.append(Section("Strongest sites", text, table=sites.iloc[order[:15]]))
+    return found + _moran_sections(result)
+
+
+def tables(result: Any, summary: xr.Dataset, called: xr.DataArray) -> dict[str, pd.DataFrame]:
+    sites = site_table(result, summary, called)
+    return {"summary": sites} | gathered(unpack(result["context"].dataset), sites)
 
 
 def site_table(result: Any, summary: xr.Dataset, called: xr.DataArray) -> pd.DataFrame:
@@ -102,26 +163,24 @@ def site_table(result: Any, summary: xr.Dataset, called: xr.DataArray) -> pd.Dat
     return fields.assign(called=called.values)
 
 
-def _moran_section(result: Any) -> Section:
-    check = moran_check(result)
+def _moran_sections(result: Any) -> list[Section]:
+    try:
+        check = moran_check(result)
+    except InputError:  # there are no links
+        return []
     figure = Figure(figsize=(7, 2.4), layout="constrained")
     ax = figure.subplots()
     ax.hist(check["replicated"].values, bins=25, color="#0072b2", label="data drawn from the fit")
     ax.axvline(float(check["observed"]), color="#d55e00", label="your data")
     ax.set(xlabel="Moran's I", ylabel="Replicates")
     ax.legend(frameon=False)
-    p_value = float(check["p_value"])
-    reading = "The model reproduces the data's spatial correlation."
-    if p_value < 0.025:
-        reading = (
-            "The data are smoother than the model can make them, as happens when the noise is itself smooth. "
-            "Expect more false calls than the stated rate, mostly at the rims of true clusters."
-        )
-    elif p_value > 0.975:
-        reading = "The data are rougher than the model makes them: check that the graph suits them."
-    text = f"Moran's I is {float(check['observed']):.3f}, against {float(check['replicated'].mean()):.3f} in replicates"
-    return Section("Posterior predictive check", f"{text} (p = {p_value:.2f}). {reading}", figure)
+    text = (
+        f"Moran's I is {float(check['observed']):.3f}, against {float(check['replicated'].mean()):.3f} in data drawn "
+        f"from the fit (p = {float(check['p_value']):.2f}). A gap matters only if it is large: see the checks above."
+    )
+    return [Section("Posterior predictive check", text, figure)]
 
 
-def _min_effect(result: Any) -> float:
-    return float(json.loads(result.attrs["settings"])["min_effect"])
+def _min_effect(result: Any, noise_unit: str) -> str:
+    settings = json.loads(result.attrs["settings"])
+    return f"{settings['min_effect']:g}" + f" {noise_unit}" * (settings.get("effect_unit") == "noise")

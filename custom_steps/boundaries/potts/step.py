@@ -33,7 +33,7 @@ class ArealInterweaved(SweepStep):
     def __init__(self, model: Any, sweeps: int | None) -> None:
         self.problem = problem_of(model)
         self.given = given_of(self.problem)
-        usual = 24 if self.problem.name == "areal_boundaries" else 6  # whole regions come and go slowly
+        usual = 24 if "atom" in self.problem.coords else 6  # whole regions come and go slowly
         super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
 
     def update(self, values: Values, point: Values) -> dict[str, Any]:
@@ -53,7 +53,8 @@ def given_of(problem: Any) -> Given:
         residual = Residual(field.piece, field.stiffness, field.anchor, 1 / problem.residual.scale)
     normaliser = Normaliser(0.0, 0.0, np.empty(0))
     if problem.settings.get("coupling", 0.0) is None:
-        normaliser = Normaliser(*problem.prior.limits, problem.prior.log_normaliser)
+        low, high = problem.prior.limits
+        normaliser = Normaliser(low, high, problem.prior.log_normaliser)
     columns = np.ascontiguousarray((data.design @ outcome.stride).T)
     graph = flatten(data.graph.adjacency)
     return Given(

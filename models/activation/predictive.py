@@ -1,0 +1,99 @@
+"""Checks of the noise model in both fMRI models.
+
+The series are not stored, so least-squares residuals are measured as they are read, in a sample of voxels.
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import logit
+
+from spatialzoo.graph import Graph
+from spatialzoo.models.activation import design
+from spatialzoo.models.activation.inputs import Series
+from spatialzoo.models.activation.priors import rough_noise
+from spatialzoo.models.activation.summary import DEFAULT_THRESHOLD
+from spatialzoo.models.verdicts import CHANCE, Check, correlation_check, neighbour_correlation, some_edges
+
+_MOST_EDGES = 1000
+
+
+def measure_residuals(series: Series, graph: Graph, delay_range: tuple[float, float]) -> dict[str, float]:
+    """Each is scaled by the long-memory noise that best fits its voxel."""
+    edges = some_edges(graph.edges, _MOST_EDGES)
+    voxels = np.union1d(edges, np.linspace(0, len(graph) - 1, 200).astype(int))
+    delays = np.interp([0.3, 0.55, 0.8], [0, 1], delay_range)
+    regressors = np.concatenate(design.response_weights(delays, series.lagged.shape[1]) @ series.lagged)
+    basis, sizes, _ = np.linalg.svd(regressors.T, full_matrices=False)
+    basis = basis[:, sizes > 1e-8 * sizes[0]]
+    residuals = series.data[voxels] - series.data[voxels] @ basis @ basis.T
+    free = np.clip(1 - series.leverage - np.sum(basis**2, axis=1), 0.0, 1.0)
+    usable, on_level = free > 0.5, series.level[:, None] == np.arange(1, series.level.max() + 1)
+    if usable.sum() < 4:
+        return {}
+    on_level, residuals = on_level[usable], residuals[:, usable] / np.sqrt(free[usable])
+    psi, alpha = rough_noise(residuals**2 @ on_level, counts := on_level.sum(axis=0))
+    residuals /= np.sqrt(psi[:, None] * 2.0 ** -np.outer(alpha, series.level[usable]))
+    ratios = np.log(np.mean(residuals**2 @ on_level, axis=0)[counts > 0] / counts[counts > 0])
+    # Voxels may share their noise, so chance is allowed for as if there were only a few.
+    excess = np.abs(ratios) - CHANCE * np.sqrt(2 / counts[counts > 0] / min(voxels.size, 10))
+    return {
+        "correlation": neighbour_correlation(residuals, np.searchsorted(voxels, edges))
+        if len(edges)
+        else 0.0,
+        "pairs": max(len(edges), 1) * int(usable.sum()),
+        "variance_ratio": float(np.exp(ratios[np.argmax(excess)])),
+        "variance_excess": float(excess.max()),
+        "spikes": float(np.mean(np.abs(residuals) > 4)),
+        "residuals": residuals.size,
+    }
+
+
+def packed(measures: list[dict[str, float]]) -> dict[str, str]:
+    """Attributes for a result's context: the median over subjects."""
+    found = [each for each in measures if each]
+    medians = {name: float(np.median([each[name] for each in found])) for name in (found[0] if found else ())}
+    return {"residuals": json.dumps(medians)}
+
+
+def fit_checks(result: Any, summary: xr.Dataset) -> list[Check]:
+    if not (found := json.loads(result["context"].attrs.get("residuals", "{}"))):
+        return []
+    advice = (
+        "The model counts shared noise as separate evidence, so clusters look surer than they are. Use data that were "
+        "not smoothed, and add confounds."
+    )
+    return [
+        correlation_check(found["correlation"], found["pairs"], 0.2, advice),
+        Check(
+            "noise spectrum",
+            found["variance_excess"] <= np.log(1.25),
+            f"At the worst time scale, the residuals have {found['variance_ratio']:.2f} times the model's variance",
+            "The noise is not of the long-memory kind, as when data were filtered in time. Use unfiltered data.",
+        ),
+        Check(
+            "spikes",
+            found["spikes"] <= 0.001 + CHANCE * np.sqrt(0.001 / found["residuals"]),
+            f"{found['spikes']:.3%} of residuals lie beyond 4 SD, where the model expects 0.006%",
+            "Add confounds for motion and for outlying scans.",
+        ),
+    ]
+
+
+def call_checks(result: Any, summary: xr.Dataset) -> list[Check]:
+    """The prior's share of active voxels is fixed, so probabilities are too high if the map has far fewer."""
+    log_odds = json.loads(result.attrs["settings"])["ising"][0]
+    share, calls = float(summary["p_active"].mean()), summary["p_active"].values
+    calls, factor = calls[calls > DEFAULT_THRESHOLD], min(np.exp(logit(max(share, 1e-9)) - log_odds), 1.0)
+    excess = float(np.mean(calls - factor * calls / (factor * calls + 1 - calls))) if calls.size else 0.0
+    return [
+        Check(
+            "the prior expects far more activation",
+            excess <= 0.05,
+            f"With the map's own share of active voxels ({share:.1%}) as the prior's, a further {excess:.1%} of the "
+            "calls would be expected to be false",
+            "Lower the first value of ising.",
+        )
+    ]

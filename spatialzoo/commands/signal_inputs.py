@@ -1,0 +1,118 @@
+"""What the ``signals`` command reads: a volume, a surface or a table, and its graph."""
+
+from argparse import Namespace
+from typing import Any, NamedTuple
+
+import spatialzoo as sz
+from spatialzoo.commands import fitting, reading
+from spatialzoo.errors import InputError, count, examples
+
+
+class Statistics(NamedTuple):
+    values: Any
+    graph: Any
+    kind: str
+    df: float | None
+    #: What the output copies its space from: an image, or a surface's hemisphere.
+    like: Any = None
+    residuals: Any = None
+
+
+def read(arguments: Namespace, notes: list[str]) -> Statistics:
+    from spatialzoo.io import conversion
+
+    if arguments.mesh:
+        return _from_surface(arguments, notes)
+    return (_from_volume if conversion.is_image_file(arguments.input) else _from_table)(arguments, notes)
+
+
+def _require_mask(arguments: Namespace, kind: str, values: Any) -> None:
+    if kind == "p" and arguments.mask is None and not values.all():
+        raise InputError("In a map of p-values, zero may be background or very significant; pass --mask.")
+
+
+def _from_volume(arguments: Namespace, notes: list[str]) -> Statistics:
+    from spatialzoo.io import statistics
+
+    image = sz.io.read_image(arguments.input, volume=arguments.volume)
+    kind, df = statistics.kind_of_map(image, arguments.input.name, arguments.kind, arguments.df, notes)
+    _require_mask(arguments, kind, image.get_fdata())
+    values, inside = statistics.voxels(
+        image, arguments.mask, arguments.resample_mask, notes, arguments.mask_threshold
+    )
+    graph = sz.Graph.from_mask(inside, **fitting.given(arguments, "connectivity"))
+    residuals = arguments.residuals and sz.io.read_image(arguments.residuals, 4)
+    return Statistics(values, graph, kind, df, image, residuals)
+
+
+def _from_surface(arguments: Namespace, notes: list[str]) -> Statistics:
+    import numpy as np
+
+    from spatialzoo.io import statistics, surfaces
+
+    if arguments.connectivity or arguments.resample_mask:
+        raise InputError("--connectivity and --resample-mask apply to volumes, not to a surface.")
+    coordinates, faces = surfaces.read_mesh(arguments.mesh)
+    values, described = surfaces.surface_map(arguments.input, arguments.volume, len(coordinates))
+    structure = surfaces.structure_of(arguments.input, arguments.mesh, arguments.mask, arguments.residuals)
+    kind, df = statistics.kind_of_map(described, arguments.input.name, arguments.kind, arguments.df, notes)
+    _require_mask(arguments, kind, values)
+    if arguments.mask is None:
+        inside = np.nan_to_num(values) != 0
+        notes.append(
+            f"No mask was given, so the {inside.sum():,} vertices that are not zero or NaN are used."
+        )
+    else:
+        mask = np.nan_to_num(surfaces.read_surface_values(arguments.mask, n_vertices=len(coordinates)))
+        inside = mask != 0 if arguments.mask_threshold is None else mask > arguments.mask_threshold
+        if lost := int(np.isnan(values[inside]).sum()):
+            notes.append(f"Dropped {count(lost, 'NaN value')} from the mask.")
+            inside &= ~np.isnan(values)
+    if not inside.any():
+        raise InputError("The map has no usable vertex: all are zero, NaN or outside the mask.")
+    residuals = arguments.residuals and surfaces.read_series(arguments.residuals, len(coordinates))
+    graph = sz.Graph.from_mesh(coordinates, faces, mask=inside)
+    return Statistics(values[inside], graph, kind, df, structure, residuals)
+
+
+def _from_table(arguments: Namespace, notes: list[str]) -> Statistics:
+    from spatialzoo.io.statistics import kind_by_name
+
+    if arguments.id is None and (arguments.graph or arguments.gene_sets):
+        raise InputError("Name the table's ID column with --id, so that its rows can be joined to the graph.")
+    if arguments.groups and not arguments.positions:
+        raise InputError("--groups needs --positions.")
+    column = arguments.statistic or arguments.kind or "z"
+    numeric = [column, arguments.positions] if arguments.positions else [column]
+    table = sz.io.read_table(
+        arguments.input, id=arguments.id, numeric=numeric, notes=notes, **reading.table_options(arguments)
+    )
+    ids, blank = table.index, table[column].isna().to_numpy()
+    if blank.any():
+        where = f"{column!r} is NaN at {count(int(blank.sum()), 'site')} ({examples(ids[blank])})"
+        if not arguments.drop_missing or blank.all():
+            raise InputError(f"{where}." + " Pass --drop-missing to leave them out." * (not blank.all()))
+        notes.append(f"{where}; they are left out.")
+        table = table[~blank]
+    graph = _graph(arguments, table, ids, notes)
+    if arguments.graph and blank.any():
+        graph = graph.join(ids).take((~blank).nonzero()[0])
+    return Statistics(
+        table[column], graph, kind_by_name(column, arguments.kind, arguments.df, notes), arguments.df
+    )
+
+
+def _graph(arguments: Namespace, table: Any, ids: Any, notes: list[str]) -> Any:
+    from spatialzoo.tabular.names import find_column
+
+    if arguments.graph:
+        return sz.Graph.read(
+            arguments.graph, ids=ids, symmetrize=arguments.symmetrize, weighted=arguments.weighted
+        )
+    if arguments.gene_sets:
+        return sz.Graph.from_gene_sets(arguments.gene_sets)
+    if arguments.positions:
+        groups = arguments.groups and table[find_column(table.columns, arguments.groups, arguments.input)]
+        return sz.Graph.from_positions(table[arguments.positions], groups=groups)
+    notes.append("No graph was given, so the tests are taken as independent (the Scott-Berger model).")
+    return None

@@ -1,0 +1,152 @@
+"""Cortical surfaces, and values on them."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from xml.parsers.expat import ExpatError
+
+import nibabel as nib
+import numpy as np
+from nibabel.filebasedimages import ImageFileError
+from nibabel.freesurfer.mghformat import MGHError
+
+from spatialzoo.atomic import replacing
+from spatialzoo.errors import InputError, examples
+from spatialzoo.text import FilePath
+
+_DAMAGE = (
+    OSError,
+    EOFError,
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    AssertionError,
+    OverflowError,
+)
+_STRUCTURE = "AnatomicalStructurePrimary"
+_POINTS, _TRIANGLES, _NUMBERS = "NIFTI_INTENT_POINTSET", "NIFTI_INTENT_TRIANGLE", "NIFTI_INTENT_NODE_INDEX"
+
+
+def is_gifti(path: FilePath) -> bool:
+    return Path(path).name.lower().endswith((".gii", ".gii.gz", ".gii.bz2"))
+
+
+@contextmanager
+def _reading(path: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (*_DAMAGE, zlib.error, ExpatError, ImageFileError, MGHError) as error:
+        raise InputError(
+            f"Cannot read {path}; is it missing or truncated? {str(error).partition('\n')[0]}"
+        ) from error
+
+
+def read_mesh(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
+    """The coordinates and faces of a GIFTI or FreeSurfer surface, for ``Graph.from_mesh``."""
+    with _reading(path):
+        if not is_gifti(path):
+            coordinates, faces = nib.freesurfer.read_geometry(path)
+            return coordinates, faces
+        image: Any = nib.load(path)
+        found = [image.get_arrays_from_intent(intent) for intent in (_POINTS, _TRIANGLES)]
+        if not all(found):
+            raise InputError(f"{path} holds no mesh. Give a surface, such as midthickness.surf.gii.")
+        return np.asarray(found[0][0].data, float), np.asarray(found[1][0].data, np.int64)
+
+
+def read_surface_values(
+    path: FilePath, *, volume: int | str | None = None, n_vertices: int | None = None
+) -> np.ndarray:
+    """One value for each vertex, from a GIFTI file or a FreeSurfer overlay.
+
+    ``volume`` takes one of several maps, by its number from 0 or its name. A file that lists only some vertices needs
+    the mesh's ``n_vertices``, and gives NaN at the others.
+    """
+    return surface_map(path, volume, n_vertices)[0]
+
+
+def surface_map(path: FilePath, volume: int | str | None, n_vertices: int | None) -> tuple[np.ndarray, Any]:
+    """The values, and an empty NIfTI image whose header says what the file says they are."""
+    with _reading(path):
+        image: Any = nib.load(path)
+        maps, numbers = _maps(image, path)
+        names = [name for name, _, _ in maps]
+        choices = [*map(str, range(len(maps)))]
+        if (volume is None and len(maps) > 1) or (volume is not None and str(volume) not in choices + names):
+            held = examples(names if all(names) else choices, 20)
+            raise InputError(f"{path} holds the maps {held}; choose one with --volume (volume=).")
+        _, values, array = maps[0 if volume is None else (choices + names).index(str(volume)) % len(maps)]
+        values, described = np.array(values, float), nib.Nifti1Image(np.zeros((1, 1, 1)), np.eye(4))
+        if array is not None:
+            described.header["intent_code"] = array.intent
+            described.header["intent_p1"] = float(array.meta.get("intent_p1", 0))
+        if numbers is not None:
+            if n_vertices is None or not 0 <= numbers.min() <= numbers.max() < n_vertices:
+                raise InputError(
+                    f"{path} lists some vertices, up to {numbers.max():,}; it needs its own mesh."
+                )
+            listed, values = values, np.full(n_vertices, np.nan)
+            values[numbers] = listed
+    if n_vertices not in (None, values.size):
+        raise InputError(f"{path} has {values.size:,} values, but the mesh has {n_vertices:,} vertices.")
+    return values, described
+
+
+def read_series(path: FilePath, n_vertices: int) -> np.ndarray:
+    """All of a file's maps, by vertices."""
+    with _reading(path):
+        series = np.array([values for _, values, _ in _maps(nib.load(path), path)[0]], float)
+    if series.shape[1] != n_vertices:
+        raise InputError(
+            f"{path} has {series.shape[1]:,} values in a map, but the mesh has {n_vertices:,} vertices."
+        )
+    return series
+
+
+def _maps(image: Any, path: FilePath) -> tuple[list[tuple[str, np.ndarray, Any]], np.ndarray | None]:
+    """Each map's name, values and GIFTI array; and the vertices' numbers, if the file lists them."""
+    if isinstance(image, nib.MGHImage) and tuple(image.shape[1:3]) == (1, 1):
+        return [("", values, None) for values in image.get_fdata().reshape(image.shape[0], -1).T], None
+    if not isinstance(image, nib.GiftiImage):
+        raise InputError(
+            f"{path} is neither GIFTI nor a FreeSurfer overlay. For CIFTI, run wb_command -cifti-separate first."
+        )
+    others = {nib.nifti1.intent_codes.code[intent] for intent in (_POINTS, _TRIANGLES, _NUMBERS)}
+    maps = [
+        (array.meta.get("Name", ""), values, array)
+        for array in image.darrays
+        if array.intent not in others
+        for values in np.reshape(array.data, (len(array.data), -1)).T
+    ]
+    if not maps:
+        raise InputError(f"{path} holds no values. If it is the surface itself, give it as --mesh.")
+    numbers = image.get_arrays_from_intent(_NUMBERS)
+    return maps, np.ravel(numbers[0].data) if numbers else None
+
+
+def structure_of(*paths: FilePath | None) -> str:
+    """The hemisphere that these files name, if any does. They must agree."""
+    named = {}
+    for path in filter(is_gifti, filter(None, paths)):
+        with _reading(path):
+            image: Any = nib.load(path)
+        for meta in (image.meta, *(array.meta for array in image.darrays)):
+            if meta.get(_STRUCTURE, "") in ("CortexLeft", "CortexRight", "Cerebellum"):
+                named[meta[_STRUCTURE]] = path
+    if len(named) > 1:
+        raise InputError(
+            f"The files do not match: {', and '.join(f'{p} is of {s}' for s, p in named.items())}."
+        )
+    return next(iter(named), "")
+
+
+def write_surface_values(values: np.ndarray, name: str, structure: str, path: Path) -> None:
+    array = nib.gifti.GiftiDataArray(values.astype(np.float32), meta={"Name": name})
+    meta = nib.gifti.GiftiMetaData({_STRUCTURE: structure} if structure else {})
+    with replacing(path) as scratch:
+        scratch.write_bytes(nib.GiftiImage(meta=meta, darrays=[array]).to_bytes())
