@@ -38,9 +38,10 @@ def some_edges(edges: np.ndarray, most: int) -> np.ndarray:
 
 
 def correlation_check(correlation: float, pairs: int, limit: float, advice: str) -> Check:
+    limit += CHANCE / np.sqrt(pairs)
     return Check(
         "residual correlation",
-        abs(correlation) <= limit + CHANCE / np.sqrt(pairs),
-        f"Neighbours' residuals have a correlation of {correlation:.2f}, where the model expects 0",
+        abs(correlation) <= limit,
+        f"Neighbours' residuals have a correlation of {correlation:.2f}, against a limit of {limit:.2f}",
         advice,
     )

@@ -56,6 +56,7 @@ def discoveries(
 
     With ``threshold``, call each one whose probability is above that instead. Given neither, the fMRI
     models use their papers' threshold of 0.8, ``level_set`` uses 0.5, and the others an FDR of 0.1.
+    If a model was built with the options that hold its error rate, an FDR calls nothing that is probably false.
     ``on`` names another of the summary's probabilities. The attributes hold the ``expected_fdr``, and
     the ``expected_fnr``: the share of those not called that are expected to be real. The last three arguments
     are those of ``summarize``.
@@ -66,10 +67,12 @@ def discoveries(
     if fdr is None and threshold is None:
         threshold = getattr(model, "DEFAULT_THRESHOLD", None)
     choices = [name for name in summary if is_probability(name) and summary[name].ndim]
-    on = on or getattr(model, "CALLED_ON", None) or _obvious(choices, result.attrs.get("called_on"))
+    own = result["context"].attrs if "context" in result.children else {}
+    on = on or own.get("called_on") or getattr(model, "CALLED_ON", None)
+    on = on or _obvious(choices, result.attrs.get("called_on"))
     if on not in choices:
         raise InputError(f"on must be one of {', '.join(choices)}, not {on!r}.")
-    called = call(summary[on], fdr, threshold)
+    called = call(summary[on], fdr, threshold, float(own.get("least_probability", 0.0)))
     called.attrs["rule"] += "; approximate, by variational Bayes" * is_approximate(result)
     return called
 
@@ -91,8 +94,13 @@ def _obvious(choices: list[str], named: str | None) -> str:
     return callable_[0]
 
 
-def call(probability: xr.DataArray, fdr: float | None = None, threshold: float | None = None) -> xr.DataArray:
-    """Apply one rule to any array of probabilities; an FDR holds within each row of a matrix."""
+def call(
+    probability: xr.DataArray, fdr: float | None = None, threshold: float | None = None, least: float = 0.0
+) -> xr.DataArray:
+    """Apply one rule to any array of probabilities; an FDR holds within each row of a matrix.
+
+    Sure calls leave room in an FDR for others that are probably false. None below ``least`` takes that room.
+    """
     check_rule(fdr, threshold)
     values = probability.values
     if threshold is None:
@@ -100,6 +108,7 @@ def call(probability: xr.DataArray, fdr: float | None = None, threshold: float |
         order, called = np.argsort(-values, kind="stable"), np.zeros(values.shape, bool)
         false_calls = np.cumsum(1 - np.take_along_axis(values, order, -1), axis=-1)
         np.put_along_axis(called, order, false_calls <= fdr * np.arange(1, values.shape[-1] + 1) + 1e-12, -1)
+        called &= values >= least
     else:
         called = values > threshold
     attrs = {
@@ -108,13 +117,17 @@ def call(probability: xr.DataArray, fdr: float | None = None, threshold: float |
         "expected_fdr": float(np.mean(1 - values[called])) if called.any() else 0.0,
         "expected_fnr": float(np.mean(values[~called])) if not called.all() else 0.0,
     }
-    attrs |= {"fdr": fdr} if threshold is None else {"threshold": threshold}
+    attrs |= {"fdr": fdr, "least": least} if threshold is None else {"threshold": threshold}
+    if least and threshold is None:
+        attrs["rule"] = f"{attrs['rule']}, and each probability at least {least:g}"
     return xr.DataArray(called, probability.coords, probability.dims, "called", attrs)
 
 
 def call_like(called: xr.DataArray, probability: xr.DataArray) -> xr.DataArray:
     """Apply the rule behind some calls to other probabilities."""
-    return call(probability, called.attrs.get("fdr"), called.attrs.get("threshold"))
+    return call(
+        probability, called.attrs.get("fdr"), called.attrs.get("threshold"), called.attrs.get("least", 0.0)
+    )
 
 
 def check_rule(fdr: float | None, threshold: float | None) -> None:

@@ -10,7 +10,18 @@ from spatialzoo.graph import Graph, as_graph
 from spatialzoo.models import checks
 from spatialzoo.models.distributions.car_precision import CarPrecision
 from spatialzoo.models.signals import smoothness
+from spatialzoo.models.signals.empirical_null import FEWEST_FOR_NULL, empirical_variance
 from spatialzoo.volumes import declared_statistic
+
+
+def recommended(graph: Graph | None, n_sites: int) -> dict[str, Any]:
+    """The command's defaults, where they are not the builder's."""
+    settings: dict[str, Any] = {"effect_unit": "noise"}
+    if n_sites >= FEWEST_FOR_NULL:
+        settings |= {"null_mean": None, "noise_variance": "empirical"}
+    if graph is not None and graph.links.nnz:
+        settings |= {"fwhm": "estimate", "runs": graph.line is not None and n_sites >= FEWEST_FOR_NULL}
+    return settings
 
 
 def _no_edges(statistic: Any) -> Graph:
@@ -35,13 +46,14 @@ class Inputs:
         *,
         d: float,
         null_alpha: float | None,
-        noise_variance: float | None,
+        noise_variance: float | str | None,
         noise_prior: Any,
         min_effect: float,
         fwhm: Any,
         residuals: Any,
         null_mean: float | None,
         effect_unit: str,
+        runs: bool,
     ) -> None:
         notes: list[str] = []
         statistic = checks.as_column(statistic)
@@ -60,6 +72,9 @@ class Inputs:
         self._set_null(noise_variance, noise_prior, null_mean)
         self.min_effect = checks.positive(min_effect, "min_effect", or_zero=True)
         self.effect_unit = checks.one_of(effect_unit, "effect_unit", ("statistic", "noise"))
+        self.runs = bool(runs)
+        if runs and not self.graph.degree.any():
+            raise InputError("runs needs a graph with links, along which to run.")
         #: What the result says of the noise's smoothness, if it is allowed for.
         self.smoothness = self._smoothness(fwhm, residuals, notes)
         links = smoothness.spaced(self.graph, self.smoothness.get("spacing", [1]))
@@ -67,19 +82,22 @@ class Inputs:
         self.notes = checks.graph_notes(self.graph) + notes
         named = ("null_alpha", "noise_variance", "noise_prior", "min_effect", "null_mean", "effect_unit")
         self.settings = {"d": float(d)} | {name: getattr(self, name) for name in named}
-        self.settings["fwhm"] = self.smoothness.get("fwhm")
+        self.settings |= {"fwhm": self.smoothness.get("fwhm"), "runs": self.runs}
 
-    def _set_null(self, variance: float | None, prior: Any, mean: float | None) -> None:
+    def _set_null(self, variance: Any, prior: Any, mean: float | None) -> None:
         if prior is not None and variance not in (None, 1.0):
             raise InputError(
                 "Give noise_variance to fix the null variance or noise_prior to estimate it, not both."
             )
         self.noise_prior = None if prior is None else checks.positive_pair(prior, "noise_prior")
         free_noise = variance is None or prior is not None
-        self.noise_variance = None if free_noise else checks.positive(variance, "noise_variance")
         if mean is not None and not (isinstance(mean, int | float | np.number) and np.isfinite(mean)):
             raise InputError(f"null_mean must be a finite number, or None to estimate it, not {mean!r}.")
         self.null_mean = None if mean is None else float(mean)
+        self.is_empirical = isinstance(variance, str) and variance == "empirical"
+        if self.is_empirical:
+            variance = empirical_variance(self.statistic, self.graph, self.null_mean)
+        self.noise_variance = None if free_noise else checks.positive(variance, "noise_variance")
         if (
             free_noise
             and prior is None

@@ -17,17 +17,19 @@ def generalized_car(
     *,
     d: float = 1.0,
     null_alpha: float | None = None,
-    noise_variance: float | None = 1.0,
+    noise_variance: float | str | None = 1.0,
     noise_prior: tuple[float, float] | None = None,
     min_effect: float = 1.5,
     fwhm: Any = None,
     residuals: Any = None,
     null_mean: float | None = 0.0,
     effect_unit: str = "statistic",
+    runs: bool = False,
 ) -> pm.Model:
     """Find the signals among test statistics whose effects are correlated along a graph.
 
-    For calls that hold their error rate on real maps, pass ``fwhm="estimate", null_mean=None``, as the command does.
+    For calls that hold their error rate on real maps, pass what the command does:
+    ``fwhm="estimate", null_mean=None, noise_variance="empirical", effect_unit="noise"``.
 
     Parameters
     ----------
@@ -42,6 +44,7 @@ def generalized_car(
         The share of nulls is ``Beta(null_alpha, 1)``. The default is 0.15 times the number of sites, and at least 1.
     noise_variance
         The null variance. ``None`` estimates it under the paper's improper prior, ``1 / sigma2``.
+        ``"empirical"`` fixes it from the centre of the statistics' histogram, at 1 or less.
     noise_prior
         Shape and scale of a proper inverse-gamma prior. With it, the null variance is estimated.
     min_effect
@@ -55,9 +58,12 @@ def generalized_car(
         The nulls' mean. ``None`` estimates it, which takes any shift of the whole map for noise.
     effect_unit
         With ``"noise"``, ``min_effect`` counts standard deviations of the noise.
+    runs
+        Call on ``p_run``, the probability that a site and one of its neighbours both exceed ``min_effect``, with one
+        sign. Lone outliers, such as bad probes along a chromosome, are then not called.
     """
     null: Any = {"null_mean": null_mean, "noise_variance": noise_variance, "noise_prior": noise_prior}
-    calls: Any = {"min_effect": min_effect, "effect_unit": effect_unit}
+    calls: Any = {"min_effect": min_effect, "effect_unit": effect_unit, "runs": runs}
     problem = Signals(
         statistic, graph, d=d, null_alpha=null_alpha, fwhm=fwhm, residuals=residuals, **null, **calls
     )

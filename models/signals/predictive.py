@@ -10,10 +10,10 @@ from scipy import sparse
 from spatialzoo.errors import InputError
 from spatialzoo.graph import Graph, storage
 from spatialzoo.models.signals import smoothness
+from spatialzoo.models.signals.empirical_null import FEWEST_FOR_NULL
 from spatialzoo.models.verdicts import CHANCE, Check, correlation_check
 
-#: Below this many sites, the statistics say too little about their null to estimate or check it.
-FEWEST_FOR_NULL = 200
+_SMOOTH_NOISE = "The model takes smooth noise for signal. Pass fwhm='estimate', a larger fwhm, or residuals."
 
 
 class Fitted(NamedTuple):
@@ -87,7 +87,7 @@ def fit_checks(result: Any, summary: xr.Dataset) -> list[Check]:
     found = [
         Check(
             "dispersion",
-            len(graph) < 2 or abs(np.log(variance)) <= np.log(1.25) + CHANCE * np.sqrt(2 / size),
+            len(graph) < 2 or abs(np.log(variance)) <= np.log(1.35) + CHANCE * np.sqrt(2 / size),
             f"The statistics scatter about the fit with {variance:.2f} times the variance of data drawn from it",
             "The null's scale is wrong, or smooth noise was taken for signal. See noise_variance and fwhm.",
         ),
@@ -101,14 +101,17 @@ def fit_checks(result: Any, summary: xr.Dataset) -> list[Check]:
     if graph.degree.any():
         correlation = float(np.mean([morans_i(row, graph) for row in residuals]))
         pairs = int(min(graph.degree.sum() / 2, 3 * size)) + 1
-        found.append(correlation_check(correlation, pairs, 0.1, "Pass a larger fwhm, or residuals."))
+        limit = smoothness.MOST_CORRELATION if smoothness_of(result) else 0.1
+        found.append(correlation_check(correlation, pairs, limit, _SMOOTH_NOISE))
     return found
 
 
 def _cells_in_a_blob(result: Any) -> float:
     """About how many sites share their noise."""
-    spacing = smoothness_of(result).get("spacing", [1])
-    return float(np.prod(spacing) ** (2 if "mesh_faces" in result["context"] else 1))
+    widths = [
+        1.0 if step == 1 else step / smoothness.REACH for step in smoothness_of(result).get("spacing", [1])
+    ]
+    return float(np.prod(widths) ** (2 if "mesh_faces" in result["context"] else 1))
 
 
 def call_checks(result: Any, summary: xr.Dataset) -> list[Check]:
@@ -149,9 +152,9 @@ def call_checks(result: Any, summary: xr.Dataset) -> list[Check]:
         found.append(
             Check(
                 "linked sites share their noise",
-                correlation <= 0.35 + CHANCE / np.sqrt(min(len(edges), size)),
+                correlation <= smoothness.MOST_CORRELATION + CHANCE / np.sqrt(min(len(edges), size)),
                 f"Along the model's links they have a correlation of {correlation:.2f}",
-                "The model takes that for signal. Pass fwhm='estimate', a larger fwhm, or residuals.",
+                _SMOOTH_NOISE,
             )
         )
     return found

@@ -19,7 +19,7 @@ _TRACKED = ("p_active", "p_exceeds", "effect_mean", "effect_square")
 
 class Signals(Inputs, Problem):
     name = "generalized_car"
-    dims = dict.fromkeys(("effect", *_TRACKED), ("site",))
+    dims = dict.fromkeys(("effect", "p_run", *_TRACKED), ("site",))
     monitored = (
         "p",
         "log_eta",
@@ -82,9 +82,27 @@ class Signals(Inputs, Problem):
         else:
             effect = values["effect"]
             rows = [values["gamma"], np.abs(effect) > least, effect, effect**2]
-        return dict(zip(_TRACKED, rows, strict=True))
+        tracked = dict(zip(_TRACKED, rows, strict=True))
+        if self.runs:
+            sides = np.outer(values["effect"], [1, -1]) > least
+            tracked["p_run"] = (sides & (self.graph.neighbour_sum(sides.astype(float)) > 0)).any(axis=1)
+        return tracked
 
     def context(self) -> xr.Dataset:
         error = xr.DataArray(self.precision.table.error, {"logit_rho": KNOTS})
         packed = storage.pack(self.graph).assign(log_determinant_error=error)
-        return packed.assign_attrs({"smoothness": json.dumps(self.smoothness)} if self.smoothness else {})
+        if self.smoothness:
+            packed.attrs["smoothness"] = json.dumps(self.smoothness)
+        if self.runs:
+            packed.attrs["called_on"] = "p_run"
+        if self.is_empirical:
+            packed.attrs["null_variance"] = "empirical"
+        if (
+            self.smoothness
+            or self.runs
+            or self.is_empirical
+            or self.null_mean is None
+            or self.effect_unit == "noise"
+        ):
+            packed.attrs["least_probability"] = 0.5
+        return packed

@@ -1,7 +1,7 @@
 """The noise's smoothness, and links that reach past it.
 
-The model takes the noise for independent. Linking each site only to others about one FWHM away makes that nearly true
-within each piece of the graph, while a signal that is wider than the noise still lends its sites strength.
+The model takes the noise for independent. Linking each site only to others most of a FWHM away leaves too little
+correlation for the field to take for signal, while a signal as wide as the noise still lends its sites strength.
 """
 
 from typing import Any
@@ -15,8 +15,10 @@ from spatialzoo.errors import InputError
 from spatialzoo.graph import Graph
 from spatialzoo.graph.lattice import lattice_links
 
-#: Links are this many FWHMs long, at which Gaussian-smoothed noise has a correlation of 0.16.
-REACH = 1.15
+#: Links are at least this many FWHMs long. Longer ones lose power, and shorter ones make false calls.
+REACH = 0.65
+#: Of Gaussian-smoothed noise, along such a link.
+MOST_CORRELATION = 0.25 ** (REACH**2)
 #: With fewer links than this along an axis, its smoothness is not estimated.
 FEWEST_LINKS = 30
 
@@ -75,7 +77,7 @@ def _fwhm(correlations: np.ndarray) -> np.ndarray:
 
 
 def spacing_for(fwhm: np.ndarray) -> list[int]:
-    return [max(round(REACH * width), 1) for width in fwhm]
+    return [max(int(np.ceil(REACH * width)), 1) for width in fwhm]
 
 
 def spaced(graph: Graph, spacing: Any) -> Graph:

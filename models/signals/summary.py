@@ -25,7 +25,8 @@ def concerns(result: Any, summary: xr.Dataset) -> list[str]:
     found = []
     settings = json.loads(result.attrs["settings"])
     statistic = result["observed_data"]["statistic"].values
-    if settings["noise_variance"] == 1.0 and (doubt := _not_z_scores(statistic)):
+    takes_z = settings["noise_variance"] == 1.0 or "null_variance" in result["context"].attrs
+    if takes_z and (doubt := _not_z_scores(statistic)):
         found.append(f"The values do not look like z-scores: {doubt}.")
     share = float(summary["p_active"].mean())
     if share > 0.5:

@@ -16,7 +16,7 @@ from spatialzoo.errors import InputError, examples
 RECORD = ".spatialzoo-files.json"
 #: These are a run's own even if they have been written again since.
 _ALWAYS_OURS = ("posterior.nc", "report.html")
-_MAPS = ("p_exceeds", "p_active", "p_region", "effect_mean", "effect_sd", "inner", "outer", "called")
+_MAPS = ("p_exceeds", "p_active", "p_region", "p_run", "effect_mean", "effect_sd", "inner", "outer", "called")
 #: What any of the commands may write.
 _OUTPUTS = (
     *(f"{name}.nii.gz" for name in _MAPS),

@@ -1,6 +1,6 @@
 """Find signals in a statistic map or surface, or in a table with a neighbour file or gene sets."""
 
-from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -52,7 +52,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--null-alpha", type=float, help="prior weight on nulls (default: 0.15 times the sites)"
     )
     model.add_argument(
-        "--noise-variance", type=_number_or_estimate, default=1.0, help="a number (default: 1), or 'estimate'"
+        "--noise-variance",
+        type=_variance,
+        default=SUPPRESS,
+        help="a number; 'estimate'; or 'empirical' (default): from the histogram's centre, and at most 1",
     )
     model.add_argument(
         "--noise-prior", type=float, nargs=2, metavar=("SHAPE", "SCALE"), help="estimate it under this prior"
@@ -67,6 +70,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=SUPPRESS,
         help="a number, or 'estimate' (default, with at least 200 sites; else 0)",
     )
+    model.add_argument(
+        "--runs",
+        action=BooleanOptionalAction,
+        help="call only effects that a neighbour shares (default: with --positions and at least 200 sites)",
+    )
     smoothness = model.add_mutually_exclusive_group()
     smoothness.add_argument(
         "--fwhm",
@@ -78,13 +86,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--residuals", type=Path, help="a 4-D image or GIFTI series from which to estimate the FWHM"
     )
     fitting.add_paper_argument(
-        model, "independent noise around zero, and --min-effect in the statistic's units"
+        model, "independent standard normal noise, and --min-effect in the statistic's units"
     )
     fitting.add_sampling_arguments(parser)
 
 
 def run(arguments: Namespace) -> None:
     from spatialzoo.io import conversion, statistics
+    from spatialzoo.models.signals.inputs import recommended
 
     fitting.check_output(arguments, tables=("summary.tsv", "segments.tsv", "sets.tsv"))
     notes: list[str] = []
@@ -94,36 +103,26 @@ def run(arguments: Namespace) -> None:
         _refuse(arguments, "a map", "mask", "connectivity", "volume", "residuals")
     found = signal_inputs.read(arguments, notes)
     z = statistics.to_z_scores(found.values, found.kind, found.df, notes)
-    settings = _defaults(found.graph, len(z), arguments.paper_model) | {
-        "noise_variance": arguments.noise_variance
+    settings = {} if arguments.paper_model else recommended(found.graph, len(z))
+    if arguments.noise_prior:
+        settings.pop("noise_variance", None)
+    settings |= fitting.given(
+        arguments, "d", "null_alpha", "noise_prior", "min_effect", "effect_unit", "runs"
+    )
+    settings |= {
+        name: getattr(arguments, name) for name in ("null_mean", "noise_variance") if name in arguments
     }
-    settings |= fitting.given(arguments, "d", "null_alpha", "noise_prior", "min_effect", "effect_unit")
-    if "null_mean" in arguments:
-        settings["null_mean"] = arguments.null_mean
     if arguments.fwhm:
         settings["fwhm"] = "estimate" if arguments.fwhm == [None] else arguments.fwhm
     model = sz.models.generalized_car(z, found.graph, residuals=found.residuals, **settings)
     fitting.fit(model, arguments, notes, partial(_write, found.like, arguments.id or "row"))
 
 
-def _defaults(graph: Any, n_sites: int, as_paper: bool = False) -> dict[str, Any]:
-    """Those of the command that are not the builder's."""
-    from spatialzoo.models.signals.predictive import FEWEST_FOR_NULL
-
-    if as_paper:
-        return {}
-    is_large, has_places = n_sites >= FEWEST_FOR_NULL, graph is not None and graph.links.nnz
-    return {
-        "effect_unit": "noise",
-        "null_mean": None if is_large else 0.0,
-        "fwhm": "estimate" if has_places else None,
-    }
-
-
 def demo(arguments: Namespace) -> bool:
     """Fit nilearn's motor map, and cross-check the paper's sampler on a piece. True unless they disagree."""
     from nilearn.datasets import load_sample_motor_activation_image
 
+    from spatialzoo.models.signals.inputs import recommended
     from spatialzoo.validation.signals.studies import motor_piece
 
     image = sz.io.read_image(load_sample_motor_activation_image())
@@ -136,9 +135,15 @@ def demo(arguments: Namespace) -> bool:
     notes = [
         "The map is NeuroVault image 10426, as shipped by nilearn. The cross-check used a 6 by 6 piece of it."
     ]
-    model = sz.models.generalized_car(image, graph, **_defaults(graph, len(graph), arguments.paper_model))
+    model = sz.models.generalized_car(
+        image, graph, **{} if arguments.paper_model else recommended(graph, len(graph))
+    )
     fitting.fit(model, arguments, notes, partial(_write, image, ""), comparison)
     return comparison.verdict != "disagree"
+
+
+def _variance(text: str) -> float | str | None:
+    return "empirical" if text.lower() == "empirical" else _number_or_estimate(text)
 
 
 def _number_or_estimate(text: str) -> float | None:
@@ -164,7 +169,7 @@ def _write(like: Any, id_name: str, result: Any, summary: Any, called: Any, fold
     sites = made.pop("summary")
     if graph.grid is None and graph.mesh is None:
         made["summary"] = sites.rename(columns={"site": id_name})
-    for name in ("p_exceeds", "p_active", "effect_mean", "effect_sd", "called"):
+    for name in sites.columns.drop(["site", "statistic"]):
         if graph.grid is not None:
             write_map(sites[name].to_numpy(), graph.grid, folder / f"{name}.nii.gz", like)
         elif graph.mesh is not None:

@@ -26,11 +26,12 @@ CITATION = (
 
 def draw(figure: Figure, result: Any, summary: xr.Dataset, called: xr.DataArray) -> None:
     graph, statistic = unpack(result["context"].dataset), result["observed_data"]["statistic"].values
-    label = f"P(|effect| > {_min_effect(result, 'SD')})"
+    on = called.attrs["called_on"]
+    label = f"P(|effect| > {_min_effect(result, 'SD')}{', in a run' * (on == 'p_run')})"
     layers = [
         Layer("Statistic", statistic),
         Layer("Effect (calls outlined)", summary["effect_mean"].values, outline=called.values),
-        Layer(label, summary["p_exceeds"].values, "probability"),
+        Layer(label, summary[on].values, "probability"),
     ]
     if graph.mesh is not None:
         draw_surface(figure, graph.mesh, layers)
@@ -48,7 +49,7 @@ def draw(figure: Figure, result: Any, summary: xr.Dataset, called: xr.DataArray)
     ):
         style = {"s": np.clip(4000 / statistic.size, 5, 30), "color": colour, "label": name, "linewidths": 0}
         along.scatter(place[chosen], statistic[chosen], **style)
-        against.scatter(statistic[chosen], summary["p_exceeds"].values[chosen], **style)
+        against.scatter(statistic[chosen], summary[on].values[chosen], **style)
     against.set(xlabel="Statistic", ylabel=label, ylim=(-0.03, 1.03))
     figure.legend(
         *along.get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False, markerscale=2
@@ -81,7 +82,7 @@ def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
         if "mesh_faces" in result["context"]
         else "sites"
     )
-    size = _min_effect(result, "times the noise's SD")
+    size = _claim(result, called)
     if not called.any():
         return (
             f"None of the {called.size:,} {unit} shows an effect larger than {size} ({called.attrs['rule']})."
@@ -95,12 +96,12 @@ def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
 
 def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
     settings = json.loads(result.attrs["settings"])
-    size = _min_effect(result, "times the noise's SD")
+    size = _claim(result, called)
     return (
         f"The {called.size:,} test statistics were modelled as a mixture of nulls and signals whose means follow a "
         f"generalized conditional autoregression (Brown, Datta and Lazar 2017), with d = {settings['d']:g} and a "
         f"Beta({settings['null_alpha']:g}, 1) prior on the share of nulls. {_null(result)} Sites were called on the "
-        f"posterior probability of an effect larger than {size} in absolute value ({called.attrs['rule']})."
+        f"posterior probability of an effect larger in size than {size} ({called.attrs['rule']})."
     )
 
 
@@ -114,7 +115,8 @@ def _null(result: Any) -> str:
         else:
             value = settings.get(setting, 0.0)
             parts.append(f"{word} was fixed" + ("" if value is None else f" at {value:g}"))
-    text = f"The null's {parts[0]}, and its {parts[1]}."
+    source = ", from the centre of the statistics' histogram" * ("null_variance" in result["context"].attrs)
+    text = f"The null's {parts[0]}, and its {parts[1]}{source}."
     if not (noise := smoothness_of(result)):
         return f"{text} The noise was taken for independent."
     unit = "mm" if {"affine", "mesh_faces"} & set(result["context"]) else "links"
@@ -160,7 +162,8 @@ def tables(result: Any, summary: xr.Dataset, called: xr.DataArray) -> dict[str, 
 def site_table(result: Any, summary: xr.Dataset, called: xr.DataArray) -> pd.DataFrame:
     fields = summary[["p_exceeds", "p_active", "effect_mean", "effect_sd"]].to_dataframe().reset_index()
     fields.insert(1, "statistic", result["observed_data"]["statistic"].values)
-    return fields.assign(called=called.values)
+    runs = {"p_run": summary["p_run"].values} if "p_run" in summary else {}
+    return fields.assign(called=called.values, **runs)
 
 
 def _moran_sections(result: Any) -> list[Section]:
@@ -179,6 +182,11 @@ def _moran_sections(result: Any) -> list[Section]:
         f"from the fit (p = {float(check['p_value']):.2f}). A gap matters only if it is large: see the checks above."
     )
     return [Section("Posterior predictive check", text, figure)]
+
+
+def _claim(result: Any, called: xr.DataArray) -> str:
+    shared = ", which a neighbour shares" * (called.attrs["called_on"] == "p_run")
+    return _min_effect(result, "times the noise's SD") + shared
 
 
 def _min_effect(result: Any, noise_unit: str) -> str:

@@ -1,0 +1,69 @@
+"""Whether boundaries are called at their stated rate."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import spatialzoo as sz
+from spatialzoo.validation.boundaries.scenarios import Scenario, draw_map
+from spatialzoo.validation.rates import called_rates, with_errors
+from spatialzoo.validation.scores import auc
+from spatialzoo.validation.study import Outcome, Setting
+
+#: The defaults were chosen on regions and small spots, on North Carolina, Voronoi cells and a square grid. Of these
+#: scenarios, only those on North Carolina were among them.
+_GRAPHS = ("North Carolina", "Georgia", "hexagons", 400)
+_SHAPES = ("regions", "bands", "discs", "ring")
+_REPLICATES = 8
+
+
+def score_map(scenario: Scenario, seed: int, report: Any = None, prior: str = "potts") -> dict[str, Any]:
+    counts, expected, graph, truth = draw_map(scenario, np.random.default_rng([seed, 1]))
+    options: dict[str, Any] = {
+        "draws": 150,
+        "tune": 50,
+        "chains": 2,
+        "cores": 1,
+        "sweeps": 6,
+        "progressbar": False,
+    }
+    scores: dict[str, Any] = {}
+    for prefix, model in (
+        ("", sz.models.areal_boundaries(counts, expected, graph, prior=prior)),
+        ("bym2_", sz.models.bym2(counts, expected, graph)),
+    ):
+        called = sz.discoveries(result := sz.sample(model, random_seed=seed, **options), 0.1)
+        ranking = sz.summarize(result)[called.attrs["called_on"]].values
+        scores |= called_rates(called.values, truth, prefix)
+        scores[f"{prefix}auc"] = auc(ranking, truth) if truth.any() else np.nan
+    return scores
+
+
+def error_rates(setting: Setting) -> Outcome:
+    """The command's defaults at nominal FDR 0.10, beside BYM2 called on P(ratio > 1.25); 30 cases an area."""
+    cases = [("steps", Scenario(graph, shape)) for graph in _GRAPHS for shape in _SHAPES]
+    cases += [("with drift", Scenario(graph, shape, 0.15)) for graph in _GRAPHS for shape in _SHAPES]
+    cases += [("gradient", Scenario(graph, "gradient")) for graph in _GRAPHS for _ in range(2)]
+    jobs = [(*case, number * 1000 + n) for number, case in enumerate(cases) for n in range(_REPLICATES)]
+    scores = pd.DataFrame(setting.workers.map(_labelled, jobs))
+    by_graph = scores.drop(columns="shape").rename(columns={"graph": "maps of"})
+    by_shape = (
+        scores[scores["truth"] != "gradient"].drop(columns="graph").rename(columns={"shape": "maps of"})
+    )
+    table = with_errors(pd.concat([by_graph, by_shape]), ["truth", "maps of"], ["fdp", "power", "bym2_fdp"])
+    steps, drift, gradient = (table[table["truth"] == truth] for truth in ("steps", "with drift", "gradient"))
+    targets = {
+        "steps: FDP at most 0.15": bool((steps["fdp"] <= 0.15).all()),
+        "steps: sensitivity at least 0.55": bool((steps["power"] >= 0.55).all()),
+        "with drift: FDP at most 0.20": bool((drift["fdp"] <= 0.2).all()),
+        "a gradient gets a call on at most a third of maps": bool((gradient["fdp"] <= 1 / 3).all()),
+        "the ranking is ahead of BYM2's": not (table["auc"] <= table["bym2_auc"]).any(),
+    }
+    return Outcome(pd.concat([steps, drift, gradient]), targets)
+
+
+def _labelled(job: tuple[str, Scenario, int], report: Any) -> dict[str, Any]:
+    truth, scenario, seed = job
+    graph = scenario.graph if isinstance(scenario.graph, str) else f"{scenario.graph} cells"
+    return {"truth": truth, "graph": graph, "shape": scenario.shape} | score_map(scenario, seed)

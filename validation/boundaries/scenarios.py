@@ -1,0 +1,95 @@
+"""Disease maps with known boundaries, on several graphs."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy import sparse, spatial
+
+import spatialzoo as sz
+
+#: Name -> libpysal's file, and a column in proportion to which cases are expected.
+_COUNTIES = {"North Carolina": ("sids2/sids2.shp", "BIR74"), "Georgia": ("georgia/G_utm.shp", "TotPop90")}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """``graph`` is a state, ``"hexagons"`` or a number of Voronoi cells. ``drift`` is the SD of a smooth log risk."""
+
+    graph: str | int
+    shape: str
+    drift: float = 0.0
+    mean_expected: float = 30.0
+
+
+def counties(state: str) -> Any:
+    import geopandas
+
+    return geopandas.read_file(files("libpysal") / "examples" / _COUNTIES[state][0])
+
+
+@cache
+def ground(name: str | int) -> tuple[sz.Graph, np.ndarray, np.ndarray]:
+    """A graph, its areas' places in about a unit square, and their relative populations."""
+    rng = np.random.default_rng(0)
+    if name in _COUNTIES:
+        frame = counties(str(name))
+        graph, places = (
+            sz.Graph.from_polygons(frame),
+            shapely.get_coordinates(shapely.centroid(frame.geometry.values)),
+        )
+        sizes = frame[_COUNTIES[str(name)][1]].to_numpy(float)
+    else:
+        rows, columns = np.indices((16, 15)).reshape(2, -1)
+        hexagons = np.column_stack([columns + rows % 2 / 2, rows * 0.75**0.5])
+        places = hexagons if name == "hexagons" else rng.random((int(name), 2))
+        starts, ends = spatial.Delaunay(places).vertex_neighbor_vertices
+        links = sparse.csr_array((np.ones(ends.size), ends, starts)).tocoo()
+        lengths = np.linalg.norm(places[links.row] - places[links.col], axis=1)
+        links.data[lengths > (1.1 if name == "hexagons" else 3) * np.median(lengths)] = 0  # along the hull
+        graph, sizes = sz.Graph(links), rng.lognormal(0, 0.6, len(places))
+    return (
+        graph,
+        (places - places.min(axis=0)) / np.sqrt(np.prod(np.ptp(places, axis=0))),
+        sizes / sizes.mean(),
+    )
+
+
+def draw_map(
+    scenario: Scenario, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, sz.Graph, np.ndarray]:
+    """Counts, expected counts, the graph, and whether each of its edges is a boundary."""
+    graph, places, sizes = ground(scenario.graph)
+    expected = scenario.mean_expected * sizes
+    if scenario.shape == "regions":
+        data = sz.models.simulate_boundaries(graph, expected, drift=scenario.drift, random_seed=rng)
+        return data.counts, expected, graph, data.boundary
+    along = places @ rng.standard_normal(2)
+    along = (along - along.min()) / np.ptp(along)
+    steps = np.log(_levels(scenario.shape, places, along, rng))
+    waves = np.cos(places @ rng.normal(0, 4, (2, 30)) + rng.uniform(0, 2 * np.pi, 30)).sum(axis=1)
+    smooth = scenario.drift * (waves - waves.mean()) / waves.std() + (scenario.shape == "gradient") * (
+        along - 0.5
+    )
+    return (
+        rng.poisson(expected * np.exp(steps + smooth)),
+        expected,
+        graph,
+        np.ptp(steps[graph.edges], axis=1) > 0,
+    )
+
+
+def _levels(shape: str, places: np.ndarray, along: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Relative risks. A gradient has no steps, and runs from 0.6 to 1.6."""
+    centres = places[rng.choice(len(places), 3, replace=False)]
+    nearest = np.argsort(np.argsort(spatial.distance.cdist(centres, places))) / len(places)
+    if shape == "bands":
+        return np.array([1.0, 1.6, 1.0, 0.6])[np.searchsorted(np.quantile(along, [0.25, 0.5, 0.75]), along)]
+    if shape == "discs":
+        return np.select(list(nearest < 0.12), [1.8, 0.55, 1.8], 1.0)
+    if shape == "ring":
+        return np.where((nearest[0] > 0.12) & (nearest[0] < 0.5), 1.7, 1.0)
+    return np.ones(len(places))
