@@ -89,10 +89,13 @@ class Tilted(SweepStep):
         if level > self.ceiling and self.iteration:  # a step's first update also fills its memory
             return {"accept": 0.0, "fused_draws": 0, "gave_up": False}
         start = {name: value.copy() for name, value in start.items()}
+        declared = set(values)
         for number in range(1, _LONGEST + 1):
             fused.update(values, point)
             if self._log_tilt(values) > min(level, self.ceiling):
                 return {"accept": 1.0, "fused_draws": number, "gave_up": False}
             values |= self.codec.decode(self.codec.encode(values))
+            for name in values.keys() - declared:  # a kernel also stores variables that this model lacks
+                del values[name]
         values |= self.codec.decode(start)
         return {"accept": 0.0, "fused_draws": _LONGEST, "gave_up": True}

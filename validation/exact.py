@@ -1,4 +1,4 @@
-"""Tiny problems whose posteriors are known by enumeration and quadrature."""
+"""Tiny problems whose posteriors are known by enumeration, quadrature or importance sampling."""
 
 import json
 from importlib.resources import files
@@ -16,13 +16,15 @@ from spatialzoo.validation.cases import model_of
 
 
 def load_case(name: str, **changes: Any) -> tuple[Any, dict[str, Any]]:
-    """The model of a case in its paper's ``cases/``, and the summary fields expected of it, good to about 0.005.
+    """The model of a case in its paper's ``cases/`` or ``oracle``, and the summary fields to expect, good to 0.005.
 
     With ``changes`` to its inputs, they are no longer what to expect.
     """
-    case = json.loads(
-        (files(registry.part(model_of(name), "validation")) / "cases" / f"{name}.json").read_text()
-    )
+    stored = files(registry.part(model_of(name), "validation")) / "cases" / f"{name}.json"
+    if stored.is_file():
+        case = json.loads(stored.read_text())
+    else:
+        case = registry.part(model_of(name), "validation", "oracle").solved(name)
     return getattr(models, case["model"])(**case["inputs"] | changes), case["expected"]
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 from spatialzoo.convergence import convergence_table
 from spatialzoo.results import listed, monitored_draws
 from spatialzoo.sampling import sample
-from spatialzoo.sampling.samplers import SAMPLERS
+from spatialzoo.sampling.samplers import samplers_of
 from spatialzoo.validation import comparison, densities, exact, joint, ranks
 from spatialzoo.validation.cases import tiny_problems
 from spatialzoo.validation.planting import Fault
@@ -49,8 +49,8 @@ def density(suite: Suite, setting: Setting) -> Outcome:
 def reference(suite: Suite, setting: Setting) -> Outcome:
     """The largest errors on exactly known posteriors: absolute for probabilities, and relative for other means."""
     rows = []
-    for case, (sampler, draws) in itertools.product(suite.cases, suite.draws.items()):
-        (model, expected), draws = exact.load_case(case), draws if setting.full else draws // 5
+    for case, sampler in (pair for pair in _pairs(suite) if pair[1] in suite.draws):
+        (model, expected), draws = exact.load_case(case), suite.draws[sampler] // (1 if setting.full else 5)
         table = exact.errors(_run(model, sampler, setting, draws=draws, tune=300), expected)
         row = {"case": case, "sampler": sampler, "draws": 4 * draws}
         for kind, part in table.groupby(
@@ -74,7 +74,7 @@ def reference(suite: Suite, setting: Setting) -> Outcome:
 def invariance(suite: Suite, setting: Setting) -> Outcome:
     """Steps from an exact posterior draw must keep its distribution, and must move."""
     rows = []
-    for case, sampler in itertools.product(suite.cases, SAMPLERS):
+    for case, sampler in _pairs(suite):
         found = _invariance(case, sampler, setting)
         rows.append(
             {
@@ -91,7 +91,7 @@ def invariance(suite: Suite, setting: Setting) -> Outcome:
 def calibration(suite: Suite, setting: Setting) -> Outcome:
     """Simulation-based calibration: true values must rank uniformly among posterior draws."""
     rows, pictures = [], {}
-    for case, sampler in itertools.product(suite.cases, SAMPLERS):
+    for case, sampler in _pairs(suite):
         found = _calibration(case, sampler, setting)
         rows.append(
             {
@@ -121,9 +121,9 @@ def agreement(suite: Suite, setting: Setting) -> Outcome:
             name: _run(
                 model, name, setting, seed, time_budget=240 / min(setting.workers.processes, 4), **options
             )
-            for seed, name in enumerate(SAMPLERS)
+            for seed, name in enumerate(samplers_of(model))
         }
-        for name in ("fast", "paper"):
+        for name in list(runs)[:-1]:
             found = comparison.compare(
                 samplers={n: runs[n] for n in (name, "generic")}, false_alarm=FALSE_ALARM
             )
@@ -198,8 +198,14 @@ def false_alarms(suite: Suite, setting: Setting) -> Outcome:
     )
 
 
+def _pairs(suite: Suite) -> list[tuple[str, str]]:
+    """Each case, with each sampler that serves it."""
+    return [(case, sampler) for case in suite.cases for sampler in samplers_of(tiny_problems()[case]({}))]
+
+
 def _verdict(suite: Suite, number: int, report: Any) -> str:
-    model = exact.load_case(suite.cases[number % len(suite.cases)])[0]
+    cases = [case for case, sampler in _pairs(suite) if sampler == "paper"]
+    model = exact.load_case(cases[number % len(cases)])[0]
     return comparison.compare(
         model, ("fast", "paper"), draws=800, tune=100, random_seed=number, cores=1, progressbar=False
     ).verdict

@@ -40,7 +40,7 @@ def measure_residuals(series: Series, graph: Graph, delay_range: tuple[float, fl
     # Voxels may share their noise, so chance is allowed for as if there were only a few.
     excess = np.abs(ratios) - CHANCE * np.sqrt(2 / counts[counts > 0] / min(voxels.size, 10))
     return {
-        "correlation": neighbour_correlation(residuals, np.searchsorted(voxels, edges))
+        "correlation": neighbour_correlation(residuals.T, np.searchsorted(voxels, edges))
         if len(edges)
         else 0.0,
         "pairs": max(len(edges), 1) * int(usable.sum()),

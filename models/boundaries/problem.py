@@ -119,3 +119,6 @@ class PottsBoundaries(Levels):
     def derive(self, values: Values) -> Values:
         steps = np.ptp(values["theta"][values["u"]][self.data.edges], axis=1) > self.min_step
         return super().derive(values) | {"boundary": steps.astype(np.int8), "boundary_share": steps.mean()}
+
+    def context(self) -> xr.Dataset:
+        return super().context().assign_attrs(least_probability=0.5)

@@ -1,7 +1,7 @@
 """The Potts prior on labels, with its normalising constant tabulated so that its coupling can be learned."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -40,34 +40,47 @@ class PottsPrior:
         return flatten(self.graph.adjacency)
 
     @cached_property
+    def _simulated(self) -> tuple[tuple[float, float], np.ndarray]:
+        weights = self.graph.adjacency
+        return _simulate(
+            self.atoms, *(tuple(part.tolist()) for part in (weights.data, weights.indices, weights.indptr))
+        )
+
+    @property
     def limits(self) -> tuple[float, float]:
-        """Of a learned coupling. The lower is met from below, so that regions form at it from any start."""
-        rng, degree = np.random.default_rng(0), self.graph.degree
-        labels, coupling = rng.integers(self.atoms, size=degree.size), 1 / degree[degree > 0].mean()
-        while self._length(labels, coupling, rng) > MOST_BOUNDARIES * degree.sum() / 2:
-            coupling *= 1.04
-        return float(coupling), float(RANGE * coupling)
+        """Of a learned coupling."""
+        return self._simulated[0]
 
-    @cached_property
+    @property
     def log_normaliser(self) -> np.ndarray:
-        """``log Z`` on an even grid between the limits, up to a constant, from ``d log Z / d coupling = -E[B]``.
-
-        The expectations are simulated, from one seed. Their error only tilts the coupling's prior.
-        """
-        rng, (low, high) = np.random.default_rng(0), self.limits
-        knots, labels = low + (high - low) * np.linspace(0, 1, 25) ** 2, np.zeros(len(self.graph), np.int64)
-        lengths = [self._length(labels, coupling, rng) for coupling in knots[::-1]][::-1]
-        return -PchipInterpolator(knots, lengths).antiderivative()(np.linspace(low, high, 1025))
-
-    def _length(self, labels: np.ndarray, coupling: float, rng: np.random.Generator) -> float:
-        sweeps = max(200_000 // labels.size, 100)
-        return prior_sweeps(self.neighbours, labels, self.atoms, coupling, sweeps, rng)
+        """``log Z`` on an even grid between the limits, up to a constant."""
+        return self._simulated[1]
 
     def draw(self, coupling: float, rng: np.random.Generator) -> np.ndarray:
         """The end of 200 Swendsen-Wang sweeps, which is close to a draw but not exactly one."""
         labels = np.zeros(len(self.graph), np.int64)
         prior_sweeps(self.neighbours, labels, self.atoms, float(coupling), 200, rng)
         return labels
+
+
+@lru_cache(maxsize=4)
+def _simulate(atoms: int, *weights: tuple[Any, ...]) -> tuple[tuple[float, float], np.ndarray]:
+    """The coupling's limits, and ``log Z`` from ``d log Z / d coupling = -E[B]``, for the parts of a CSR matrix.
+
+    The lower limit is met from below, so that regions form at it from any start. The expectations are simulated, from
+    one seed, and their error only tilts the coupling's prior.
+    """
+    size = len(weights[2]) - 1
+    matrix = sparse.csr_array(tuple(map(np.array, weights)), (size, size))
+    graph, degree, sweeps = flatten(matrix), matrix.sum(axis=1), max(200_000 // size, 100)
+    rng = np.random.default_rng(0)
+    labels, low = rng.integers(atoms, size=size), float(1 / degree[degree > 0].mean())
+    while prior_sweeps(graph, labels, atoms, low, sweeps, rng) > MOST_BOUNDARIES * degree.sum() / 2:
+        low *= 1.04
+    rng, labels, high = np.random.default_rng(0), np.zeros(size, np.int64), RANGE * low
+    knots = low + (high - low) * np.linspace(0, 1, 25) ** 2
+    lengths = [prior_sweeps(graph, labels, atoms, coupling, sweeps, rng) for coupling in knots[::-1]][::-1]
+    return (low, high), -PchipInterpolator(knots, lengths).antiderivative()(np.linspace(low, high, 1025))
 
 
 def potts_prior(graph: Graph, atoms: int, coupling: float | None) -> PottsPrior:

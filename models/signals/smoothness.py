@@ -58,7 +58,10 @@ def fwhm_of_map(statistic: np.ndarray, graph: Graph, variance: float | None) -> 
 
 
 def fwhm_of_residuals(residuals: np.ndarray, graph: Graph) -> np.ndarray:
-    """In links, from the mean correlation of neighbours' residuals, which are observations by sites."""
+    """In links, from the correlation of neighbours' residuals, which are observations by sites.
+
+    The arcsine of a correlation is unbiased, however few the observations.
+    """
     centred = residuals - residuals.mean(axis=0)
     lengths, correlations = np.linalg.norm(centred, axis=0), []
     if not lengths.any():
@@ -66,7 +69,7 @@ def fwhm_of_residuals(residuals: np.ndarray, graph: Graph) -> np.ndarray:
     for pairs in links_by_axis(graph):
         first, second = pairs[(lengths[pairs] > 0).all(axis=1)].T
         products = sum(row[first] * row[second] for row in centred) / (lengths[first] * lengths[second])
-        correlations.append(np.mean(products) if first.size else 0.0)
+        correlations.append(np.sin(np.mean(np.arcsin(np.clip(products, -1, 1)))) if first.size else 0.0)
     return _fwhm(np.array(correlations))
 
 

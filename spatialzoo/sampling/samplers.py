@@ -131,6 +131,11 @@ def _own_steps(record: Seal | None, sampler: str) -> Any:
     return getattr(module, f"{sampler}_steps") if is_served else None
 
 
+def samplers_of(model: pm.Model) -> tuple[str, ...]:
+    """The names that serve this model."""
+    return tuple(name for name in SAMPLERS if name != "paper" or _own_steps(seal_of(model), name))
+
+
 def has_closed_forms(model: pm.Model, sampler: str) -> bool:
     """Whether this is a paper's own sampler, on the model as it was built."""
     return (

@@ -178,3 +178,11 @@ def test_a_return_that_is_given_up_fails_the_verdict(run, monkeypatch):
     result = run(EDITS["a potential"](signals()), draws=300, tune=50)
     assert "could not follow the added terms" in repr(sz.diagnose(result))
     assert "CarField" in run(EDITS["a potential"](signals()), [], draws=1, tune=0).attrs["steps"]
+
+
+def test_an_added_term_on_a_model_with_no_graph(run):
+    with sz.models.generalized_car([0.1, 4.0, -1.0]) as model:
+        pm.Potential("tilt", 0.5 * model["p"])
+    result = run(model, draws=100, tune=20)
+    assert result["sample_stats"]["fused_draws"].max() > 1
+    assert np.isfinite(result["posterior"]["mu"]).all()

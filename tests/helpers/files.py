@@ -29,6 +29,23 @@ def write_chain(ids, path):
     path.write_text("\n".join(lines) + "\n")
 
 
+def save_gifti(path, *arrays, intents=(), side="CortexLeft"):
+    kinds = [*intents, *["none"] * len(arrays)]
+    darrays = [nib.gifti.GiftiDataArray(values, kind) for values, kind in zip(arrays, kinds, strict=False)]
+    nib.save(
+        nib.GiftiImage(darrays=darrays, meta=nib.gifti.GiftiMetaData(AnatomicalStructurePrimary=side)), path
+    )
+
+
+def sheet():
+    """A flat mesh of 8 by 8 vertices, 2 mm apart."""
+    coordinates = np.column_stack([2 * np.argwhere(np.ones((8, 8))), np.zeros(64)]).astype(np.float32)
+    corners = np.arange(64).reshape(8, 8)[:-1, :-1].reshape(-1, 1)
+    return coordinates, np.vstack([corners + np.array(shape) for shape in ([0, 1, 9], [0, 9, 8])]).astype(
+        np.int32
+    )
+
+
 def write_all(folder):
     rng = np.random.default_rng(0)
     save_image(np.ones(SHAPE), folder / "mask.nii.gz")
@@ -37,6 +54,9 @@ def write_all(folder):
         sz.models.simulate_signals(SHAPE, n_signals=9, random_seed=0).statistic.reshape(SHAPE),
         folder / "zmap.nii.gz",
     )
+    save_gifti(folder / "midthickness.surf.gii", *sheet(), intents=("pointset", "triangle"))
+    patch = np.pad(np.full((3, 3), 9.0), ((2, 3), (4, 1))).ravel()
+    save_gifti(folder / "z.func.gii", (patch + 0.1 * np.cos(np.arange(64) ** 2)).astype(np.float32))
     genes = pd.DataFrame({"gene": list("ABCDEF"), "z": [5, 4, 0.1, -1, 0.4, 0]})
     genes.to_csv(folder / "genes.csv", index=False)
     genes.rename(columns={"gene": "probe"}).assign(start=range(6), chromosome=[1, 1, 1, 2, 2, 2]).to_csv(
@@ -52,6 +72,14 @@ def write_all(folder):
         "deprivation": rng.normal(size=6),
     }
     pd.DataFrame(areas).to_csv(folder / "areas.csv", index=False)
+    strata = (
+        pd.DataFrame(areas)
+        .assign(county=list("UVWXYZ"))
+        .merge(pd.DataFrame({"age": ["<60", "60+"]}), "cross")
+    )
+    strata.assign(cases=strata["observed"], population=[900, 100] * 6, sex="f").to_csv(
+        folder / "strata.csv", index=False
+    )
     write_chain(fips, folder / "queen.gal")
     squares = [shapely.box(n, 0, n + 1, 1) for n in range(6)]
     geopandas.GeoDataFrame({"fips": fips}, geometry=squares, crs="EPSG:4326").to_file(folder / "areas.shp")

@@ -124,7 +124,7 @@ def test_validate_reports_and_fails_on_a_disagreement(bias, status, tmp_path, mo
     assert cli.main(words) == status
     results = json.loads((tmp_path / "results.json").read_text())
     assert results["passed"] == (status == 0)
-    assert [row["sampler"] for row in results["studies"][0]["table"]] == ["fast", "paper"]
+    assert [row["sampler"] for row in results["studies"][0]["table"]] == ["fast", "paper"] * 2
     assert ("Missed" in (tmp_path / "report.html").read_text()) == bool(status)
     assert cli.main(words) == 2
 
@@ -146,7 +146,7 @@ def test_a_fault_that_no_step_calls_is_refused():
         Fault("stray", "generalized_car", {walk_sticks: walk_sticks}).steps(TINY["generalized_car"]({}))
 
 
-@pytest.mark.parametrize("model", registry.MODELS)
+@pytest.mark.parametrize("model", registry.having("validation"))
 def test_every_fault_can_be_planted(model):
     for fault in registry.part(model, "validation", "faults").FAULTS:
         tiny = TINY[fault.case]({})

@@ -13,6 +13,7 @@ from spatialzoo.custom_steps.truncated_stick_breaking.blocked_gibbs import outco
 from spatialzoo.custom_steps.truncated_stick_breaking.change_points import cuts_of, label_of, roughness
 from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import Fit, area_log_likelihood
 from spatialzoo.graph import Graph
+from spatialzoo.validation.boundaries import potts_densities
 from spatialzoo.validation.densities import Terms
 from spatialzoo.values import Values
 
@@ -24,12 +25,19 @@ def random_model(case: str, graph: Graph, rng: np.random.Generator) -> Any:
         "binomial": {"trials": rng.integers(20, 40, n)},
         "gaussian": {},
     }[family]
+    data: Any = {
+        "counts": rng.permutation(20)[:n],
+        "graph": graph,
+        "covariates": rng.normal(size=n),
+        "family": family,
+    }
+    data |= sizes
+    if case == "areal_bym2":
+        return models.bym2(**data, residual_scale=rng.uniform(0.1, 1))
+    if case == "areal_potts":
+        return models.areal_boundaries(**data, prior="potts", levels=int(rng.integers(2, 6)))
     return models.areal_boundaries(
-        rng.permutation(20)[:n],
-        graph=graph,
-        covariates=rng.normal(size=n),
-        family=family,
-        **sizes,
+        **data,
         prior=case.removeprefix("areal_"),
         atoms=int(rng.integers(2, 6)),
         concentration=rng.uniform(0.7, 3),
@@ -38,6 +46,8 @@ def random_model(case: str, graph: Graph, rng: np.random.Generator) -> Any:
 
 
 def terms_of(problem: Any) -> Terms:
+    if problem.residual is not None:
+        return potts_densities.terms_of(problem)
     (outcome, prior, _), areas = given_of(problem), range(len(problem.data.graph))
 
     def fit_of(v: Values) -> Fit:

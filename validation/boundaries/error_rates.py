@@ -15,29 +15,50 @@ from spatialzoo.validation.study import Outcome, Setting
 #: scenarios, only those on North Carolina were among them.
 _GRAPHS = ("North Carolina", "Georgia", "hexagons", 400)
 _SHAPES = ("regions", "bands", "discs", "ring")
-_REPLICATES = 8
+_REPLICATES = 10
 
 
-def score_map(scenario: Scenario, seed: int, report: Any = None, prior: str = "potts") -> dict[str, Any]:
-    counts, expected, graph, truth = draw_map(scenario, np.random.default_rng([seed, 1]))
+def score_map(
+    scenario: Scenario, seed: int, priors: tuple[str, ...] = ("potts", "bym2")
+) -> dict[str, dict[str, float]]:
+    """For each prior, the calls' error rates and the ranking's AUC."""
+    *data, truth = draw_map(scenario, np.random.default_rng([seed, 1]))
     options: dict[str, Any] = {
         "draws": 150,
-        "tune": 50,
+        "tune": 100,
         "chains": 2,
         "cores": 1,
         "sweeps": 6,
         "progressbar": False,
     }
-    scores: dict[str, Any] = {}
-    for prefix, model in (
-        ("", sz.models.areal_boundaries(counts, expected, graph, prior=prior)),
-        ("bym2_", sz.models.bym2(counts, expected, graph)),
-    ):
+    scores = {}
+    for prior in priors:
+        model = sz.models.bym2(*data) if prior == "bym2" else sz.models.areal_boundaries(*data, prior=prior)
         called = sz.discoveries(result := sz.sample(model, random_seed=seed, **options), 0.1)
         ranking = sz.summarize(result)[called.attrs["called_on"]].values
-        scores |= called_rates(called.values, truth, prefix)
-        scores[f"{prefix}auc"] = auc(ranking, truth) if truth.any() else np.nan
+        scores[prior] = called_rates(called.values, truth) | {
+            "auc": auc(ranking, truth) if truth.any() else np.nan
+        }
     return scores
+
+
+def simulation(setting: Setting) -> Outcome:
+    """Every prior on six regions of North Carolina's counties, called at nominal FDR 0.10."""
+    designs = {"steps": (0.0, 30.0), "with drift": (0.15, 30.0), "rare disease": (0.0, 7.0)}
+    jobs = [
+        (name, Scenario("North Carolina", "regions", *design), n)
+        for name, design in designs.items()
+        for n in range(30)
+    ]
+    scores = pd.concat(setting.workers.map(_by_prior, jobs))
+    table = with_errors(scores, ["truth", "prior"], ["fdp", "auc"])
+    first = table[table["truth"] == "steps"].set_index("prior")["auc"]
+    return Outcome(table, {"on steps, ARDP's AUC is at least BYM2's": bool(first["ardp"] >= first["bym2"])})
+
+
+def _by_prior(job: tuple[str, Scenario, int], report: Any) -> pd.DataFrame:
+    scores = score_map(job[1], job[2], ("potts", "ardp", "arsb", "dp", "bym2"))
+    return pd.DataFrame([{"truth": job[0], "prior": prior} | own for prior, own in scores.items()])
 
 
 def error_rates(setting: Setting) -> Outcome:
@@ -66,4 +87,6 @@ def error_rates(setting: Setting) -> Outcome:
 def _labelled(job: tuple[str, Scenario, int], report: Any) -> dict[str, Any]:
     truth, scenario, seed = job
     graph = scenario.graph if isinstance(scenario.graph, str) else f"{scenario.graph} cells"
-    return {"truth": truth, "graph": graph, "shape": scenario.shape} | score_map(scenario, seed)
+    scores = score_map(scenario, seed)
+    peer = {f"bym2_{name}": value for name, value in scores["bym2"].items()}
+    return {"truth": truth, "graph": graph, "shape": scenario.shape} | scores["potts"] | peer

@@ -30,4 +30,13 @@ def _boundaries(prior: str, drawn: Values) -> pm.Model:
     )
 
 
+def _with_residual(kind: str, drawn: Values) -> pm.Model:
+    data = drawn.get("counts", np.arange(5)), np.full(5, 8.0), GRAPH
+    shared: dict[str, Any] = {"covariates": COVARIATE, "beta_sd": 0.7, "residual_scale": 0.3}
+    if kind == "bym2":
+        return models.bym2(*data, **shared)
+    return models.areal_boundaries(*data, prior="potts", levels=3, atom_precision_prior=(3, 1.5), **shared)
+
+
 TINY = {f"areal_{prior}": partial(_boundaries, prior) for prior in ("ardp", "arsb", "dp")}
+TINY |= {"areal_potts": partial(_with_residual, "potts"), "areal_bym2": partial(_with_residual, "bym2")}

@@ -9,12 +9,13 @@ from scipy import ndimage, special, stats
 
 import spatialzoo as sz
 
-SHAPES = ("balls", "shells", "rods", "patches", "tapered", "scattered")
-
 
 @dataclass(frozen=True)
 class Scenario:
-    """``noise`` is a FWHM in voxels, or the folder of subjects' contrast images."""
+    """``shape`` is balls, shells, rods, patches, tapered (bells) or scattered.
+
+    ``noise`` is a FWHM in voxels, or the folder of subjects' contrast images.
+    """
 
     shape: str
     share: float

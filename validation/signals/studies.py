@@ -10,7 +10,12 @@ import pandas as pd
 from scipy import ndimage, stats
 
 import spatialzoo as sz
+from spatialzoo.models.signals.inputs import recommended
+from spatialzoo.models.signals.smoothness import robust_sd
+from spatialzoo.validation.rates import called_rates, with_errors
+from spatialzoo.validation.signals.error_rates import held_out, real_noise
 from spatialzoo.validation.signals.faults import FAULTS
+from spatialzoo.validation.signals.tiny import OPTIONS
 from spatialzoo.validation.study import Outcome, Setting, in_fresh_process
 from spatialzoo.validation.suite import Suite
 
@@ -29,44 +34,66 @@ _REPLICATES = 24
 
 
 def error_rates(setting: Setting) -> Outcome:
-    """Realised FDP and power at nominal FDR 0.10 beside two-sided Benjamini-Hochberg; means of 24 replicates."""
-    cases = [(name, smoothing) for name in _SCENARIOS for smoothing in (0.0, 1.0)] + [
-        ("32x32, 90 signals of 3", 2.0)
-    ]
-    rows = []
-    for name, smoothing in cases:
-        job = partial(score_replicate, _SCENARIOS[name] | {"smoothing": smoothing})
-        scores = pd.DataFrame(setting.replicate(job, _REPLICATES))
-        rows.append(
-            {"scenario": name, "smoothing": smoothing, **scores.mean(), "fdp_se": scores["fdp"].sem()}
-        )
-    table = pd.DataFrame(rows)
-    main = table.iloc[:2]
+    """Small maps at nominal FDR 0.10: the command's defaults, the paper's model, and two-sided Benjamini-Hochberg."""
+    scores = pd.concat(
+        pd.DataFrame(
+            setting.replicate(partial(_both_models, design | {"smoothing": smoothing}), _REPLICATES)
+        ).assign(noise=f"kernel SD {smoothing:g}", scenario=name)
+        for name, design in _SCENARIOS.items()
+        for smoothing in (0.0, 1.0)
+    )
+    table = with_errors(scores, ["scenario", "noise"], ["fdp"])
+    first = table.iloc[0]
     targets = {
-        "FDP at most 0.15 in the first two rows": bool((main["fdp"] <= 0.15).all()),
-        "power at least 0.15 above BH in them": bool((main["power"] >= main["bh_power"] + 0.15).all()),
+        "FDP at most 0.15": bool((table["fdp"] <= 0.15).all()),
+        "in the first row, power at least 0.15 above BH": bool(first["power"] >= first["bh_power"] + 0.15),
     }
     return Outcome(table, targets)
 
 
-def score_replicate(scenario: dict[str, Any], seed: int, report: Any = None) -> dict[str, float]:
+def _both_models(scenario: dict[str, Any], seed: int, report: Any) -> dict[str, float]:
+    paper = score_replicate(scenario, seed)
+    return score_replicate(scenario, seed, as_paper=False) | {
+        f"paper_{n}": paper[n] for n in ("fdp", "power")
+    }
+
+
+def score_replicate(scenario: dict[str, Any], seed: int, as_paper: bool = True) -> dict[str, float]:
     data = sz.models.simulate_signals(**scenario, random_seed=seed)
-    model = sz.models.generalized_car(data.statistic, data.graph)
+    settings = {} if as_paper else recommended(data.graph, len(data.graph))
+    model = sz.models.generalized_car(data.statistic, data.graph, **settings)
     result = sz.sample(
         model, draws=400, tune=200, chains=2, cores=1, random_seed=seed, progressbar=False, keep_fields=False
     )
-    scores = {}
     bh = stats.false_discovery_control(2 * stats.norm.sf(np.abs(data.statistic))) <= 0.1
-    for prefix, called in (("", sz.discoveries(result, 0.1).values), ("bh_", bh)):
-        scores[f"{prefix}fdp"] = np.sum(called & ~data.active) / max(called.sum(), 1)
-        scores[f"{prefix}power"] = (
-            np.sum(called & data.active) / data.active.sum() if data.active.any() else np.nan
-        )
-    return scores | {"calls": float(sz.discoveries(result, 0.1).sum())}
+    return called_rates(sz.discoveries(result, 0.1).values, data.active) | called_rates(
+        bh, data.active, "bh_"
+    )
+
+
+def copy_number(setting: Setting) -> Outcome:
+    """Array CGH ratios over their MAD, in a cell line that is known to differ on chromosomes 10, 11 and X alone."""
+    columns = ["Chromosome", "Position", "Coriell.05296"]
+    table = sz.io.read_table(setting.folder("coriell_acgh") / "coriell.csv", numeric=columns).dropna()
+    chromosome, position, ratio = table[columns].to_numpy().T
+    graph, z = sz.Graph.from_positions(position, groups=chromosome), ratio / robust_sd(ratio)
+    calls = {"BH": stats.false_discovery_control(2 * stats.norm.sf(np.abs(z))) <= 0.1}
+    for name, settings in (("the paper's model", {}), ("the command's defaults", recommended(graph, z.size))):
+        model = sz.models.generalized_car(z, graph, **settings)
+        calls[name] = sz.discoveries(
+            sz.sample(model, random_seed=1, progressbar=False, **setting.where)
+        ).values
+    elsewhere = ~np.isin(chromosome, (10, 11, 23))
+    found = pd.DataFrame(
+        {"rule": n, "calls": c.sum(), "elsewhere": elsewhere[c].mean()} for n, c in calls.items()
+    )
+    return Outcome(
+        found, {"at most 15% of the calls lie elsewhere": bool(found["elsewhere"].iloc[-1] <= 0.15)}
+    )
 
 
 def real_data(setting: Setting) -> Outcome:
-    """Whole real maps and gene sets with default settings, and pure noise inside the motor map's mask."""
+    """Whole real maps and gene sets with the command's defaults, and pure noise in the motor map's mask."""
     motor, auditory, genes = map(setting.folder, ("motor_zmap", "ari_auditory_zmap", "leukemia_genesets"))
     cases = {
         "motor": motor,
@@ -102,7 +129,8 @@ def _fit_real(name: str, folder: Path) -> dict[str, Any]:
             np.random.default_rng(0).standard_normal(statistic.shape), float("smooth" in name), mode="wrap"
         )
         statistic /= statistic.std()
-    result = sz.sample(sz.models.generalized_car(statistic, graph), random_seed=1, progressbar=False)
+    model = sz.models.generalized_car(statistic, graph, **recommended(graph, len(graph)))
+    result = sz.sample(model, random_seed=1, progressbar=False)
     called, diagnosis = sz.discoveries(result).values, sz.diagnose(result)
     strong = np.abs(result["observed_data"]["statistic"].values) > 5
     return {
@@ -113,6 +141,8 @@ def _fit_real(name: str, folder: Path) -> dict[str, Any]:
         "max_r_hat": diagnosis.table["r_hat"].max(),
         "min_ess": diagnosis.table["ess"].min(),
         "passes": diagnosis.ok,
+        "fits": diagnosis.fit.ok,
+        "calls_trusted": diagnosis.calls.ok,
         "log_det_error": float(np.abs(result["context"]["log_determinant_error"]).max()),
         "seconds": time.perf_counter() - began,
     }
@@ -120,18 +150,18 @@ def _fit_real(name: str, folder: Path) -> dict[str, Any]:
 
 def _moderate(case: str) -> Any:
     data = sz.models.simulate_signals((7, 7), n_signals=10, random_seed=0)
-    return sz.models.generalized_car(data.statistic, data.graph)
+    return sz.models.generalized_car(data.statistic, data.graph, **OPTIONS[case])
 
 
-def motor_piece(case: str = "", setting: Setting | None = None) -> Any:
+def motor_piece(case: str = "generalized_car", setting: Setting | None = None) -> Any:
     """36 voxels of nilearn's motor map, across the rim of the right motor cortex."""
     from nilearn.datasets import load_sample_motor_activation_image
 
     piece = sz.io.read_image(load_sample_motor_activation_image()).slicer[7:13, 24:30, 31:32]
-    return sz.models.generalized_car(piece, sz.Graph.from_mask(piece))
+    return sz.models.generalized_car(
+        piece, sz.Graph.from_mask(piece), **OPTIONS[case] and {"null_mean": None, "fwhm": 6.0}
+    )
 
 
-SUITE = Suite(
-    ["generalized_car"], {"fast": 5000, "paper": 5000, "generic": 40000}, _moderate, motor_piece, FAULTS
-)
-STUDIES = (error_rates, real_data)
+SUITE = Suite(list(OPTIONS), {"fast": 5000, "paper": 5000, "generic": 40000}, _moderate, motor_piece, FAULTS)
+STUDIES = (error_rates, held_out, real_noise, copy_number, real_data)

@@ -1,5 +1,8 @@
 """Tiny problems with proper priors, as functions of a draw of their observed variables."""
 
+from functools import partial
+from typing import Any
+
 import pymc as pm
 
 from spatialzoo import models
@@ -7,10 +10,14 @@ from spatialzoo.validation.cases import COVARIATE, GRAPH
 from spatialzoo.values import Values
 
 
-def _signals(drawn: Values) -> pm.Model:
-    return models.generalized_car(
-        drawn.get("statistic", COVARIATE), GRAPH, null_alpha=1.5, noise_prior=(3, 2)
-    )
+def _signals(options: dict[str, Any], drawn: Values) -> pm.Model:
+    statistic = drawn.get("statistic", COVARIATE)
+    return models.generalized_car(statistic, GRAPH, null_alpha=1.5, noise_prior=(3, 2), **options)
 
 
-TINY = {"generalized_car": _signals}
+#: Each case's own arguments.
+OPTIONS: dict[str, dict[str, Any]] = {
+    "generalized_car": {},
+    "generalized_spaced": {"null_mean": None, "fwhm": 2.0},
+}
+TINY = {case: partial(_signals, options) for case, options in OPTIONS.items()}

@@ -1,0 +1,41 @@
+"""The kernels of the Potts model and of BYM2 as log densities."""
+
+from typing import Any
+
+import numpy as np
+
+from spatialzoo.custom_steps.boundaries.potts.labels import log_coupling
+from spatialzoo.custom_steps.boundaries.potts.state import SIGMA2, log_likelihood, log_sd_prior, smooth_pull
+from spatialzoo.custom_steps.boundaries.potts.step import given_of, state_of
+from spatialzoo.models.distributions.swendsen_wang import boundary_length
+from spatialzoo.validation.densities import Terms
+from spatialzoo.values import Values
+
+
+def terms_of(problem: Any) -> Terms:
+    given, areas = given_of(problem), range(len(problem.data.graph))
+
+    def fit(v: Values) -> float:
+        state = state_of(v, problem, given)
+        return sum(log_likelihood(given.outcome, i, state.predictor[i], state.scalars[SIGMA2]) for i in areas)
+
+    def fields(v: Values) -> float:
+        smooth, residual = v["smooth"], given.residual
+        squares = sum(smooth[i] * smooth_pull(given, smooth, i) for i in areas) + v["rough"] @ v["rough"]
+        return fit(v) - (squares + residual.anchor @ np.bincount(residual.piece, smooth) ** 2) / 2
+
+    def sds(v: Values) -> float:
+        jacobian = v["residual_sd"] * v["smooth_share"] * (1 - v["smooth_share"])
+        smooth_sd, rough_sd = map(float, problem.residual.sds(v))
+        return fit(v) + log_sd_prior(smooth_sd, rough_sd, given.residual.sd_rate) - np.log(jacobian)
+
+    def labels(v: Values) -> float:
+        return fit(v) + log_coupling(
+            float(v["coupling"]), (boundary_length(given.graph, v["u"]), given.normaliser)
+        )
+
+    terms: Terms = {
+        "smooth_pull": (("smooth", "rough"), fields),
+        "log_sd_prior": (("residual_sd", "smooth_share"), sds),
+    }
+    return terms | ({"log_coupling": (("u", "coupling"), labels)} if given.normaliser.table.size else {})
