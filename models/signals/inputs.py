@@ -19,7 +19,9 @@ def recommended(graph: Graph | None, n_sites: int) -> dict[str, Any]:
     settings: dict[str, Any] = {"effect_unit": "noise"}
     if n_sites >= FEWEST_FOR_NULL:
         settings |= {"null_mean": None, "noise_variance": "empirical"}
-    if graph is not None and graph.links.nnz:
+    if graph is not None and graph.sets.nnz:  # large sets can share an effect that a learned mean would mimic
+        settings |= {"d": None, "null_mean": 0.0}
+    elif graph is not None and graph.links.nnz:
         settings |= {"fwhm": "estimate", "runs": graph.line is not None and n_sites >= FEWEST_FOR_NULL}
     return settings
 
@@ -44,7 +46,7 @@ class Inputs:
         statistic: Any,
         graph: Any,
         *,
-        d: float,
+        d: float | None,
         null_alpha: float | None,
         noise_variance: float | str | None,
         noise_prior: Any,
@@ -78,6 +80,8 @@ class Inputs:
         #: What the result says of the noise's smoothness, if it is allowed for.
         self.smoothness = self._smoothness(fwhm, residuals, notes)
         links = smoothness.spaced(self.graph, self.smoothness.get("spacing", [1]))
+        if d is None:
+            d = float(np.median(links.degree[links.degree > 0])) if links.degree.any() else 1.0
         self.precision = CarPrecision.of(links, checks.positive(d, "d", or_zero=True))
         self.notes = checks.graph_notes(self.graph) + notes
         named = ("null_alpha", "noise_variance", "noise_prior", "min_effect", "null_mean", "effect_unit")

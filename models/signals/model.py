@@ -15,7 +15,7 @@ def generalized_car(
     statistic: Any,
     graph: Any = None,
     *,
-    d: float = 1.0,
+    d: float | None = 1.0,
     null_alpha: float | None = None,
     noise_variance: float | str | None = 1.0,
     noise_prior: tuple[float, float] | None = None,
@@ -39,7 +39,8 @@ def generalized_car(
     graph
         A ``Graph``, a matrix or libpysal weights. ``None`` gives the independent Scott-Berger model.
     d
-        Added to the precision's diagonal. It must be positive if there are islands.
+        Added to the precision's diagonal. It must be positive if there are islands. ``None`` is the linked sites'
+        median total weight, which suits gene sets.
     null_alpha
         The share of nulls is ``Beta(null_alpha, 1)``. The default is 0.15 times the number of sites, and at least 1.
     noise_variance

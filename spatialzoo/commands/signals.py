@@ -47,7 +47,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     table.add_argument("--weighted", action="store_true", help="use a GWT file's third column as weights")
     reading.add_table_arguments(parser)
     model = parser.add_argument_group("model")
-    model.add_argument("--d", type=float, help="added to the precision's diagonal (default: 1)")
+    model.add_argument(
+        "--d",
+        type=float,
+        help="added to the precision's diagonal (default: 1; for gene sets, the median weight)",
+    )
     model.add_argument(
         "--null-alpha", type=float, help="prior weight on nulls (default: 0.15 times the sites)"
     )
@@ -68,7 +72,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--null-mean",
         type=_number_or_estimate,
         default=SUPPRESS,
-        help="a number, or 'estimate' (default, with at least 200 sites; else 0)",
+        help="a number, or 'estimate' (default, but 0 for gene sets or under 200 sites)",
     )
     model.add_argument(
         "--runs",

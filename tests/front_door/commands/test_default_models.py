@@ -30,6 +30,7 @@ def test_signals_defaults(built, files):
     assert (given.null_mean, given.noise_variance, given.smoothness["spacing"]) == (0.2, 1, [2, 2, 1])
     assert built("signals big.nii.gz --noise-prior 3 2").noise_variance is None
     assert built("signals zmap.nii.gz").null_mean == 0
+    assert built("signals genes.csv --id gene --gene-sets go.gmt").settings["d"] == 2
 
 
 def test_rows_with_no_statistic_can_be_left_out(built, files):
