@@ -42,6 +42,6 @@ def correlation_check(correlation: float, pairs: int, limit: float, advice: str)
     return Check(
         "residual correlation",
         abs(correlation) <= limit,
-        f"Neighbours' residuals have a correlation of {correlation:.2f}, against a limit of {limit:.2f}",
+        f"Neighbours' residuals have a correlation of {correlation:z.2f}, against a limit of {limit:.2f}",
         advice,
     )

@@ -43,7 +43,7 @@ def judge(result: xr.DataTree, summary: xr.Dataset, has_converged: bool) -> tupl
     if is_edited or not hasattr(model, "fit_checks"):
         return unchecked("for a model that you wrote or edited, use pm.sample_posterior_predictive")
     if not (of_fit := tuple(model.fit_checks(result, summary))):
-        return unchecked("the result holds no residuals; sample again for them")
+        return unchecked("the result lacks what that needs, so sample again")
     fits, of_calls = all(check.passed for check in of_fit), tuple(model.call_checks(result, summary))
     names = ", ".join(check.name for check in of_fit if fits or not check.passed)
     fit = Judgement(fits, f"The model {'passes' if fits else 'fails'} its checks of fit: {names}.", of_fit)

@@ -82,6 +82,7 @@ def areal_boundaries(
     problem: Levels
     if checks.one_of(prior, "prior", (*PRIORS, "potts")) == "potts":
         _refuse(prior, atoms=atoms != 20, concentration=concentration != 1.0, rho=rho != 0.98)
+        _refuse(prior, field_precision_prior=tuple(field_precision_prior) != (2.0, 10.0))
         regions = potts_prior(data.graph, 6 if levels is None else levels, coupling)
         problem = PottsBoundaries(data, regions, 0.05 if residual_scale is None else residual_scale, *others)
     else:

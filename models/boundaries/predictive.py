@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import special, stats
 
+from spatialzoo.models.boundaries.inputs import SIZE_OF
 from spatialzoo.models.boundaries.summary import draws_of, risk_of
 from spatialzoo.models.verdicts import CHANCE, Check, correlation_check, neighbour_correlation
 
@@ -15,6 +16,9 @@ _MOST_DRAWS = 200
 
 def fit_checks(result: Any, summary: xr.Dataset) -> list[Check]:
     """Under the model, each posterior draw's quantile residuals are independent and standard normal."""
+    size = SIZE_OF[json.loads(result.attrs["settings"])["family"]]
+    if f"{size}_data" not in result.children.get("constant_data", ()) and "sigma2" not in result["posterior"]:
+        return []  # the first release stored no sizes
     seen = result["running"].indexes["area"].get_indexer(result["observed_data"].indexes["observed_area"])
     residuals = _quantile_residuals(result, seen)
     variance, place = float(np.mean(residuals**2)), np.full(summary.sizes["area"], -1)

@@ -38,9 +38,9 @@ def expected_counts(
             f"Some counts are blank in {examples(table.loc[lacking, area].unique())}: these have no data."
         )
     rate = table[rates] if rates else _own_rates(rows.mask(lacking, 0.0, axis=0), table[strata])
-    rows["expected"] = rate * rows["population"]
+    rows["expected"] = (rate * rows["population"]).mask(rows["population"] == 0, 0.0)
     totals = rows.groupby(table[area], sort=False, observed=True).sum()
-    totals.loc[table.loc[lacking, area].unique(), "cases"] = np.nan
+    totals = totals.mask(rows.isna().groupby(table[area], sort=False, observed=True).any())
     source = f"the rates in {rates!r}" if rates else "the map's own rates"
     by = (
         f"in {count(len(table[strata].drop_duplicates()), 'group')} of {', '.join(strata)}"
@@ -62,7 +62,8 @@ def _checked(table: Any, labels: list[str], cases: str, sizes: list[str]) -> pd.
             f"The table has no column {examples(map(repr, absent))}; it has {examples(table, 12)}."
         )
     table = table.assign(**{name: checks.numbers(table[name], name) for name in (cases, *sizes)})
-    faults = {f"{name!r} is blank": table[name].isna() for name in (*labels, *sizes)}
+    faults = {f"{name!r} is blank": table[name].isna() for name in labels}
+    faults |= {f"{name!r} is blank": table[name].isna() & table[cases].notna() for name in sizes}
     faults |= {f"{n!r} is negative or infinite": (table[n] < 0) | np.isinf(table[n]) for n in (cases, *sizes)}
     for fault, where in faults.items():
         if where.any():
@@ -77,4 +78,4 @@ def _own_rates(rows: pd.DataFrame, strata: pd.DataFrame) -> pd.Series:
     if (impossible := (totals["population"] == 0) & (totals["cases"] > 0)).any():
         named = examples(strata[impossible].drop_duplicates().to_numpy().tolist())
         raise InputError(f"There are cases but no population in the strata {named}.")
-    return (totals["cases"] / totals["population"]).fillna(0.0)
+    return totals["cases"] / totals["population"]

@@ -80,6 +80,11 @@ class Inputs:
         #: What the result says of the noise's smoothness, if it is allowed for.
         self.smoothness = self._smoothness(fwhm, residuals, notes)
         links = smoothness.spaced(self.graph, self.smoothness.get("spacing", [1]))
+        if links is not self.graph and np.ptp(self.graph.links.data):
+            notes.append("The spaced links all have a weight of 1; fwhm=0 keeps the graph's own weights.")
+        if links is not self.graph and d == 0:
+            fault = "With d=0, each site needs a link past the noise's fwhm. Raise d, or pass fwhm=0: there is none"
+            checks.refuse(links.degree == 0, self.graph, fault)
         if d is None:
             d = float(np.median(links.degree[links.degree > 0])) if links.degree.any() else 1.0
         self.precision = CarPrecision.of(links, checks.positive(d, "d", or_zero=True))

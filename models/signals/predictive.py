@@ -94,7 +94,7 @@ def fit_checks(result: Any, summary: xr.Dataset) -> list[Check]:
         Check(
             "null mean",
             abs(centre) <= 0.15 + CHANCE / np.sqrt(size),
-            f"The residuals' mean is {centre:.2f} of the noise's SD",
+            f"The residuals' mean is {centre:z.2f} of the noise's SD",
             "The whole map is shifted. If that is no real effect, pass null_mean=None.",
         ),
     ]
@@ -136,7 +136,7 @@ def call_checks(result: Any, summary: xr.Dataset) -> list[Check]:
         Check(
             "the null is off centre",
             abs(centre) <= 0.3 + CHANCE / np.sqrt(size),
-            f"Sites that probably have no effect are centred {centre:.2f} SD from the null's mean",
+            f"Sites that probably have no effect are centred {centre:z.2f} SD from the null's mean",
             "Noise then passes min_effect more easily on one side. Pass null_mean=None.",
         ),
         Check(
@@ -153,7 +153,7 @@ def call_checks(result: Any, summary: xr.Dataset) -> list[Check]:
             Check(
                 "linked sites share their noise",
                 correlation <= smoothness.MOST_CORRELATION + CHANCE / np.sqrt(min(len(edges), size)),
-                f"Along the model's links they have a correlation of {correlation:.2f}",
+                f"Along the model's links they have a correlation of {correlation:z.2f}",
                 _SMOOTH_NOISE,
             )
         )

@@ -99,7 +99,7 @@ def check_output(arguments: Namespace, parts: bool = False, tables: tuple[str, .
     if arguments.sweeps is not None and arguments.sampler not in ("fast", "paper"):
         raise InputError("--sweeps applies to the fast and paper samplers only.")
     folder.require_inputs_apart(arguments, tables)
-    folder.require_free(arguments, parts, _checkpoint(arguments) is not None)
+    folder.require_free(arguments, parts, _checkpoint(arguments) is not None, tables)
     reading.keep_recorded_reading(arguments)
 
 

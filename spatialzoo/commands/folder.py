@@ -30,13 +30,15 @@ _OUTPUTS = (
 )
 
 
-def require_free(arguments: Namespace, parts: bool, has_checkpoint: bool) -> None:
-    """With ``parts``, the fits go into folders inside ``--out``."""
+def require_free(arguments: Namespace, parts: bool, has_checkpoint: bool, tables: Iterable[str] = ()) -> None:
+    """With ``parts``, the fits go into folders inside ``--out``. ``tables`` are files that the command may write."""
     out = arguments.out
     existing = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"Cannot write into {out}: {existing} is not a writable folder.")
-    earlier = [name for name in (*_ALWAYS_OURS, "summary.tsv", *_recorded(out)) if (out / name).exists()]
+    earlier = [
+        name for name in (*_ALWAYS_OURS, "summary.tsv", *tables, *_recorded(out)) if (out / name).exists()
+    ]
     started = any(out.glob("*/" * parts + "checkpoint/run.json"))
     if arguments.resume and not has_checkpoint:
         raise InputError("--resume needs checkpoints, which --no-checkpoint and --sampler vb do not have.")

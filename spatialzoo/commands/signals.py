@@ -66,7 +66,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     model.add_argument("--min-effect", type=float, help="smallest effect worth calling (default: 1.5)")
     model.add_argument(
-        "--effect-unit", choices=("noise", "statistic"), help="of --min-effect (default: the noise's SD)"
+        "--effect-unit",
+        choices=("noise", "statistic"),
+        help="of --min-effect (default: the statistic's if that is given, else the noise's SD)",
     )
     model.add_argument(
         "--null-mean",
@@ -108,6 +110,8 @@ def run(arguments: Namespace) -> None:
     found = signal_inputs.read(arguments, notes)
     z = statistics.to_z_scores(found.values, found.kind, found.df, notes)
     settings = {} if arguments.paper_model else recommended(found.graph, len(z))
+    if arguments.min_effect is not None:
+        settings.pop("effect_unit", None)
     if arguments.noise_prior:
         settings.pop("noise_variance", None)
     settings |= fitting.given(

@@ -148,7 +148,7 @@ def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Sec
         found.append(Section("Leading sets", text, table=made["sets"].head(12)))
     if "clusters" not in made:
         sites = made["summary"]
-        order = np.lexsort((-sites["effect_mean"].abs(), -sites["p_exceeds"].round(3)))
+        order = np.lexsort((-sites["effect_mean"].abs(), -sites[called.attrs["called_on"]].round(3)))
         text = "Ranked by probability, then by size of effect."
         found.append(Section("Strongest sites", text, table=sites.iloc[order[:15]]))
     return found + _moran_sections(result)
@@ -181,6 +181,7 @@ def _moran_sections(result: Any) -> list[Section]:
         f"Moran's I is {float(check['observed']):.3f}, against {float(check['replicated'].mean()):.3f} in data drawn "
         f"from the fit (p = {float(check['p_value']):.2f}). A gap matters only if it is large: see the checks above."
     )
+    text += " Some is expected, since the drawn noise is independent." * bool(smoothness_of(result))
     return [Section("Posterior predictive check", text, figure)]
 
 

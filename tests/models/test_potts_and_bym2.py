@@ -133,6 +133,10 @@ def test_an_area_with_a_suppressed_count_has_no_data_and_sets_no_rate():
     found = sz.models.expected_counts(STRATA.assign(y=[1, 9, np.nan, 3]), **COLUMNS, notes=(notes := []))
     np.testing.assert_allclose(found, [[10, 200, 10], [np.nan, 320, 3 + 1.8]])
     assert "blank in a" in notes[0]
+    unknown = sz.models.expected_counts(
+        STRATA.assign(y=[1, 9, np.nan, 3], n=[100, 100, np.nan, 20]), **COLUMNS
+    )
+    assert unknown.isna().values.tolist() == [[False] * 3, [True] * 3]
 
 
 @pytest.mark.parametrize(

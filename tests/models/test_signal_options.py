@@ -125,6 +125,7 @@ def test_sets_are_ranked_by_their_genes_effects(run, tmp_path):
         ({"fwhm": 2, "residuals": np.ones((4, 9))}, "not both"),
         ({"residuals": np.ones((4, 9))}, "do not vary"),
         ({"residuals": np.ones(9)}, "at least 3 observations"),
+        ({"fwhm": 4, "d": 0}, "a link past the noise's fwhm"),
         ({"null_mean": np.nan}, "null_mean must be"),
         ({"effect_unit": "sd"}, "effect_unit must be"),
         ({"noise_variance": "robust"}, "noise_variance must"),

@@ -30,6 +30,7 @@ def test_signals_defaults(built, files):
     assert (given.null_mean, given.noise_variance, given.smoothness["spacing"]) == (0.2, 1, [2, 2, 1])
     assert built("signals big.nii.gz --noise-prior 3 2").noise_variance is None
     assert built("signals zmap.nii.gz").null_mean == 0
+    assert built("signals zmap.nii.gz --min-effect 2").effect_unit == "statistic"
     assert built("signals genes.csv --id gene --gene-sets go.gmt").settings["d"] == 2
 
 
@@ -97,3 +98,10 @@ def test_strata_to_an_epidemiologists_tables(files):
 def test_flags_that_do_not_go_together(built, line, message):
     with pytest.raises(sz.InputError, match=message):
         built(line)
+
+
+def test_a_table_of_the_users_own_is_not_overwritten(built, files):
+    (files / "out").mkdir()
+    (files / "out/covariates.tsv").write_text("mine")
+    with pytest.raises(sz.InputError, match=r"covariates\.tsv exists"):
+        built(AREAS)
