@@ -12,19 +12,15 @@ from spatialzoo.custom_steps.stock import SlotGibbs
 from spatialzoo.custom_steps.transforms import Codec
 from spatialzoo.models.identity import problem_of
 from spatialzoo.results import as_result
+from spatialzoo.sampling.samplers import samplers_of
 from spatialzoo.validation import exact
 from spatialzoo.validation.cases import COVARIATE, GRAPH
 
 STICKS = ["CoefficientWalk", "AtomWalk", "TruncatedStickBreaking", "AtomPrecisionGibbs"]
+CAR = ["EffectGibbs", "IndicatorGibbs", "NoiseGibbs", "NullShareGibbs", "EtaSlice", "RhoSlice"]
 LISTS = {
-    "generalized_car": [
-        "EffectGibbs",
-        "IndicatorGibbs",
-        "NoiseGibbs",
-        "NullShareGibbs",
-        "EtaSlice",
-        "RhoSlice",
-    ],
+    "generalized_car": CAR,
+    "generalized_spaced": [*CAR[:3], "NullMeanGibbs", *CAR[3:]],
     "areal_ardp": STICKS,
     "areal_arsb": STICKS,
     "areal_dp": STICKS,
@@ -49,7 +45,11 @@ LISTS = {
 PUBLIC = {kind.__name__: kind for kind in (RMMALA, AddDeleteSwap, NealAlgorithm8, TruncatedStickBreaking)}
 
 
-@pytest.mark.parametrize("case", TINY)
+def test_every_case_with_a_paper_sampler_is_listed():
+    assert {case for case, build in TINY.items() if "paper" in samplers_of(build({}))} == set(LISTS)
+
+
+@pytest.mark.parametrize("case", LISTS)
 def test_the_list_owns_each_variable_once_and_each_entry_moves_its_own(case):
     model = TINY[case]({})
     steps = sz.steps(model, "paper")
@@ -66,7 +66,7 @@ def test_the_list_owns_each_variable_once_and_each_entry_moves_its_own(case):
         assert moved == {var.name for var in step.vars}, step
 
 
-@pytest.mark.parametrize("case", TINY)
+@pytest.mark.parametrize("case", LISTS)
 @pytest.mark.parametrize("joined", [Interleaved, CompoundStep])
 def test_the_entries_keep_an_exact_draw_exact_in_one_loop_and_one_by_one(case, joined):
     """False-alarm rate 0.001."""
@@ -105,7 +105,13 @@ def replaced(name, model):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("case", "name"), [(case, name) for case in LISTS for name in LISTS[case] if name != "CovariateGibbs"]
+    ("case", "name"),
+    [
+        (case, name)
+        for case in LISTS
+        for name in LISTS[case]
+        if name != "CovariateGibbs" and (case != "generalized_spaced" or name not in CAR)
+    ],
 )
 def test_any_entry_can_be_a_stock_step(reproduces, case, name):
     draws = 4000 if case.startswith("level_set") or name == "TruncatedStickBreaking" else 2000

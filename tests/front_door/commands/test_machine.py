@@ -66,13 +66,13 @@ def test_no_checkpoint_or_part_outlives_its_run(files):
 
 
 def test_a_checkpoint_keeps_the_reading_that_it_began_with(files, same_draws):
-    """The first release took every map for z-scores, and recorded nothing about it."""
+    """The first release took every map for z-scores, fitted the paper's model, and recorded neither."""
     image = nib.load("zmap.nii.gz")
     image.header.set_intent("t test", (9,))
     nib.save(image, "t.nii")
-    assert fit("signals t.nii --kind z") == 0
+    assert fit("signals t.nii --kind z --paper-model") == 0
     run = json.loads(Path("out/checkpoint/run.json").read_text())
-    assert fit("signals t.nii --resume") == 2
+    assert fit("signals t.nii --paper-model --resume") == 2
     Path("out/checkpoint/run.json").write_text(json.dumps({k: v for k, v in run.items() if k != "reading"}))
     before = sz.load("out/posterior.nc")
     for _ in range(2):

@@ -71,7 +71,7 @@ def test_table_to_report(tmp_path, monkeypatch, source):
         (["missing.nii.gz"], "missing.nii.gz"),
         (["t.csv", "--id", "gene"], "NaN at 1 site (b)"),
         (["t.csv", "--graph", "g.gal"], "--id"),
-        (["t.csv", "--kind", "t", "--statistic", "z"], "--df"),
+        (["t.csv", "--kind", "t", "--statistic", "z", "--drop-missing"], "--df"),
         (["t.csv", "--fdr", "10"], "between 0 and 1"),
     ],
 )
