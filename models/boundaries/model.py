@@ -72,7 +72,7 @@ def areal_boundaries(
         default it is learned).
     residual_scale
         For ``"potts"``: the prior mean of the SD of a smooth and an unstructured residual, which take up gradients and
-        scatter. The default is 0.05, and 0 leaves them out.
+        scatter. The default is 0.025, and 0 leaves them out.
     names
         The areas' names, which tables show beside their IDs.
     """
@@ -84,7 +84,7 @@ def areal_boundaries(
         _refuse(prior, atoms=atoms != 20, concentration=concentration != 1.0, rho=rho != 0.98)
         _refuse(prior, field_precision_prior=tuple(field_precision_prior) != (2.0, 10.0))
         regions = potts_prior(data.graph, 6 if levels is None else levels, coupling)
-        problem = PottsBoundaries(data, regions, 0.05 if residual_scale is None else residual_scale, *others)
+        problem = PottsBoundaries(data, regions, 0.025 if residual_scale is None else residual_scale, *others)
     else:
         _refuse(
             prior,

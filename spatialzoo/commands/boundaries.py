@@ -77,7 +77,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         ("min-ratio", "the least risk ratio across a boundary (default: 1.25)"),
         ("min-difference", "the same for a Gaussian outcome, as a difference (default: SD / 4)"),
         ("coupling", "for potts: what a boundary costs, in log probability (default: learned)"),
-        ("residual-scale", "for potts: the prior mean of the residual's SD (default: 0.05; 0 for none)"),
+        ("residual-scale", "for potts: the prior mean of the residual's SD (default: 0.025; 0 for none)"),
         ("concentration", "for the paper's priors (default: 1)"),
         ("rho", "for the paper's priors (default: 0.98)"),
         ("beta-sd", "of the coefficients' prior (default: 10)"),

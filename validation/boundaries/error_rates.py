@@ -11,11 +11,10 @@ from spatialzoo.validation.rates import called_rates, with_errors
 from spatialzoo.validation.scores import auc
 from spatialzoo.validation.study import Outcome, Setting
 
-#: The defaults were chosen on regions and small spots, on North Carolina, Voronoi cells and a square grid. Of these
-#: scenarios, only those on North Carolina were among them.
 _GRAPHS = ("North Carolina", "Georgia", "hexagons", 400)
-_SHAPES = ("regions", "bands", "discs", "ring")
-_REPLICATES = 10
+#: The defaults were chosen on the first three, and on small spots, with other seeds. No choice was made on the rest.
+_SHAPES = ("regions", "bands", "ring", "discs", "wedges", "river")
+_REPLICATES = 8
 
 
 def score_map(

@@ -92,4 +92,11 @@ def _levels(shape: str, places: np.ndarray, along: np.ndarray, rng: np.random.Ge
         return np.select(list(nearest < 0.12), [1.8, 0.55, 1.8], 1.0)
     if shape == "ring":
         return np.where((nearest[0] > 0.12) & (nearest[0] < 0.5), 1.7, 1.0)
+    if shape == "wedges":
+        angle = np.arctan2(*(places - places.mean(axis=0)).T) / (2 * np.pi) + rng.random()
+        return np.array([1.0, 1.6, 0.6, 1.6])[(4 * angle % 4).astype(int)]
+    if shape == "river":
+        length, width = ((places - places.mean(axis=0)) / places.std(axis=0)).T
+        gap = np.abs(width - 0.7 * np.sin(1.5 * length + rng.uniform(0, 2 * np.pi)))
+        return np.where(gap < np.quantile(gap, 0.35), 1.7, 1.0)
     return np.ones(len(places))
