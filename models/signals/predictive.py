@@ -142,7 +142,7 @@ def call_checks(result: Any, summary: xr.Dataset) -> list[Check]:
         Check(
             "the null is too narrow",
             np.log(spread + 1e-300) <= np.log(1.15) + CHANCE * np.sqrt(1.4 / size),
-            f"They have {spread:.2f} times the null's SD",
+            f"Sites that probably have no effect have {spread:.2f} times the null's SD",
             "Either small effects are everywhere, or the noise is wider than assumed: then raise noise_variance.",
         ),
     ]
@@ -153,7 +153,7 @@ def call_checks(result: Any, summary: xr.Dataset) -> list[Check]:
             Check(
                 "linked sites share their noise",
                 correlation <= smoothness.MOST_CORRELATION + CHANCE / np.sqrt(min(len(edges), size)),
-                f"Along the model's links they have a correlation of {correlation:z.2f}",
+                f"Sites that probably have no effect correlate by {correlation:z.2f} along the model's links",
                 _SMOOTH_NOISE,
             )
         )
