@@ -12,7 +12,7 @@ from spatialzoo.validation.scores import auc
 from spatialzoo.validation.study import Outcome, Setting
 
 _GRAPHS = ("North Carolina", "Georgia", "hexagons", 400)
-#: The defaults were chosen on the first three, and on small spots, with other seeds. No choice was made on the rest.
+#: The defaults were chosen on the first three shapes, and on small spots, with other seeds; never on the last three.
 _SHAPES = ("regions", "bands", "ring", "discs", "wedges", "river")
 _REPLICATES = 8
 
