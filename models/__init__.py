@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from spatialzoo.models.distributions.ising import Ising
     from spatialzoo.models.distributions.stick_breaking import StickBreakingLabels
     from spatialzoo.models.group import group_activation, simulate_group
+    from spatialzoo.models.population import population_effects
     from spatialzoo.models.region import level_set, level_set_basis, simulate_region
     from spatialzoo.models.signals import generalized_car, moran_check, simulate_signals
     from spatialzoo.models.smoothing import bym2
@@ -32,6 +33,7 @@ __all__ = [
     "level_set",
     "level_set_basis",
     "moran_check",
+    "population_effects",
     "simulate_activation",
     "simulate_boundaries",
     "simulate_group",

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from spatialzoo import volumes
 from spatialzoo.errors import Doubt, InputError, examples
@@ -172,6 +173,10 @@ def one_of(value: Any, name: str, choices: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
     return value
+
+
+def no_links(ids: pd.Index) -> Graph:
+    return Graph(sparse.csr_array((len(ids), len(ids))), None if isinstance(ids, pd.RangeIndex) else ids)
 
 
 def graph_notes(graph: Graph) -> list[str]:

@@ -16,6 +16,13 @@ def probe(graph: Graph) -> np.ndarray:
     return graph.neighbour_sum(np.cos(np.arange(graph.n_sites)))
 
 
+def running_means(result: Any) -> xr.Dataset:
+    """The tracked fields' means, for ``extra_groups``."""
+    running = result["running"].to_dataset()
+    weights = running["batch_draws"] / running["batch_draws"].sum()
+    return running.map(lambda batches: xr.dot(batches, weights, dim="batch").mean("chain"))
+
+
 class Problem(ABC):
     """A builder's checked inputs, and the functions of a draw that its summaries are made from."""
 

@@ -9,7 +9,14 @@ from spatialzoo.summaries import discoveries, summarize
 from spatialzoo.views import view_of
 
 
-def plot(idata: Any, *, fdr: float | None = None, threshold: float | None = None, **named: Any) -> Figure:
+def plot(
+    idata: Any,
+    *,
+    fdr: float | None = None,
+    threshold: float | None = None,
+    min_cluster: int | None = None,
+    **named: Any,
+) -> Figure:
     """The finding as a picture: a Matplotlib figure, with ``discoveries`` marked on it.
 
     For a model of your own, ``named`` takes the ``indicator``, ``labels`` and ``graph`` of ``summarize``.
@@ -17,7 +24,10 @@ def plot(idata: Any, *, fdr: float | None = None, threshold: float | None = None
     from matplotlib import pyplot
 
     result = as_zoo_result(idata, **named)
-    summary, called = summarize(result), discoveries(result, fdr, threshold=threshold)
+    summary, called = (
+        summarize(result),
+        discoveries(result, fdr, threshold=threshold, min_cluster=min_cluster),
+    )
     figure = pyplot.figure(layout="constrained")
     view_of(result).draw(figure, result, summary, called)
     if is_approximate(result):

@@ -18,6 +18,7 @@ MODELS = {
     "group_activation": "group",
     "level_set": "region",
     "bym2": "smoothing",
+    "population_effects": "population",
 }
 #: What a result calls a model that no builder made, and the folder in ``models/`` with its summary.
 CUSTOM = "custom"

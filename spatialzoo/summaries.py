@@ -7,6 +7,9 @@ import xarray as xr
 
 from spatialzoo import registry
 from spatialzoo.errors import InputError
+from spatialzoo.graph.pieces import piece_numbers, sides
+from spatialzoo.graph.storage import unpack_place
+from spatialzoo.models import checks
 from spatialzoo.results import as_zoo_result, chain_means, is_approximate, listed
 from spatialzoo.summarised import MARK
 
@@ -48,6 +51,7 @@ def discoveries(
     *,
     threshold: float | None = None,
     on: str | None = None,
+    min_cluster: int | None = None,
     indicator: str | None = None,
     labels: str | None = None,
     graph: Any = None,
@@ -57,14 +61,15 @@ def discoveries(
     With ``threshold``, call each one whose probability is above that instead. Given neither, the fMRI
     models use their papers' threshold of 0.8, ``level_set`` uses 0.5, and the others an FDR of 0.1.
     If a model was built with the options that hold its error rate, an FDR calls nothing that is probably false.
-    ``on`` names another of the summary's probabilities. The attributes hold the ``expected_fdr``, and
-    the ``expected_fnr``: the share of those not called that are expected to be real. The last three arguments
-    are those of ``summarize``.
+    ``on`` names another of the summary's probabilities; contrasts and population shares default to an FDR of 0.1.
+    ``min_cluster`` then drops connected calls of one sign that are fewer than that. The attributes hold the
+    ``expected_fdr``, and the ``expected_fnr``: the share of those not called that are expected to be real. The last
+    three arguments are those of ``summarize``.
     """
     result = as_zoo_result(idata, indicator, labels, graph, any_sites=_is_sitewise(idata))
     summary = summarize(result)
     model = registry.part(result.attrs["model"], "models")
-    if fdr is None and threshold is None:
+    if fdr is None and threshold is None and on not in getattr(model, "AT_AN_FDR", ()):
         threshold = getattr(model, "DEFAULT_THRESHOLD", None)
     choices = [name for name in summary if is_probability(name) and summary[name].ndim]
     own = result["context"].attrs if "context" in result.children else {}
@@ -74,7 +79,34 @@ def discoveries(
         raise InputError(f"on must be one of {', '.join(choices)}, not {on!r}.")
     called = call(summary[on], fdr, threshold, float(own.get("least_probability", 0.0)))
     called.attrs["rule"] += "; approximate, by variational Bayes" * is_approximate(result)
-    return called
+    if gate := getattr(model, "GATE", None):
+        kept = called.values & (summary[gate] <= (fdr or DEFAULT_FDR)).broadcast_like(called).values
+        called = called.copy(data=kept).assign_attrs(_expected_errors(summary[on].values, kept))
+    return in_clusters(result, summary, called, min_cluster)
+
+
+def in_clusters(result: Any, summary: xr.Dataset, called: xr.DataArray, least: int | None) -> xr.DataArray:
+    """The calls that lie in clusters of at least this many sites."""
+    if least is None or checks.whole(least, "min_cluster") == 1:
+        return called
+    model, on = registry.part(result.attrs["model"], "models"), called.attrs["called_on"]
+    if not hasattr(model, "signs"):
+        raise InputError("min_cluster applies to maps of activation.")
+    graph = unpack_place(result["context"].dataset)
+    if graph is None or not graph.links.nnz:
+        raise InputError("min_cluster needs neighbours, and this result holds none.")
+    rows = np.reshape(sides(called.values, model.signs(summary, on).values), (-1, len(graph)))
+    numbers = [piece_numbers(graph.links, side) for side in rows]
+    kept = np.reshape([np.bincount(own)[own] >= least for own in numbers], called.shape)
+    rule = {"rule": f"{called.attrs['rule']}, in clusters of at least {least}", "min_cluster": least}
+    return called.copy(data=kept).assign_attrs(_expected_errors(summary[on].values, kept) | rule)
+
+
+def _expected_errors(probability: np.ndarray, called: np.ndarray) -> dict[str, float]:
+    return {
+        "expected_fdr": float(np.mean(1 - probability[called])) if called.any() else 0.0,
+        "expected_fnr": float(np.mean(probability[~called])) if not called.all() else 0.0,
+    }
 
 
 def _is_sitewise(idata: Any) -> bool:
@@ -114,9 +146,7 @@ def call(
     attrs = {
         "called_on": probability.name,
         "rule": f"Bayesian FDR {fdr:g}" if threshold is None else f"probability above {threshold:g}",
-        "expected_fdr": float(np.mean(1 - values[called])) if called.any() else 0.0,
-        "expected_fnr": float(np.mean(values[~called])) if not called.all() else 0.0,
-    }
+    } | _expected_errors(values, called)
     attrs |= {"fdr": fdr, "least": least} if threshold is None else {"threshold": threshold}
     if least and threshold is None:
         attrs["rule"] = f"{attrs['rule']}, and each probability at least {least:g}"
@@ -128,6 +158,14 @@ def call_like(called: xr.DataArray, probability: xr.DataArray) -> xr.DataArray:
     return call(
         probability, called.attrs.get("fdr"), called.attrs.get("threshold"), called.attrs.get("least", 0.0)
     )
+
+
+def call_at_an_fdr(result: Any, summary: xr.Dataset, called: xr.DataArray, on: str) -> xr.DataArray:
+    """Call another probability at the FDR of some calls, or else the usual one, and with their least cluster."""
+    found = call(
+        summary[on], called.attrs.get("fdr"), None, float(result["context"].attrs.get("least_probability", 0))
+    )
+    return in_clusters(result, summary, found, called.attrs.get("min_cluster"))
 
 
 def check_rule(fdr: float | None, threshold: float | None) -> None:

@@ -15,8 +15,20 @@ from spatialzoo.custom_steps.activation.delay_proposals import (
 )
 from spatialzoo.custom_steps.activation.ising_pass import Pass, begin_pass, tell_neighbours
 from spatialzoo.custom_steps.activation.noise_clusters import draw_atoms, log_likelihood_in_slot
+from spatialzoo.custom_steps.activation.pooled_delays import (
+    CONSTANT,
+    PRECISION,
+    TYPICAL,
+    Moments,
+    draw_pool,
+    log_constant,
+    log_delay_prior,
+    log_pool_density,
+    set_pool,
+)
 from spatialzoo.custom_steps.activation.split_merge import split_or_merge
 from spatialzoo.custom_steps.activation.state import Given, State, tally_indicators
+from spatialzoo.custom_steps.ising_parameters import draw_parameters
 from spatialzoo.custom_steps.neal_algorithm8.kernel import keep_atom, reseat
 from spatialzoo.models.activation import voxels as vx
 from spatialzoo.models.activation.voxels import Voxels, Work
@@ -37,8 +49,9 @@ def make_guides(state: State, given: Given) -> None:
     for voxel in range(len(guides)):
         for cell in range(CELLS):
             vx.aim(work, voxels, state.atoms.weights[state.seating.labels[voxel]], cell_middle(voxels, cell))
+            prior = log_delay_prior(state.pool, cell_middle(voxels, cell))
             for condition in range(guides.shape[1]):
-                guides[voxel, condition, cell] = vx.log_bayes_factor_alone(
+                guides[voxel, condition, cell] = prior + vx.log_bayes_factor_alone(
                     work, voxels, voxel, condition, given.slab_variance[voxel]
                 )
         for condition in range(guides.shape[1]):
@@ -69,6 +82,7 @@ def _switch(state: State, given: Given, voxel: int, old: int, new: int, rng: Gen
         if condition < none:
             vx.aim(state.work, voxels, weights, at)
             evidence = vx.log_bayes_factor_alone(state.work, voxels, voxel, condition, tau)
+            evidence += log_delay_prior(state.pool, at)
             log_ratio += sign * (evidence - log_guided(guides[voxel, condition], voxels, at))
     accepted = accepts(log_ratio, rng)
     if accepted:
@@ -141,7 +155,7 @@ def _switch_flagged(
             for condition, sign in ((old, -1), (new, 1)):
                 if condition < len(gamma):
                     gamma[condition, voxel] += sign
-                    tell_neighbours(current, graph, condition, voxel, sign * given.ising[1])
+                    tell_neighbours(current, graph, condition, voxel, sign * state.ising.coupling[0])
             for link in range(graph.start[voxel], graph.start[voxel + 1]):
                 other = graph.site[link]
                 if other > voxel:
@@ -162,10 +176,12 @@ def switch_voxels(state: State, given: Given, passes: int, rng: Generator) -> No
         for voxel in range(factors.shape[1]):
             factors[condition, voxel] = state.guides[voxel, condition, CELLS]
     for _ in range(passes):
-        current = begin_pass(given.graph, state.gamma, given.ising, rng)
+        current = begin_pass(given.graph, state.gamma, state.ising.sparsity, state.ising.coupling[0], rng)
         _flag_changes(flags, state.gamma, factors, current.odds, current.uniform)
         _switch_flagged(state, given, factors, current, flags, rng)
         tally_indicators(state, given)
+        if state.ising.log_odds.size:
+            draw_parameters(state.ising, given.normaliser, given.graph, state.gamma, rng)
 
 
 @helper
@@ -193,6 +209,7 @@ def refine_voxels(state: State, given: Given, rng: Generator) -> None:
         if number:
             weights, tau = state.atoms.weights[state.seating.labels[voxel]], given.slab_variance[voxel]
             proposed, other = _propose_delay(guides[voxel, last], voxels, delay[voxel], rng)
+            other += log_delay_prior(state.pool, proposed) - log_delay_prior(state.pool, delay[voxel])
             inside = voxels.low < proposed < voxels.high
             other += _evidence(work, voxels, voxel, weights, proposed, tau) if inside else -math.inf
             current = _evidence(work, voxels, voxel, weights, delay[voxel], tau)
@@ -202,11 +219,10 @@ def refine_voxels(state: State, given: Given, rng: Generator) -> None:
                 if number > on[condition]:
                     sign = 1 - 2 * on[condition]
                     on[condition] += sign
+                    ising = state.ising.sparsity[condition], state.ising.coupling[0]
                     other = vx.log_bayes_factor(work, voxels, voxel, on, tau)
                     if rng.random() < expit(
-                        other
-                        - current
-                        + sign * log_prior_odds(given.graph, gamma[condition], voxel, given.ising)
+                        other - current + sign * log_prior_odds(given.graph, gamma[condition], voxel, ising)
                     ):
                         current, number = other, number + sign
                     else:
@@ -217,12 +233,50 @@ def refine_voxels(state: State, given: Given, rng: Generator) -> None:
         vx.residual_squares(state.squares[voxel], work, voxels, voxel, beta, delay[voxel])
 
 
+@hot
+def _log_gain(state: State, given: Given, active: ndarray, moved: ndarray) -> float:
+    """Of the likelihood, were the ``active`` voxels' delays ``moved``."""
+    total, work, voxels = 0.0, state.work, given.voxels
+    for place in range(active.size):
+        voxel = active[place]
+        weights, tau = state.atoms.weights[state.seating.labels[voxel]], given.slab_variance[voxel]
+        for condition in range(work.on.size):
+            work.on[condition] = state.gamma[condition, voxel]
+        total += _evidence(work, voxels, voxel, weights, moved[place], tau)
+        total -= _evidence(work, voxels, voxel, weights, state.delay[voxel], tau)
+    return total
+
+
+@kernel
+def move_pool(state: State, given: Given, rng: Generator) -> None:
+    """Draw the delays' centre and spread given the delays, and then move them with the delays in tow."""
+    pool, prior, active = state.pool, given.delay_prior, np.flatnonzero(state.gamma.sum(axis=0))
+    draw_pool(pool, prior, state.delay[active], rng)
+    old, size = (
+        (pool[TYPICAL], pool[PRECISION] ** -0.5),
+        math.exp(rng.uniform(-1.0, 1.0)) / math.sqrt(active.size + 1),
+    )
+    stretch = math.exp(size * rng.standard_normal())
+    new = old[0] + prior.centre_sd / 2 * size * rng.standard_normal(), old[1] * stretch
+    moved, none = new[0] + stretch * (state.delay[active] - old[0]), Moments(0.0, 0.0, 0.0)
+    log_ratio = log_pool_density(prior, new[0], new[1], none) - log_pool_density(prior, old[0], old[1], none)
+    if math.isfinite(log_ratio) and ((prior.low < moved) & (moved < prior.high)).all():
+        log_ratio += active.size * (log_constant(prior, new[0], new[1]) - pool[CONSTANT]) + (
+            active.size + 1
+        ) * math.log(stretch)
+        if accepts(log_ratio + _log_gain(state, given, active, moved), rng):
+            state.delay[active] = moved
+            set_pool(pool, prior, new[0], new[1])
+
+
 @kernel
 def fast_sweeps(state: State, given: Given, passes: int, splits: int, sweeps: int, rng: Generator) -> int:
     """Returns the number of splits and merges accepted. Delays of inactive voxels are left stale."""
     accepted = 0
     for _ in range(sweeps):
         switch_voxels(state, given, passes, rng)
+        if state.pool[PRECISION]:
+            move_pool(state, given, rng)
         refine_voxels(state, given, rng)
         _reseat(state, given, rng)
         for _ in range(splits):

@@ -6,6 +6,7 @@ import numpy as np
 
 from spatialzoo.custom_steps.activation.collapsed_gibbs import fast_sweeps, make_guides
 from spatialzoo.custom_steps.activation.delay_proposals import CELLS
+from spatialzoo.custom_steps.activation.pooled_delays import prior_delays
 from spatialzoo.custom_steps.activation.state import Layout
 from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.models.identity import problem_of
@@ -38,6 +39,8 @@ class ActivationCollapsed(SweepStep):
         splits = int(np.clip(state.seating.occupied[0], 2, 30)) if self.tune else 2
         accepted = fast_sweeps(state, given, self.passes, splits, self.sweeps, self.rng)
         idle = ~state.gamma.any(axis=0)
-        state.delay[idle] = self.rng.uniform(given.voxels.low, given.voxels.high, np.count_nonzero(idle))
+        state.delay[idle] = prior_delays(
+            state.pool, given.voxels.low, given.voxels.high, int(idle.sum()), self.rng
+        )
         self.averages = self.layout.store(state, values, self.passes * self.sweeps, self.rng)
         return {"accept": accepted / (splits * self.sweeps)}

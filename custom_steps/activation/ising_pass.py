@@ -25,18 +25,21 @@ def _odds(log_odds: float) -> float:
 
 
 @kernel
-def begin_pass(graph: Neighbours, fields: ndarray, ising: tuple[float, float], rng: Generator) -> Pass:
+def begin_pass(
+    graph: Neighbours, fields: ndarray, sparsity: ndarray, coupling: float, rng: Generator
+) -> Pass:
     """Few sites switch in a pass, so keeping the odds up to date costs less than summing over neighbours."""
     log_odds, odds, uniform = (
-        np.full(fields.shape, ising[0]),
+        np.empty(fields.shape),
         np.empty(fields.shape),
         np.empty(fields.shape[1]),
     )
     for field in range(len(fields)):
+        log_odds[field] = sparsity[field]
         for site in range(uniform.size):
             if fields[field, site]:
                 for link in range(graph.start[site], graph.start[site + 1]):
-                    log_odds[field, graph.site[link]] += ising[1] * graph.weight[link]
+                    log_odds[field, graph.site[link]] += coupling * graph.weight[link]
         for site in range(uniform.size):
             odds[field, site] = _odds(log_odds[field, site])
     for site in range(uniform.size):

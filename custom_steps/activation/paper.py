@@ -12,6 +12,11 @@ from spatialzoo.models.identity import problem_of
 from spatialzoo.values import Values
 
 
+def serves(problem: Any) -> bool:
+    """The paper learns neither the Ising prior nor that of the delays."""
+    return not (problem.learned_ising or problem.delay_prior)
+
+
 def paper_steps(model: Any, sweeps: int | None = None) -> list[Any]:
     scheme, atoms = ActivationScheme(model, sweeps), [model["psi_atom"], model["alpha_atom"]]
     with model:

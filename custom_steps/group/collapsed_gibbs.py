@@ -145,7 +145,13 @@ def mix_atoms(state: State, rng: Generator) -> None:
 def sweep_subject(state: State, cohort: Cohort, subject: int, passes: int, rng: Generator) -> None:
     """Writes only to this subject's rows, and to the scratch in ``cohort.work`` and ``franchise.seats``."""
     for _ in range(passes):
-        current = begin_pass(cohort.graph, state.gamma[subject : subject + 1], cohort.ising, rng)
+        current = begin_pass(
+            cohort.graph,
+            state.gamma[subject : subject + 1],
+            np.full(1, cohort.ising[0]),
+            cohort.ising[1],
+            rng,
+        )
         switch_voxels(state, cohort, subject, current, rng)
     update_voxels(state, cohort, subject, rng)
 

@@ -22,10 +22,10 @@ def contrast_weights(contrasts: Any, conditions: Sequence[str]) -> dict[str, np.
         if isinstance(contrasts, Mapping)
         else {text: text for text in ([contrasts] if isinstance(contrasts, str) else contrasts or ())}
     )
-    return {str(name): _weights(definition, conditions) for name, definition in named.items()}
+    return {str(name): weights_of(definition, conditions) for name, definition in named.items()}
 
 
-def _weights(definition: Any, conditions: Sequence[str]) -> np.ndarray:
+def weights_of(definition: Any, conditions: Sequence[str]) -> np.ndarray:
     if isinstance(definition, str):
         definition = _terms(definition, conditions)
     if labels_of(definition) is not None:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from spatialzoo.errors import Doubt, InputError, count, examples
 from spatialzoo.ids import as_pandas
@@ -115,16 +114,7 @@ def _check_units(events: pd.DataFrame, length: float, where: str, notes: list[st
         )
 
 
-def lags_needed(longest_delay: float) -> int:
-    return int(stats.poisson.isf(1e-12, longest_delay)) + 2
-
-
-def response_weights(delays: Any, n_lags: int) -> np.ndarray:
-    """The Poisson response at each whole second, for each delay."""
-    return stats.poisson.pmf(np.arange(n_lags), np.asarray(delays)[..., None])
-
-
-def lagged_stimulus(events: pd.DataFrame, times: np.ndarray, n_lags: int) -> np.ndarray:
+def lagged_stimulus(events: pd.DataFrame, times: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """Lags by scans: the share of the second from ``time - lag`` in which the stimulus is on.
 
     Overlapping events count once, unless they are modulated, when they add up.
@@ -137,7 +127,7 @@ def lagged_stimulus(events: pd.DataFrame, times: np.ndarray, n_lags: int) -> np.
     )
     if (heights == 1).all() and len(ordered):
         starts = np.maximum(starts, np.append(-np.inf, np.maximum.accumulate(ends)[:-1]))
-    second, shares = times - np.arange(n_lags)[:, None], np.zeros((n_lags, times.size))
+    second, shares = times - lags[:, None], np.zeros((lags.size, times.size))
     for start, end, height in zip(starts, ends, heights, strict=True):
         shares += height * np.maximum(np.minimum(second + 1, end) - np.maximum(second, start), 0.0)
     return shares

@@ -1,7 +1,7 @@
 """One subject's runs, reduced to wavelet coefficients and their per-level sums."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,14 @@ import pandas as pd
 import xarray as xr
 from numpy.polynomial import chebyshev
 
-from spatialzoo.errors import InputError, examples
+from spatialzoo.errors import InputError
 from spatialzoo.graph import Graph
 from spatialzoo.ids import match_ids
 from spatialzoo.models import checks
 from spatialzoo.models.activation import design
+from spatialzoo.models.activation.pooling import pooled
 from spatialzoo.models.activation.priors import rough_noise
+from spatialzoo.models.activation.response import RESPONSES, Response
 from spatialzoo.models.activation.voxels import Voxels
 from spatialzoo.models.activation.wavelets import wavelet_rows
 
@@ -30,16 +32,24 @@ class Timing:
     high_pass: float | None
     wavelet: str
     delay_range: tuple[float, float]
+    response: str
+
+    @cached_property
+    def shape(self) -> Response:
+        return RESPONSES[self.response](*self.delay_range)
 
 
 def checked_timing(
-    tr: Any, start_time: Any, high_pass: Any, wavelet: str, delay_range: Any, standardize: bool
+    tr: Any, start_time: Any, high_pass: Any, wavelet: str, delay_range: Any, standardize: bool, response: str
 ) -> Timing:
     if tr is None or checks.positive(tr, "tr") > 60:
         raise InputError(f"tr, the time between scans, must be given in seconds; it is {tr!r}.")
     limits = checks.numbers(delay_range, "delay_range")
-    if limits.shape != (2,) or not 0 <= limits[0] < limits[1] <= 30:
-        raise InputError(f"delay_range must be (low, high) seconds within 0 to 30, not {delay_range!r}.")
+    least, most = RESPONSES[checks.one_of(response, "response", tuple(RESPONSES))].widest_range
+    if limits.shape != (2,) or not least <= limits[0] < limits[1] <= most:
+        raise InputError(
+            f"delay_range must be (low, high) seconds within {least:g} to {most:g}, not {delay_range!r}."
+        )
     if not np.isfinite(checks.numbers(start_time, "start_time")):
         raise InputError(f"start_time must be a number of seconds, not {start_time!r}.")
     cutoff = (0.01 if standardize else None) if high_pass == "auto" else high_pass
@@ -51,6 +61,7 @@ def checked_timing(
         float(cutoff) if cutoff else None,
         wavelet,
         (float(limits[0]), float(limits[1])),
+        response,
     )
 
 
@@ -70,6 +81,19 @@ class Series:
     heights: np.ndarray
     #: Turns the first run's coefficients back into a time course.
     first_run_rows: np.ndarray
+    response: Response
+    #: Each voxel's mean over the scans, and the mapped events' durations.
+    baseline: np.ndarray
+    durations: np.ndarray
+
+    def regressors(self, places: Any) -> np.ndarray:
+        """Conditions by coefficients, at a place from 0 to 1 in the delay's range. Several add an axis between."""
+        return self.response.at(places) @ self.lagged
+
+    @property
+    def peak(self) -> float:
+        """The height of the response to one event of the median duration."""
+        return self.response.peak(float(np.median(self.durations)))
 
     def standardize(self) -> tuple[float, float]:
         """Rescale so that the median voxel has a psi of 1, and a beta of 1 moves it by its SD for each unit
@@ -88,16 +112,11 @@ class Series:
         blocks = [block**2 @ on_level for block in np.array_split(self.data, 1 + len(self.data) // 4096)]
         return np.vstack(blocks), (1 - self.leverage) @ on_level
 
-    def sums(self, delay_range: tuple[float, float], n_levels: int | None = None) -> Voxels:
-        """The sufficient statistics, with enough Chebyshev terms that the regressors' products are good to
-        about 1e-6.
-        """
-        low, high = delay_range
-        nodes = chebyshev.chebpts1(int(np.ceil((6 + 4.8 * np.sqrt(high - low)) / 4)) * 4)
+    def sums(self, n_levels: int | None = None) -> Voxels:
+        """The sufficient statistics."""
+        nodes = chebyshev.chebpts1(self.response.n_terms)
         to_series = np.linalg.inv(chebyshev.chebvander(nodes, nodes.size - 1))
-        regressors = (
-            design.response_weights(low + (high - low) * (nodes + 1) / 2, self.lagged.shape[1]) @ self.lagged
-        )
+        regressors = self.regressors((nodes + 1) / 2)
         (n_voxels, _), n_conditions, n_levels = (
             self.data.shape,
             len(self.conditions),
@@ -117,8 +136,8 @@ class Series:
             xy.reshape(n_voxels, n_conditions, -1),
             xx.reshape(n_conditions, n_conditions, -1),
             counts,
-            low,
-            high,
+            self.response.low,
+            self.response.high,
         )
 
 
@@ -161,7 +180,7 @@ def prepare(
     confounds: Any,
     graph: Graph,
     timing: Timing,
-    conditions: Sequence[str] | None,
+    conditions: Any,
     notes: list[str],
     who: str = "",
 ) -> Series:
@@ -173,17 +192,10 @@ def prepare(
         design.checked_events(table, len(y) * timing.tr + timing.start_time, where, notes)
         for table, y, where in zip(for_each(events, len(runs), "events", "run"), scans, places, strict=True)
     ]
-    present = sorted({name for table in tables for name in table["trial_type"]})
-    chosen = (
-        present
-        if conditions is None
-        else list(dict.fromkeys(map(str, [conditions] if isinstance(conditions, str) else conditions)))
-    )
-    if not chosen or (unknown := [name for name in chosen if name not in present]):
-        raise InputError(
-            f"{who}No events of {examples(unknown) if chosen else 'any condition'}; the events hold "
-            f"{examples(present, 20)}."
-        )
+    try:
+        tables, chosen = pooled(tables, conditions)
+    except InputError as error:
+        raise InputError(f"{who}{error}") from None
     parts = [
         _one_run(y, table, design.checked_confounds(extra, len(y), where, notes), chosen, timing, where)
         for y, table, extra, where in zip(
@@ -200,8 +212,11 @@ def prepare(
         np.concatenate([part.leverage for part in parts]),
         np.max([part.heights for part in parts], axis=0),
         parts[0].first_run_rows,
+        timing.shape,
+        np.average([part.baseline for part in parts], axis=0, weights=[len(y) for y in scans]),
+        np.concatenate([part.durations for part in parts]),
     )
-    _require_estimable(series, timing, who)
+    _require_estimable(series, who)
     return series
 
 
@@ -243,16 +258,12 @@ def _one_run(
     timing: Timing,
     where: str,
 ) -> Series:
-    n_lags, times = (
-        design.lags_needed(timing.delay_range[1]),
-        timing.start_time + timing.tr * np.arange(len(scans)),
-    )
+    response, times = timing.shape, timing.start_time + timing.tr * np.arange(len(scans))
     stimuli = {
-        name: design.lagged_stimulus(events[events["trial_type"] == name], times, n_lags)
+        name: design.lagged_stimulus(events[events["trial_type"] == name], times, response.lags)
         for name in {*chosen, *events["trial_type"]}
     }
-    # Two delays span most of what an unmodelled condition's response can be.
-    usual = design.response_weights(np.interp([0.45, 0.8], [0, 1], timing.delay_range), n_lags)
+    usual = response.at(response.spanning)
     others = [(usual @ stimuli[name]).T for name in sorted(stimuli) if name not in chosen]
     nuisance = design.nuisance_basis(np.hstack([confounds, *others]), timing.tr, timing.high_pass)
     if len(scans) - nuisance.shape[1] < _FEWEST_SCANS - 1:
@@ -266,7 +277,7 @@ def _one_run(
         block = scans[:, start : start + 4096].astype(float)
         data[start : start + 4096] = (block - block.mean(axis=0)).T @ cleaning.T
     lagged = np.array([stimuli[name] for name in chosen])
-    heights = np.ptp(design.response_weights(np.mean(timing.delay_range), n_lags) @ lagged, axis=1)
+    heights = np.ptp(response.at(0.5) @ lagged, axis=1)
     return Series(
         chosen,
         data,
@@ -275,13 +286,14 @@ def _one_run(
         np.sum((rows @ nuisance) ** 2, axis=1),
         heights,
         rows,
+        response,
+        scans.mean(axis=0, dtype=float),
+        events.loc[events["trial_type"].isin(chosen), "duration"].to_numpy(),
     )
 
 
-def _require_estimable(series: Series, timing: Timing, who: str) -> None:
-    regressors = (
-        design.response_weights(np.mean(timing.delay_range), series.lagged.shape[1]) @ series.lagged
-    ).T
+def _require_estimable(series: Series, who: str) -> None:
+    regressors = series.regressors(0.5).T
     for name, left, height in zip(
         series.conditions, np.linalg.norm(regressors, axis=0), series.heights, strict=True
     ):

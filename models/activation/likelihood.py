@@ -6,7 +6,6 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from scipy.special import gammaln
 
 from spatialzoo.models.activation.inputs import Series
 from spatialzoo.models.activation.voxels import Voxels
@@ -17,8 +16,7 @@ MOST_COEFFICIENTS = 15_000_000
 
 def observe(name: str, series: Series, beta: Any, delay: Any, psi: Any, alpha: Any, dims: Any = None) -> None:
     """Add the coefficients as an observed normal. ``beta`` is conditions by voxels."""
-    lags = np.arange(series.lagged.shape[1], dtype=float)
-    response = pt.exp(lags * pt.log(delay)[:, None] - delay[:, None] - gammaln(lags + 1))
+    response = series.response.declared(delay)
     mean = sum(beta[number][:, None] * (response @ lagged) for number, lagged in enumerate(series.lagged))
     log_variance = pt.log(psi)[:, None] - np.log(2) * alpha[:, None] * series.level
     pm.Normal(

@@ -11,21 +11,19 @@ import xarray as xr
 from scipy.special import logit
 
 from spatialzoo.graph import Graph
-from spatialzoo.models.activation import design
 from spatialzoo.models.activation.inputs import Series
-from spatialzoo.models.activation.priors import rough_noise
+from spatialzoo.models.activation.priors import LEARNED, rough_noise
 from spatialzoo.models.activation.summary import DEFAULT_THRESHOLD
 from spatialzoo.models.verdicts import CHANCE, Check, correlation_check, neighbour_correlation, some_edges
 
 _MOST_EDGES = 1000
 
 
-def measure_residuals(series: Series, graph: Graph, delay_range: tuple[float, float]) -> dict[str, float]:
+def measure_residuals(series: Series, graph: Graph) -> dict[str, float]:
     """Each is scaled by the long-memory noise that best fits its voxel."""
     edges = some_edges(graph.edges, _MOST_EDGES)
     voxels = np.union1d(edges, np.linspace(0, len(graph) - 1, 200).astype(int))
-    delays = np.interp([0.3, 0.55, 0.8], [0, 1], delay_range)
-    regressors = np.concatenate(design.response_weights(delays, series.lagged.shape[1]) @ series.lagged)
+    regressors = np.concatenate(series.regressors([0.3, 0.55, 0.8]))
     basis, sizes, _ = np.linalg.svd(regressors.T, full_matrices=False)
     basis = basis[:, sizes > 1e-8 * sizes[0]]
     residuals = series.data[voxels] - series.data[voxels] @ basis @ basis.T
@@ -83,8 +81,10 @@ def fit_checks(result: Any, summary: xr.Dataset) -> list[Check]:
 
 
 def call_checks(result: Any, summary: xr.Dataset) -> list[Check]:
-    """The prior's share of active voxels is fixed, so probabilities are too high if the map has far fewer."""
-    log_odds = json.loads(result.attrs["settings"])["ising"][0]
+    """If the prior's share of active voxels is fixed, probabilities are too high where the map has far fewer."""
+    if (ising := json.loads(result.attrs["settings"])["ising"]) == LEARNED:
+        return []
+    log_odds = ising[0]
     share, calls = float(summary["p_active"].mean()), summary["p_active"].values
     calls, factor = calls[calls > DEFAULT_THRESHOLD], min(np.exp(logit(max(share, 1e-9)) - log_odds), 1.0)
     excess = float(np.mean(calls - factor * calls / (factor * calls + 1 - calls))) if calls.size else 0.0
@@ -94,6 +94,6 @@ def call_checks(result: Any, summary: xr.Dataset) -> list[Check]:
             excess <= 0.05,
             f"With the map's own share of active voxels ({share:.1%}) as the prior's, a further {excess:.1%} of the "
             "calls would be expected to be false",
-            "Lower the first value of ising.",
+            "Lower the first value of ising, or for one subject let it be learned.",
         )
     ]

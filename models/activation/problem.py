@@ -1,24 +1,40 @@
 """Settings, starts, and the quantities of each draw."""
 
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from spatialzoo.graph import as_graph, storage
-from spatialzoo.models import checks
-from spatialzoo.models.activation import design, predictive
+from spatialzoo.models import checks, smoothness
+from spatialzoo.models.activation import differences, predictive
 from spatialzoo.models.activation.contrasts import contrast_weights
+from spatialzoo.models.activation.effects import Sizes
 from spatialzoo.models.activation.inputs import Timing, as_runs, prepare
-from spatialzoo.models.activation.priors import VoxelPriors, rough_noise
+from spatialzoo.models.activation.least_squares import least_squares
+from spatialzoo.models.activation.priors import LEARNED, DelayPrior, VoxelPriors, rough_noise
+from spatialzoo.models.activation.shared_noise import remove_shared_noise
+from spatialzoo.models.activation.summary import voxel_summary
 from spatialzoo.models.activation.voxels import log_likelihood, work_for
-from spatialzoo.models.problem import Problem, probe
+from spatialzoo.models.distributions.learned_ising import LearnedIsing
+from spatialzoo.models.problem import Problem, probe, running_means
 from spatialzoo.values import Values
 
 _EXAMPLES = 12
 #: Monitored in both fMRI models.
 VOXEL_VARIABLES = ("mean_alpha", "log_likelihood_total", "gamma", "beta", "lambda", "psi", "alpha")
+
+
+class Options(NamedTuple):
+    standardize: bool
+    concentration: float
+    max_clusters: int | None
+    pool_delays: bool
+    shared_noise: int
+    fwhm: Any
+    min_effect: float | None
+    effect_unit: str
 
 
 class Activation(Problem):
@@ -36,10 +52,9 @@ class Activation(Problem):
         contrasts: Any,
         timing: Timing,
         priors: VoxelPriors,
-        standardize: bool,
-        concentration: float,
-        max_clusters: int | None,
+        options: Options,
     ) -> None:
+        standardize, concentration, max_clusters = options[:3]
         notes: list[str] = []
         self.graph, self.timing, self.priors = (
             checks.joined_to_columns(as_graph(graph), as_runs(bold)[0]),
@@ -54,18 +69,29 @@ class Activation(Problem):
         )
         self.series = series = prepare(bold, events, confounds, self.graph, timing, conditions, notes)
         self.contrasts = contrast_weights(contrasts, series.conditions)
+        most = checks.whole(options.shared_noise, "shared_noise", 0)
+        removed = remove_shared_noise(series, self.graph, most) if most else 0
         self.scale, sd = series.standardize() if standardize else (1.0, 1.0)
         heights = series.heights if standardize else np.ones_like(series.heights)
         series.lagged /= heights[:, None, None]
         #: Turns each condition's beta into the data's units.
         self.unit = sd / heights
-        self.voxels = series.sums(timing.delay_range)
+        self.voxels = series.sums()
         sizes = self.voxels.yy.sum(axis=1)
         #: Noisy voxels, such as those near vessels, also respond more, so each slab follows its voxel's SD.
         self.slab_sd = np.sqrt(
             priors.slab_variance * (sizes / np.median(sizes) if standardize else np.ones(sizes.size))
         )
-        measures = predictive.measure_residuals(series, self.graph, timing.delay_range)
+        measures = predictive.measure_residuals(series, self.graph)
+        self.smoothness = smoothness.described(options.fwhm, self.graph, lambda: series.data.T)
+        #: The graph of the Ising prior.
+        self.links = smoothness.spaced(self.graph, self.smoothness.get("spacing", [1]))
+        self.learned_ising = LearnedIsing(self.links) if priors.ising == LEARNED else None
+        self.delay_prior = DelayPrior.within(*timing.delay_range) if options.pool_delays else None
+        self.sizes: Sizes | None = None
+        if options.min_effect is not None:
+            noise = self.scale * np.sqrt(sizes / self.voxels.counts.sum())
+            self.sizes = Sizes(options.min_effect, options.effect_unit, series, noise, notes)
         self._examples = self._example_time_courses().assign_attrs(predictive.packed([measures]))
         self.notes = checks.graph_notes(self.graph) + notes
         self.settings = (
@@ -75,29 +101,36 @@ class Activation(Problem):
         )
         self.settings |= {"concentration": self.concentration, "max_clusters": self.slots}
         self.settings |= {"contrasts": {name: weights.tolist() for name, weights in self.contrasts.items()}}
+        self.settings |= self.smoothness | (self.sizes.settings if self.sizes else {})
+        self.settings |= {
+            "pool_delays": bool(options.pool_delays),
+            "shared_noise": most,
+            "components_removed": removed,
+        }
         each = ("condition",) if len(series.conditions) > 1 else ()
         self.coords = {"voxel": self.graph.ids, "condition": series.conditions, "slot": range(self.slots)}
         self.coords |= {"contrast": list(self.contrasts), "coefficient": range(series.level.size)}
         self.dims = (
-            dict.fromkeys(("p_active", "beta_mean", "beta_square"), (*each, "voxel"))
+            dict.fromkeys(("p_active", "p_exceeds", "beta_mean", "beta_square"), (*each, "voxel"))
             | dict.fromkeys(
                 ("psi", "alpha", "psi_mean", "alpha_mean", "lambda_mean", "any_active", "lambda_active"),
                 ("voxel",),
             )
-            | dict.fromkeys(("contrast_square", "p_positive", "p_negative"), ("contrast", "voxel"))
+            | dict.fromkeys(
+                ("contrast_square", "p_positive", "p_negative", "p_contrast_exceeds"), ("contrast", "voxel")
+            )
             | {"n_active": each}
         )
         self.monitored = ("n_active", "n_clusters", "mean_log_psi", *VOXEL_VARIABLES)
+        self.monitored += ("odds", "coupling") * bool(self.learned_ising)
+        self.monitored += ("typical_delay", "delay_spread") * bool(self.delay_prior)
 
     def _example_time_courses(self) -> xr.Dataset:
         """The first run in the few voxels that follow each condition most closely, for the report's fitted
         time course.
         """
         series, rows = self.series, self.series.first_run_rows
-        regressors = (
-            design.response_weights(np.mean(self.timing.delay_range), series.lagged.shape[1]) @ series.lagged
-        )
-        match = np.abs(regressors @ series.data.T) / np.sqrt(self.voxels.yy.sum(axis=1) + 1e-300)
+        match = np.abs(series.regressors(0.5) @ series.data.T) / np.sqrt(self.voxels.yy.sum(axis=1) + 1e-300)
         chosen = np.unique(np.argsort(-match, axis=1)[:, :_EXAMPLES])
         return xr.Dataset(
             {
@@ -138,7 +171,7 @@ class Activation(Problem):
                 np.median(psi[cluster == slot]) * rng.lognormal(0, 0.3),
                 np.median(alpha[cluster == slot]),
             )
-        return {
+        start = {
             "gamma": (rng.random(shape) < rng.uniform(0.0, 0.4)).astype(np.int64),
             "slab": 0.3 * self.slab_sd * rng.standard_normal(shape),
             "lambda": rng.uniform(*self.timing.delay_range, n_voxels),
@@ -146,6 +179,12 @@ class Activation(Problem):
             "psi_atom": psi_atom,
             "alpha_atom": alpha_atom,
         }
+        if self.learned_ising:
+            start |= self.learned_ising.start(shape[:-1], rng)
+        if prior := self.delay_prior:
+            start["typical_delay"] = np.array(prior.centre + prior.centre_sd * rng.uniform(-1, 1))
+            start["delay_spread"] = np.array(prior.widest * rng.uniform(0.7, 0.99))
+        return start
 
     def deterministics(self, values: Values) -> Values:
         return {"beta": values["gamma"] * values["slab"]}
@@ -181,6 +220,8 @@ class Activation(Problem):
         }
         tracked |= {"any_active": active, "lambda_active": active * values["lambda"]}
         tracked |= {"psi_mean": self.scale**2 * values["psi"], "alpha_mean": values["alpha"]}
+        if self.sizes:
+            tracked["p_exceeds"] = np.abs(beta) > self.sizes.least
         if self.contrasts:
             contrast = np.array(list(self.contrasts.values())) @ effects
             tracked |= {
@@ -188,11 +229,28 @@ class Activation(Problem):
                 "p_positive": contrast > 0,
                 "p_negative": contrast < 0,
             }
+            if self.sizes:
+                tracked["p_contrast_exceeds"] = np.abs(contrast) > self.sizes.least
         return tracked
 
-    def context(self) -> xr.Dataset:
-        return (
-            self._examples
-            if self.graph.grid is None
-            else self._examples.merge(storage.pack_grid(self.graph.grid), combine_attrs="override")
+    def extra_groups(self, result: Any, unchanged: bool) -> dict[str, xr.Dataset]:
+        """The contrasts' z-scores need the data, which the result does not store."""
+        if not (self.contrasts and self.sizes and unchanged):
+            return {}
+        means = voxel_summary(running_means(result))
+        delay, psi = means["lambda_if_active"].fillna(means["lambda_mean"]), means["psi_mean"] / self.scale**2
+        weights = np.array(list(self.contrasts.values())) * self.unit
+        z = np.divide(
+            *least_squares(self.voxels, weights, delay.values, psi.values, means["alpha_mean"].values)
         )
+        responds = np.minimum(means["p_positive"] + means["p_negative"], 1.0).values
+        fields = {"contrast_z": z, "p_differs": np.array(list(map(differences.p_differs, z, responds)))}
+        return {"contrasts": xr.Dataset({name: (("contrast", "voxel"), own) for name, own in fields.items()})}
+
+    def context(self) -> xr.Dataset:
+        packed = self._examples
+        if self.sizes and self.sizes.percent is not None:
+            packed = packed.assign(percent_factor=("site", self.sizes.percent))
+        if self.learned_ising:
+            packed = packed.assign_attrs(least_probability=0.5)
+        return packed.merge(storage.pack_place(self.graph), combine_attrs="no_conflicts")

@@ -1,14 +1,16 @@
 """fMRI data with known activation."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import signal, stats
+from scipy import signal
 
 from spatialzoo.graph import Graph
 from spatialzoo.models import checks
 from spatialzoo.models.activation import design
+from spatialzoo.models.activation.response import Poisson, canonical_step
 from spatialzoo.models.activation.wavelets import wavelet_rows
 
 #: (psi, alpha) of the three noise clusters, whose SDs are about 0.7, 1.0 and 0.9 at 256 scans.
@@ -64,7 +66,7 @@ def simulate_activation(
     cluster, delay = (3 * places[:, 0]).astype(int), rng.uniform(2.0, 7.0, len(places))
     events = simulate_events(design, n_scans * tr, rng)
     shapes = (
-        _canonical(events, n_scans, tr)
+        canonical_responses(events, n_scans, tr)
         if checks.one_of(response, "response", ("poisson", "canonical")) == "canonical"
         else responses(events, n_scans, tr, delay)
     )
@@ -100,11 +102,9 @@ def simulate_events(kind: str, length: float, rng: np.random.Generator) -> pd.Da
 
 def responses(events: pd.DataFrame, n_scans: int, tr: float, delay: np.ndarray) -> np.ndarray:
     """Scans by voxels: the Poisson response of each voxel's delay."""
-    n_lags = design.lags_needed(delay.max())
-    return (
-        design.response_weights(delay, n_lags)
-        @ design.lagged_stimulus(events.assign(modulation=1.0), tr * np.arange(n_scans), n_lags)
-    ).T
+    response = Poisson(0.0, delay.max())
+    stimulus = design.lagged_stimulus(events.assign(modulation=1.0), tr * np.arange(n_scans), response.lags)
+    return (response.weights(delay) @ stimulus).T
 
 
 def long_memory_noise(
@@ -115,11 +115,9 @@ def long_memory_noise(
     return rows.T @ (np.sqrt(variance) * rng.standard_normal(variance.shape))
 
 
-def _canonical(events: pd.DataFrame, n_scans: int, tr: float) -> np.ndarray:
-    """SPM's difference of two gamma densities, as one column."""
-    since = tr * np.arange(n_scans)[:, None] - events["onset"].to_numpy()
-    integrals = [
-        stats.gamma.cdf(t, 6) - stats.gamma.cdf(t, 16) / 6
-        for t in (since, since - events["duration"].to_numpy())
-    ]
-    return np.sum(integrals[0] - integrals[1], axis=1, keepdims=True)
+def canonical_responses(events: pd.DataFrame, n_scans: int, tr: float, shift: Any = 0.0) -> np.ndarray:
+    """SPM's response, later by ``shift`` seconds: scans by shifts."""
+    since = tr * np.arange(n_scans)[:, None, None] - np.reshape(shift, (-1, 1)) - events["onset"].to_numpy()
+    return (
+        np.sum(canonical_step(since) - canonical_step(since - events["duration"].to_numpy()), axis=-1) / 1.2
+    )

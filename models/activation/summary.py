@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from spatialzoo.models.activation.effects import quantile
+
 #: The probability on which discoveries are called, and the paper's threshold for it.
 CALLED_ON, DEFAULT_THRESHOLD = "p_active", 0.8
+AT_AN_FDR = ("p_differs",)
 
 
 def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
-    """Add SDs, contrasts, the delay given activation, and one noise partition."""
+    """Add SDs, contrasts, intervals, the delay given activation, and one noise partition."""
     summary = voxel_summary(means)
     contrasts = json.loads(result.attrs["settings"])["contrasts"]
     if contrasts:
@@ -21,12 +24,37 @@ def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
         summary = summary.assign(
             contrast_mean=mean, contrast_sd=np.sqrt((means["contrast_square"] - mean**2).clip(min=0.0))
         ).drop_vars("contrast_square")
+    if "contrasts" in result.children:
+        summary = summary.assign(result["contrasts"].dataset.data_vars)
+    if "p_exceeds" in summary:
+        summary = summary.assign(_intervals(summary, result["context"]))
     for group in ("posterior", "thinned"):
         if group in result.children and "cluster" in result[group]:
             labels = np.concatenate(result[group]["cluster"].values)
             summary["noise_cluster"] = ("voxel", representative_partition(labels[:: -(-len(labels) // 16)]))
             break
     return summary.assign(n_clusters_mean=float(result["posterior"]["n_clusters"].mean()))
+
+
+def _intervals(summary: xr.Dataset, context: Any) -> dict[str, xr.DataArray]:
+    """The 95% intervals of effects and contrasts; and all of these in percent, if the data have a baseline."""
+    found, kinds = {}, [("beta", "percent", summary["p_active"])]
+    if "contrast_mean" in summary:
+        kinds.append(("contrast", "contrast_percent", summary["p_positive"] + summary["p_negative"]))
+    for name, in_percent, nonzero in kinds:
+        mean, sd = summary[f"{name}_mean"], summary[f"{name}_sd"].values
+        ends = {"low": 0.025, "high": 0.975}.items()
+        own = {end: mean.copy(data=quantile(level, nonzero.values, mean.values, sd)) for end, level in ends}
+        found |= {f"{name}_{end}": field for end, field in own.items()}
+        if "percent_factor" in context:
+            factor = context["percent_factor"].values
+            found |= {f"{in_percent}_{end}": field * factor for end, field in ({"mean": mean} | own).items()}
+    return found
+
+
+def signs(summary: xr.Dataset, on: str) -> xr.DataArray:
+    """The effects whose signs keep clusters apart, for the calls on a probability."""
+    return summary["contrast_mean" if "contrast" in summary[on].dims else "beta_mean"]
 
 
 def voxel_summary(means: xr.Dataset) -> xr.Dataset:

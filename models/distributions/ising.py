@@ -36,15 +36,15 @@ class Ising:
             class_name="Ising",
             **kwargs,
         )
-        indicators.tag.ising = weights, parameters
+        indicators.tag.ising, indicators.tag.is_binary = (weights, parameters), True
         refuse_incomplete_draws(pm.modelcontext(None))
         registry.offer_step("add_delete_swap")
         return indicators
 
 
 def is_binary(variable: Any) -> bool:
-    """Whether a random variable is an ``Ising`` or a ``pm.Bernoulli``."""
-    return hasattr(variable.tag, "ising") or isinstance(variable.owner.op, pm.Bernoulli)
+    """Whether a random variable is an Ising field or a ``pm.Bernoulli``."""
+    return hasattr(variable.tag, "is_binary") or isinstance(variable.owner.op, pm.Bernoulli)
 
 
 def checked_ising(ising: Any) -> tuple[float, float]:
@@ -69,11 +69,11 @@ def _random(
 ) -> np.ndarray:
     shape = () if size is None else tuple(size)
     return np.reshape(
-        [_from_the_past(flatten(weights), ising, rng) for _ in range(int(np.prod(shape)))], (*shape, -1)
+        [from_the_past(flatten(weights), ising, rng) for _ in range(int(np.prod(shape)))], (*shape, -1)
     )
 
 
-def _from_the_past(graph: Any, ising: tuple[float, float], rng: np.random.Generator) -> np.ndarray:
+def from_the_past(graph: Any, ising: tuple[float, float], rng: np.random.Generator) -> np.ndarray:
     """Start ever further back, reusing the later random numbers, until all starts lead to one state."""
     seeds = rng.integers(2**63, size=12)
     for depth in range(seeds.size):

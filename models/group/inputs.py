@@ -13,6 +13,7 @@ from spatialzoo.graph import Graph, as_graph
 from spatialzoo.ids import as_pandas, as_subject, as_text, match_ids, require_unique
 from spatialzoo.models import checks
 from spatialzoo.models.activation.design import SUBJECT_COLUMNS, as_events
+from spatialzoo.models.activation.effects import percent_factor
 from spatialzoo.models.activation.inputs import Series, Timing, as_runs, checked_timing, for_each, prepare
 from spatialzoo.models.activation.predictive import measure_residuals
 from spatialzoo.models.activation.voxels import Voxels
@@ -36,6 +37,8 @@ class Subjects:
     #: For each subject: what its data were divided by, and what turns its beta into their units.
     scale: np.ndarray
     unit: np.ndarray
+    #: What then turns each beta into percent signal change, if every subject has a baseline.
+    percent: np.ndarray | None
     notes: list[str]
     #: For each subject, what the checks of fit need.
     residuals: list[dict[str, float]]
@@ -49,11 +52,11 @@ def prepare_subjects(
     own_tables = len({id(table) for table in own["events"]}) > 1 and not isinstance(ids, pd.RangeIndex)
     notes: list[str] = []
     kept: list[Series] = []
-    residuals = []
-    graph, parts, scales, heights, size, mapped = as_graph(graph), [], [], [], 0, ""
+    residuals, percents, peaks = [], [], []
+    graph, parts, scales, heights, size, mapped = graph, [], [], [], 0, ""
     for number, (name, source) in enumerate(zip(ids, sources, strict=True)):
         runs, who = source() if callable(source) else source, f"Subject {name}: "
-        graph = graph if number else checks.joined_to_columns(graph, as_runs(runs)[0])
+        graph = graph if number else _graph_for(as_runs(runs)[0], graph)
         timing = checked_timing(own["tr"][number], own["start_time"][number], **options)
         events, chosen = _pooled(
             _own_rows(own["events"][number], name, ids if own_tables else None), condition
@@ -66,8 +69,11 @@ def prepare_subjects(
             )
         mapped = series.conditions[0]
         scales.append(series.standardize() if options["standardize"] else (1.0, 1.0))
-        parts.append(series.sums(timing.delay_range))
-        residuals.append(measure_residuals(series, graph, timing.delay_range))
+        parts.append(series.sums())
+        residuals.append(measure_residuals(series, graph))
+        noise = scales[-1][0] * np.sqrt(parts[-1].yy.sum(axis=1) / parts[-1].counts.sum())
+        percents.append(percent_factor(series, noise, []))
+        peaks.append(series.peak)
         heights.append(series.heights[0])
         size += series.data.size
         kept = [*kept, series] if size <= MOST_COEFFICIENTS else []
@@ -76,7 +82,10 @@ def prepare_subjects(
     height, (scale, sd) = float(np.median(heights)) if options["standardize"] else 1.0, np.transpose(scales)
     for series in kept:
         series.lagged /= height
-    notes = checks.graph_notes(graph) + _condensed(notes)
+    notes = checks.graph_notes(graph) * bool(graph.links.nnz) + _condensed(notes)
+    known = [
+        own * np.median(peaks) / peak for own, peak in zip(percents, peaks, strict=True) if own is not None
+    ]
     return Subjects(
         ids,
         graph,
@@ -87,9 +96,22 @@ def prepare_subjects(
         kept,
         scale,
         sd / height,
+        np.array(known, np.float32) if len(known) == len(ids) else None,
         notes,
         residuals,
     )
+
+
+def _graph_for(run: Any, graph: Any) -> Graph:
+    """With no graph, each column is a region on its own."""
+    if graph is not None:
+        return checks.joined_to_columns(as_graph(graph), run)
+    if hasattr(run, "affine") or np.ndim(run) != 2:
+        raise InputError(
+            "With no graph, each run must be a table of scans by regions. For images, see Graph.from_mask."
+        )
+    run = as_pandas(run)
+    return checks.no_links(run.columns if isinstance(run, pd.DataFrame) else pd.RangeIndex(np.shape(run)[1]))
 
 
 def _sources(bold: Any, names: Any) -> tuple[pd.Index, list[Any]]:

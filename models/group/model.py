@@ -22,7 +22,7 @@ from spatialzoo.models.nesting import builder, new_model
 def group_activation(
     bold: Any,
     events: Any,
-    graph: Any,
+    graph: Any = None,
     tr: Any = None,
     *,
     confounds: Any = None,
@@ -39,6 +39,8 @@ def group_activation(
     alpha_prior: tuple[float, float] = (1.0, 1.0),
     concentration: tuple[float, float] = (1.0, 1.0),
     atoms: int = 20,
+    response: str = "poisson",
+    min_share: float | None = None,
 ) -> pm.Model:
     """Map one condition in many subjects, who share the sizes of their effects through a hierarchical
     Dirichlet process.
@@ -52,6 +54,8 @@ def group_activation(
         takes for one subject. An entry may be a function that loads it, so that one is in memory at a time.
     events, confounds, tr, start_time
         A list, or a mapping by subject ID, with an entry for each subject. All but confounds may be shared.
+    graph
+        ``None`` for regional series that have no neighbours.
     condition
         The trial type to map, or several to pool. The others become nuisance regressors.
     subjects
@@ -60,21 +64,28 @@ def group_activation(
         By default ``d`` is -3, and ``e`` is 4 over the median number of neighbours, but at most 1.
     concentration, atoms
         Within subjects and across them, and the truncation.
+    min_share
+        With this, the summary has the share of the population who respond, and the probability that it is larger.
     """
     timing = {
         "high_pass": high_pass,
         "wavelet": wavelet,
         "delay_range": delay_range,
         "standardize": standardize,
+        "response": response,
     }
-    graph = as_graph(graph)
-    coupling = min(1.0, 4 / max(float(np.median(graph.degree)), 1e-9))
+    graph = None if graph is None else as_graph(graph)
+    coupling = 1.0 if graph is None else min(1.0, 4 / max(float(np.median(graph.degree)), 1e-9))
     priors = checked_priors(
         (-3.0, coupling) if ising is None else ising, slab_variance, psi_prior, alpha_prior
     )
     each = {"events": events, "confounds": confounds, "tr": tr, "start_time": start_time}
     problem = Group(
-        prepare_subjects(bold, subjects, each, graph, condition, timing), priors, concentration, atoms
+        prepare_subjects(bold, subjects, each, graph, condition, timing),
+        priors,
+        concentration,
+        atoms,
+        min_share,
     )
     data, maps, (within, across) = problem.data, ("subject", "voxel"), problem.concentration
     coords = {"subject": data.ids, "voxel": data.graph.ids, "atom": range(atoms), "stick": range(atoms - 1)}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from spatialzoo.errors import InputError
 from spatialzoo.graph import storage
 from spatialzoo.models import checks
 from spatialzoo.models.activation import predictive
@@ -13,8 +14,9 @@ from spatialzoo.models.activation.priors import VoxelPriors, rough_noise
 from spatialzoo.models.activation.problem import VOXEL_VARIABLES
 from spatialzoo.models.activation.voxels import work_for
 from spatialzoo.models.group.cohort import Cohort, log_likelihood
+from spatialzoo.models.group.estimates import estimates
 from spatialzoo.models.group.inputs import Subjects
-from spatialzoo.models.problem import Problem, probe
+from spatialzoo.models.problem import Problem, probe, running_means
 from spatialzoo.numerics.neighbours import flatten
 from spatialzoo.values import Values
 
@@ -33,7 +35,9 @@ class Group(Problem):
     name = "group_activation"
     largest_kept = 1000
 
-    def __init__(self, data: Subjects, priors: VoxelPriors, concentration: Any, atoms: int) -> None:
+    def __init__(
+        self, data: Subjects, priors: VoxelPriors, concentration: Any, atoms: int, min_share: Any
+    ) -> None:
         self.data, self.priors, self.notes = data, priors, data.notes
         self.concentration, self.atoms = (
             checks.positive_pair(concentration, "concentration"),
@@ -47,6 +51,10 @@ class Group(Problem):
         }
         self.settings |= priors.settings | {"condition": data.condition, "standardize": data.standardize}
         self.settings |= {"concentration": self.concentration, "atoms": self.atoms}
+        if min_share is not None:
+            if checks.positive(min_share, "min_share") >= 1:
+                raise InputError(f"min_share must lie between 0 and 1, not at {min_share}.")
+            self.settings["min_share"] = float(min_share)
         self.dims = dict.fromkeys(EACH_VOXEL, ("subject", "voxel")) | dict.fromkeys(
             ("share_square", "group_square"), ("voxel",)
         )
@@ -111,12 +119,14 @@ class Group(Problem):
             "group_square": beta.mean(axis=0) ** 2,
         }
 
+    def extra_groups(self, result: Any, unchanged: bool) -> dict[str, xr.Dataset]:
+        return {"estimates": estimates(self.data, running_means(result))} if unchanged else {}
+
     def context(self) -> xr.Dataset:
-        packed = xr.Dataset(
-            {"unit": ("subject_number", self.data.unit)}, attrs=predictive.packed(self.data.residuals)
-        )
+        attrs: dict[str, Any] = predictive.packed(self.data.residuals)
+        attrs = attrs | ({"least_probability": 0.5} if "min_share" in self.settings else {})
         return (
-            packed
-            if self.data.graph.grid is None
-            else packed.merge(storage.pack_grid(self.data.graph.grid), combine_attrs="override")
+            storage.pack_place(self.data.graph)
+            .assign(unit=("subject_number", self.data.unit))
+            .assign_attrs(attrs)
         )

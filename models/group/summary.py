@@ -1,9 +1,11 @@
 """What a result says."""
 
+import json
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
@@ -11,13 +13,14 @@ from spatialzoo.models.activation.summary import voxel_concerns, voxel_summary
 
 #: Subjects are split into clusters only if their mean silhouette is at least this.
 _LEAST_SILHOUETTE = 0.1
+AT_AN_FDR = ("p_prevalent",)
 
 
 def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
     """Each subject's maps; the group's, with their SDs; and clusters of subjects, with a map for each."""
     share, effect = means["p_active"].mean("subject"), means["beta_mean"].mean("subject")
     cluster = xr.DataArray(cluster_subjects(means["p_active"].values), dims="subject", name="cluster")
-    return voxel_summary(
+    summary = voxel_summary(
         means.assign(any_active=means["p_active"]).drop_vars(["share_square", "group_square"])
     ).assign(
         share_active=share,
@@ -27,6 +30,32 @@ def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
         subject_cluster=cluster,
         cluster_share_active=means["p_active"].groupby(cluster).mean(),
     )
+    if (least := json.loads(result.attrs["settings"]).get("min_share")) is None:
+        return summary
+    return summary.assign(population_share(share, summary["share_active_sd"], means.sizes["subject"], least))
+
+
+def population_share(
+    share: xr.DataArray, sd: xr.DataArray, n_subjects: int, least: float
+) -> dict[str, xr.DataArray]:
+    """Given how many of the subjects respond, the population's share is a beta under Jeffreys's prior.
+
+    That number is itself uncertain, so this is the beta with the mixture's mean and variance.
+    """
+    mean, between = (
+        (n_subjects * share.values + 0.5) / (n_subjects + 1),
+        (n_subjects * sd.values / (n_subjects + 1)) ** 2,
+    )
+    size = mean * (1 - mean) / (between + (mean * (1 - mean) - between) / (n_subjects + 2)) - 1
+    beta = stats.beta(mean * size, (1 - mean) * size)
+    fields = {"population_share": mean, "population_share_low": beta.ppf(0.025)}
+    fields |= {"population_share_high": beta.ppf(0.975), "p_prevalent": beta.sf(least)}
+    return {name: share.copy(data=values) for name, values in fields.items()}
+
+
+def signs(summary: xr.Dataset, on: str) -> xr.DataArray:
+    """The effects whose signs keep clusters apart, for the calls on a probability."""
+    return summary["beta_mean" if "subject" in summary[on].dims else "group_effect"]
 
 
 def cluster_subjects(maps: np.ndarray) -> np.ndarray:

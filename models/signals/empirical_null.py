@@ -8,7 +8,7 @@ wider than 1 may just hold much signal, so it is never taken for the null.
 import numpy as np
 
 from spatialzoo.graph import Graph
-from spatialzoo.models.signals.smoothness import fwhm_of_map
+from spatialzoo.models.smoothness import fwhm_of_map
 
 #: Below this many sites, the statistics say too little about their null to estimate or check it.
 FEWEST_FOR_NULL = 200

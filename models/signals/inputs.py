@@ -7,9 +7,8 @@ from scipy import sparse
 
 from spatialzoo.errors import Doubt, InputError
 from spatialzoo.graph import Graph, as_graph
-from spatialzoo.models import checks
+from spatialzoo.models import checks, smoothness
 from spatialzoo.models.distributions.car_precision import CarPrecision
-from spatialzoo.models.signals import smoothness
 from spatialzoo.models.signals.empirical_null import FEWEST_FOR_NULL, empirical_variance
 from spatialzoo.volumes import declared_statistic
 
@@ -130,13 +129,7 @@ class Inputs:
         elif is_estimated:
             links = smoothness.fwhm_of_map(self.statistic, graph, self.noise_variance)
         else:
-            if isinstance(fwhm, str) or np.size(fwhm) not in (1, steps.size):
-                raise InputError(
-                    f"fwhm must be 'estimate', a number, or one for each of {steps.size} axes, not {fwhm!r}."
-                )
-            links = (
-                np.array([checks.positive(width, "fwhm", or_zero=True) for width in np.ravel(fwhm)]) / steps
-            )
+            links = smoothness.in_links(fwhm, graph)
             if links.any() and not graph.links.nnz:
                 raise InputError("fwhm needs a graph of places, such as a grid; gene sets have no distances.")
         source = "given" if not is_estimated else "map" if residuals is None else "residuals"

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from spatialzoo.errors import InputError
 from spatialzoo.graph import Graph, storage
-from spatialzoo.models.signals import smoothness
+from spatialzoo.models import smoothness
 from spatialzoo.models.signals.empirical_null import FEWEST_FOR_NULL
 from spatialzoo.models.verdicts import CHANCE, Check, correlation_check
 

@@ -1,26 +1,29 @@
 """Map the voxels that respond to each condition in one subject's fMRI."""
 
 import json
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import spatialzoo as sz
 from spatialzoo.commands import fitting, fmri
-from spatialzoo.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "bold", type=Path, nargs="+", help="a 4-D image for each run (NIfTI, AFNI or FreeSurfer)"
+        "bold",
+        type=Path,
+        nargs="+",
+        help="a 4-D image for each run (NIfTI, AFNI or FreeSurfer), or GIFTI series",
     )
+    parser.add_argument("--mesh", type=Path, help="the surface on which the runs lie (GIFTI or FreeSurfer)")
     model = fmri.add_arguments(parser, "run")
     model.add_argument(
         "--conditions",
         nargs="+",
         metavar="NAME",
-        help="trial types to map; the rest are nuisance (default: all)",
+        help="trial types to map, or pools such as 'face*' and 'hand=left+right'; the rest are nuisance (default: all)",
     )
     model.add_argument(
         "--contrast",
@@ -32,6 +35,24 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     model.add_argument("--concentration", type=float, metavar="X", help="of the noise clusters (default: 1)")
     model.add_argument("--max-clusters", type=int, metavar="N", help="default: 64")
+    model.add_argument(
+        "--min-effect", type=float, metavar="X", help="size for P(effect > size) (default: 0.5 SD)"
+    )
+    model.add_argument(
+        "--effect-unit",
+        choices=("percent", "noise"),
+        help="of --min-effect (default: percent if that is given)",
+    )
+    model.add_argument(
+        "--shared-noise", type=int, metavar="N", help="most components to regress out (default: 10)"
+    )
+    model.add_argument(
+        "--fwhm", type=float, nargs="+", metavar="MM", help="of the noise (default: estimated)"
+    )
+    model.add_argument(
+        "--pool-delays", action=BooleanOptionalAction, help="learn the typical delay (default)"
+    )
+    fitting.add_cluster_argument(model)
     fitting.add_sampling_arguments(parser)
 
 
@@ -39,6 +60,7 @@ def run(arguments: Namespace) -> None:
     from spatialzoo.io.confounds import with_dummy_scans
     from spatialzoo.io.derivatives import prefix_of
     from spatialzoo.io.pairing import require_own
+    from spatialzoo.models.activation.recommended import ONE_SUBJECT
 
     fitting.check_output(arguments)
     notes: list[str] = []
@@ -51,23 +73,35 @@ def run(arguments: Namespace) -> None:
         arguments.bold,
         arguments.mask,
         notes=notes,
-        **fitting.given(arguments, "tr", "start_time", "resample_mask", "mask_threshold"),
+        **fitting.given(arguments, "tr", "start_time", "resample_mask", "mask_threshold", "mesh"),
     )
     confounds = [
         with_dummy_scans(own, len(run), arguments.dummy_scans)
         for own, run in zip(confounds, bold.runs, strict=True)
     ]
-    contrasts = {text.split("=", 1)[0].strip(): text.split("=", 1)[-1] for text in arguments.contrasts or ()}
-    if len(contrasts) < len(set(arguments.contrasts or ())):
-        raise InputError("Two contrasts have one name, and would share their files.")
-    settings = fmri.settings(arguments, "conditions", "concentration", "max_clusters")
+    own = (
+        "concentration",
+        "max_clusters",
+        "min_effect",
+        "effect_unit",
+        "shared_noise",
+        "fwhm",
+        "pool_delays",
+    )
+    settings = fmri.settings(
+        arguments, ONE_SUBJECT | ({} if arguments.min_effect is None else {"effect_unit": "percent"}), *own
+    )
+    if arguments.conditions:
+        kinds = {kind for table in events for kind in table.get("trial_type", ())}
+        pools = fmri.named([text for text in arguments.conditions if text not in kinds], "conditions")
+        settings["conditions"] = {text: text for text in arguments.conditions if text in kinds} | pools
     model = sz.models.fmri_activation(
         bold.runs,
         events,
         bold.graph,
         bold.tr,
         confounds=confounds,
-        contrasts=contrasts,
+        contrasts=fmri.named(arguments.contrasts, "contrasts"),
         start_time=bold.start_time,
         **settings,
     )
@@ -77,34 +111,45 @@ def run(arguments: Namespace) -> None:
 
 def demo(arguments: Namespace) -> bool:
     """Fit a simulated slice, since no installed library ships a real run."""
+    from spatialzoo.models.activation.recommended import ONE_SUBJECT
+
     data = sz.models.simulate_activation(random_seed=0)
     print(f"\nFitting a simulated 30 by 30 slice with {data.active.sum()} active voxels")
-    model = sz.models.fmri_activation(data.bold, data.events, data.graph, data.tr)
+    model = sz.models.fmri_activation(
+        data.bold, data.events, data.graph, data.tr, **{} if fmri.is_paper_model(arguments) else ONE_SUBJECT
+    )
     fitting.fit(model, arguments, ["The data are simulated."], partial(write, "", None))
     return True
 
 
 def write(prefix: str, like: Any, result: Any, summary: Any, called: Any, folder: Path) -> None:
-    from spatialzoo.graph.storage import unpack_grid
-    from spatialzoo.io.derivatives import labels, write_statmaps
-    from spatialzoo.io.output import write_map, write_table
-    from spatialzoo.views.activation import by_condition, clusters
+    from spatialzoo.graph.storage import unpack_place
+    from spatialzoo.io.derivatives import labels, write_sites, write_statmaps
+    from spatialzoo.io.output import write_table
+    from spatialzoo.views.activation import by_condition, contrast_calls, tables
 
-    grid, settings = unpack_grid(result["context"].dataset), json.loads(result.attrs["settings"])
-    assert grid is not None
+    place, settings = unpack_place(result["context"].dataset), json.loads(result.attrs["settings"])
+    assert place is not None
     label = labels([*settings["conditions"], *(f" {name}" for name in settings["contrasts"])])
+    own = [name for name in summary if name.startswith(("beta_", "percent_", "p_active", "p_exceeds"))]
     for name, fields, calls in by_condition(result, summary, called):
+        write_statmaps(fields[own], calls, place, f"{prefix}contrast-{label[name]}_", folder, like)
+    own, differing = (
+        [name for name in summary if "contrast" in summary[name].dims],
+        contrast_calls(result, summary, called),
+    )
+    for name in settings["contrasts"]:
+        found = None if differing is None else differing.sel(contrast=name)
         write_statmaps(
-            fields[["p_active", "beta_mean", "beta_sd"]],
-            calls,
-            grid,
-            f"{prefix}contrast-{label[name]}_",
+            summary[own].sel(contrast=name),
+            found,
+            place,
+            f"{prefix}contrast-{label[f' {name}']}_",
             folder,
             like,
         )
-    for name in settings["contrasts"]:
-        fields = summary[["contrast_mean", "contrast_sd", "p_positive", "p_negative"]].sel(contrast=name)
-        write_statmaps(fields, None, grid, f"{prefix}contrast-{label[f' {name}']}_", folder, like)
-    write_statmaps(summary[["lambda_if_active", "psi_mean", "alpha_mean"]], None, grid, prefix, folder, like)
-    write_map(summary["noise_cluster"].values, grid, folder / f"{prefix}desc-noise_dseg.nii.gz", like)
-    write_table(clusters(result, summary, called), folder / f"{prefix}clusters.tsv")
+    write_statmaps(summary[["lambda_if_active", "psi_mean", "alpha_mean"]], None, place, prefix, folder, like)
+    write_sites(summary["noise_cluster"].values, place, folder, f"{prefix}desc-noise_dseg", like)
+    for name, table in tables(result, summary, called).items():
+        if name != "summary":
+            write_table(table, folder / f"{prefix}{name}.tsv")

@@ -8,6 +8,8 @@ import spatialzoo as sz
 from spatialzoo.commands import fitting, fmri, reading
 from spatialzoo.errors import InputError, examples
 
+_NOT_REGIONS = ("scan", "volume", "time", "timepoint", "frame", "tr", "run", "session")
+
 
 def images(arguments: Namespace, notes: list[str]) -> tuple[dict[str, Any], Any]:
     """Also one volume, whose header says which space maps are in."""
@@ -46,9 +48,9 @@ def images(arguments: Namespace, notes: list[str]) -> tuple[dict[str, Any], Any]
 def regional_series(arguments: Namespace, notes: list[str]) -> dict[str, Any]:
     from spatialzoo.tabular.names import without_row_numbers
 
-    if arguments.graph is None or arguments.tr is None:
-        raise InputError("Regional time series need --graph and --tr.")
-    graph, column = sz.Graph.read(arguments.graph, symmetrize=arguments.symmetrize), arguments.subject_column
+    if arguments.tr is None:
+        raise InputError("Regional time series need --tr.")
+    graph, column = _graph(arguments, notes), arguments.subject_column
     cells, table = _series(arguments.bold[0], graph, arguments, notes)
     used = {cells.find(name) for name in (*graph.ids, *[column] * bool(column))}
     if others := [name for name in without_row_numbers(cells.text, "", []) if name not in used]:
@@ -79,6 +81,28 @@ def regional_series(arguments: Namespace, notes: list[str]) -> dict[str, Any]:
         }
     _add_dummy_scans(designs, {name: [*map(len, runs)] for name, runs in bold.items()}, arguments)
     return designs | {"bold": bold, "graph": graph} | fitting.given(arguments, "tr", "start_time")
+
+
+def _graph(arguments: Namespace, notes: list[str]) -> Any:
+    """With no neighbour file, every column is a region but those that name subjects, runs and scans."""
+    import pandas as pd
+
+    from spatialzoo.models.checks import no_links
+    from spatialzoo.tabular import names
+    from spatialzoo.tabular.cells import read_cells
+
+    if arguments.graph is not None:
+        return sz.Graph.read(arguments.graph, symmetrize=arguments.symmetrize)
+    column = arguments.subject_column
+    cells = read_cells(arguments.bold[0], [column] * bool(column), [], **reading.table_options(arguments))
+    others = {*names.SUBJECT_NAMES, *_NOT_REGIONS, names.key(column or "")}
+    table = names.without_row_numbers(cells.text, "", [])
+    if not (regions := [name for name in table if names.key(name) not in others]):
+        raise InputError(f"{arguments.bold[0]} has no column that could be a region.")
+    notes.append(
+        f"With no --graph, these columns are taken for regions, with no neighbours: {examples(regions, 20)}."
+    )
+    return no_links(pd.Index(regions))
 
 
 def _series(path: Path, graph: Any, arguments: Namespace, notes: list[str]) -> tuple[Any, Any]:

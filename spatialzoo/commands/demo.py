@@ -15,7 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         choices=[*registry.having("commands").values(), "all"],
         help="default: the two that have real data",
     )
-    fitting.add_paper_argument(parser, "for signals and boundaries")
+    fitting.add_paper_argument(parser, "the papers' models")
     fitting.add_sampling_arguments(parser, out="spatialzoo-demo")
     parser.set_defaults(random_seed=1)
 

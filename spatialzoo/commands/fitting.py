@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import spatialzoo as sz
 from spatialzoo import registry
@@ -16,6 +16,15 @@ from spatialzoo.commands import folder, reading
 from spatialzoo.errors import InputError
 
 type Writer = Callable[[Any, Any, Any, Path], None]
+
+
+class Sequel(NamedTuple):
+    """A second model, built from the first one's result, and fitted by ``fast`` into a folder inside ``--out``."""
+
+    folder: str
+    build: Callable[[Any], Any]
+    notes: list[str]
+    write: Writer
 
 
 def add_sampling_arguments(
@@ -77,6 +86,15 @@ def add_rule_arguments(parser: Any) -> None:
     )
 
 
+def add_cluster_argument(parser: Any) -> None:
+    parser.add_argument("--min-cluster", type=int, metavar="N", help="drop clusters of fewer calls than this")
+
+
+def rule_of(arguments: Namespace) -> dict[str, Any]:
+    """The arguments of ``discoveries``."""
+    return given(arguments, *(name for name in ("fdr", "threshold", "min_cluster") if name in arguments))
+
+
 def add_paper_argument(group: Any, meaning: str) -> None:
     group.add_argument(
         "--paper-model", action="store_true", default=None, help=f"the builder's defaults: {meaning}"
@@ -96,6 +114,8 @@ def check_output(arguments: Namespace, parts: bool = False, tables: tuple[str, .
     from spatialzoo.summaries import check_rule
 
     check_rule(arguments.fdr, arguments.threshold)
+    if rule_of(arguments).get("min_cluster", 1) < 1:
+        raise InputError("--min-cluster must be at least 1.")
     if arguments.sweeps is not None and arguments.sampler not in ("fast", "paper"):
         raise InputError("--sweeps applies to the fast and paper samplers only.")
     folder.require_inputs_apart(arguments, tables)
@@ -111,7 +131,14 @@ def within(arguments: Namespace, name: str) -> Namespace:
     return own
 
 
-def fit(model: Any, arguments: Namespace, notes: list[str], write: Writer, comparison: Any = None) -> Any:
+def fit(
+    model: Any,
+    arguments: Namespace,
+    notes: list[str],
+    write: Writer,
+    comparison: Any = None,
+    then: Sequel | None = None,
+) -> Any:
     """Sample, save, have ``write(result, summary, called, folder)`` add the model's own files, report, and
     return the result.
     """
@@ -120,6 +147,14 @@ def fit(model: Any, arguments: Namespace, notes: list[str], write: Writer, compa
             _noted(model, notes), arguments.sampler, checkpoint=_checkpoint(arguments), **_options(arguments)
         )
         _finish(result, arguments, write, out.update, comparison)
+        if then is not None:
+            # The first result may have been extended, so the second is always sampled afresh.
+            own = Namespace(
+                **vars(arguments) | {"out": arguments.out / then.folder, "checkpoint": False, "resume": False}
+            )
+            print(f"\n{then.folder}")
+            second = sz.sample(_noted(then.build(result), then.notes), **_options(own))
+            _finish(second, own, then.write, out.update)
     return result
 
 
@@ -210,11 +245,9 @@ def _finish(
     if _checkpoint(arguments) is None:  # resuming the run that this one replaced would overwrite it unasked
         discard(arguments.out / "checkpoint")
     record()
-    shown = result, sz.summarize(result), sz.discoveries(result, arguments.fdr, threshold=arguments.threshold)
+    shown = result, sz.summarize(result), sz.discoveries(result, **rule_of(arguments))
     write(*shown, arguments.out)
-    path = sz.report(
-        result, arguments.out / "report.html", comparison=comparison, **given(arguments, "fdr", "threshold")
-    )
+    path = sz.report(result, arguments.out / "report.html", comparison=comparison, **rule_of(arguments))
     record()
     print(registry.part(result.attrs["model"], "views").finding(*shown))
     print(sz.diagnose(result))

@@ -9,8 +9,8 @@ from spatialzoo.commands import fitting, reading
 from spatialzoo.errors import InputError
 
 _PAIRS = {
-    "ising": ("D", "E", "-2.5 0.3 for one subject, and stronger coupling for a group"),
-    "delay_range": ("LOW", "HIGH", "0 8"),
+    "ising": ("D", "E", "learned for one subject; for a group, -3 and at most 1"),
+    "delay_range": ("LOW", "HIGH", "-1 11, or 1 9 for a group, where the canonical response has 5"),
     "psi_prior": ("SHAPE", "SCALE", "3 2"),
     "alpha_prior": ("A", "B", "1 1"),
 }
@@ -56,6 +56,8 @@ def add_arguments(parser: ArgumentParser, unit: str) -> Any:
     )
     reading.add_table_arguments(parser)
     model = parser.add_argument_group("model")
+    fitting.add_paper_argument(model, "a Poisson response with a delay of 0 to 8 s, and fixed priors")
+    model.add_argument("--response", choices=("canonical", "poisson"), help="default: canonical")
     model.add_argument("--wavelet", help="default: db4")
     model.add_argument("--slab-variance", type=float, metavar="X", help="default: 1")
     model.add_argument(
@@ -75,8 +77,27 @@ def add_arguments(parser: ArgumentParser, unit: str) -> Any:
     return model
 
 
-def settings(arguments: Namespace, *own: str) -> dict[str, Any]:
-    return fitting.given(arguments, "high_pass", "wavelet", "slab_variance", "standardize", *_PAIRS, *own)
+def is_paper_model(arguments: Namespace) -> bool:
+    """The paper's samplers have only the paper's model."""
+    return bool(arguments.paper_model or arguments.sampler in ("paper", "vb"))
+
+
+def settings(arguments: Namespace, recommended: dict[str, Any], *own: str) -> dict[str, Any]:
+    """The flags that were given, over the ``recommended`` settings unless the paper's model is wanted."""
+    chosen = {} if is_paper_model(arguments) else dict(recommended)
+    if arguments.response == "poisson":
+        chosen.pop("delay_range", None)
+    return chosen | fitting.given(
+        arguments, "response", "high_pass", "wavelet", "slab_variance", "standardize", *_PAIRS, *own
+    )
+
+
+def named(texts: list[str] | None, what: str) -> dict[str, str]:
+    """From flags of the form ``[NAME=]EXPRESSION``."""
+    found = {text.split("=", 1)[0].strip(): text.split("=", 1)[-1] for text in texts or ()}
+    if len(found) < len(set(texts or ())):
+        raise InputError(f"Two {what} have one name, and would share their files.")
+    return found
 
 
 def listed_runs(arguments: Namespace, notes: list[str]) -> list[Any]:

@@ -21,11 +21,13 @@ _MAPS = ("p_exceeds", "p_active", "p_region", "p_run", "effect_mean", "effect_sd
 _OUTPUTS = (
     *(f"{name}.nii.gz" for name in _MAPS),
     *(f"{name}.tsv" for name in ("summary", "edges", "subjects", "snps", "group", "*clusters")),
-    *(f"{name}.tsv" for name in ("segments", "sets", "covariates")),
+    *(f"{name}.tsv" for name in ("segments", "sets", "covariates", "terms", "credible_sets")),
     *(f"{name}.func.gii" for name in _MAPS),
-    "*stat-*_statmap.nii.gz",
-    "*desc-called_mask.nii.gz",
-    "*desc-noise_dseg.nii.gz",
+    *(
+        f"*{stem}.{ending}"
+        for stem in ("stat-*_statmap", "desc-called_mask", "desc-noise_dseg")
+        for ending in ("nii.gz", "func.gii")
+    ),
     "boundaries.geojson",
 )
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import spatialzoo as sz
-from spatialzoo.commands import activation, cohort, fitting, fmri
+from spatialzoo.commands import activation, cohort, fitting, fmri, second_level
 from spatialzoo.errors import InputError
 
 
@@ -33,6 +33,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_true",
         help="fit the single-subject model to each subject instead, as one job each",
     )
+    model.add_argument(
+        "--min-share", type=float, metavar="X", help="of the population, for calls (default: 0.5)"
+    )
+    fitting.add_cluster_argument(model)
+    second_level.add_flags(parser)
     folder = parser.add_argument_group("for a folder")
     folder.add_argument("--task", help="needed if there are several")
     folder.add_argument("--space", help="needed if there are several")
@@ -47,7 +52,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--bids-root", type=Path, help="the raw data set, which holds the events (default: above the folder)"
     )
     regions = parser.add_argument_group("for regional time series, with a column for each region")
-    regions.add_argument("--graph", type=Path, help="a neighbour file whose IDs are the regions' columns")
+    regions.add_argument(
+        "--graph", type=Path, help="a neighbour file whose IDs are the regions' columns (default: none)"
+    )
     regions.add_argument(
         "--subject-column", metavar="COLUMN", help="names each row's subject, if one table holds them all"
     )
@@ -56,6 +63,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from spatialzoo.models.activation.recommended import GROUP
     from spatialzoo.tabular.containers import is_table_file
 
     fitting.check_output(arguments, arguments.separately, ("subjects.tsv", "summary.tsv", "group.tsv"))
@@ -63,6 +71,8 @@ def run(arguments: Namespace) -> None:
         raise InputError(
             "--sampler vb, --atoms and --concentration belong to the group model, not --separately."
         )
+    if arguments.separately and (arguments.covariates or arguments.population or arguments.min_share):
+        raise InputError("The population needs the group model, not --separately.")
     notes: list[str] = []
     tables = is_table_file(arguments.bold[0])
     inputs, like = (
@@ -70,18 +80,25 @@ def run(arguments: Namespace) -> None:
     )
     if arguments.separately:
         return _fit_separately(inputs, like, arguments, notes)
-    model = sz.models.group_activation(
-        **inputs, **fmri.settings(arguments, "condition", "concentration", "atoms")
+    if arguments.min_cluster and not (inputs["graph"] and inputs["graph"].links.nnz):
+        raise InputError("--min-cluster needs neighbours; give --graph.")
+    then = second_level.sequel(list(inputs["bold"]), like, arguments, notes)
+    settings = fmri.settings(arguments, GROUP, "condition", "concentration", "atoms", "min_share")
+    fitting.fit(
+        sz.models.group_activation(**inputs, **settings), arguments, notes, partial(_write, like), None, then
     )
-    fitting.fit(model, arguments, notes, partial(_write, like))
 
 
 def _fit_separately(inputs: dict[str, Any], like: Any, arguments: Namespace, notes: list[str]) -> None:
     from spatialzoo.io.derivatives import labels
+    from spatialzoo.models.activation.recommended import ONE_SUBJECT
 
     if like is None:
         raise InputError("--separately takes images, not regional time series.")
-    shared = fmri.settings(arguments) | {"graph": inputs.pop("graph"), "conditions": arguments.condition}
+    shared = fmri.settings(arguments, ONE_SUBJECT) | {
+        "graph": inputs.pop("graph"),
+        "conditions": arguments.condition,
+    }
     folders = labels(inputs["bold"], "sub-").values()
     parts = {
         f"sub-{folder}": (
@@ -100,31 +117,45 @@ def _one_subject(bold: Any, **inputs: Any) -> Any:
 
 def demo(arguments: Namespace) -> bool:
     """Fit a simulated group, since no installed library ships a real one."""
+    from spatialzoo.models.activation.recommended import GROUP
+
     data = sz.models.simulate_group(12, effect=0.8, random_seed=0)
     print("\nFitting 12 simulated subjects, in four patterns")
     model = sz.models.group_activation(
-        data.bold, data.events, data.graph, data.tr, subjects=[f"sub-{n + 1:02}" for n in range(12)]
+        data.bold,
+        data.events,
+        data.graph,
+        data.tr,
+        subjects=[f"sub-{n + 1:02}" for n in range(12)],
+        **{} if fmri.is_paper_model(arguments) else GROUP,
     )
     fitting.fit(model, arguments, ["The data are simulated."], partial(_write, None))
     return True
 
 
 def _write(like: Any, result: Any, summary: Any, called: Any, folder: Path) -> None:
-    from spatialzoo.graph.storage import unpack_grid
+    from spatialzoo.graph.storage import unpack_place
     from spatialzoo.io.derivatives import labels, write_statmaps
     from spatialzoo.io.output import write_map, write_table
-    from spatialzoo.views.group import GROUP_FIELDS, subject_table
+    from spatialzoo.views.group import GROUP_FIELDS, POPULATION_FIELDS, prevalent, subject_table
 
-    grid, mark = (
-        unpack_grid(result["context"].dataset),
+    place, mark = (
+        unpack_place(result["context"].dataset),
         {"approximate": True} if summary.attrs["approximate"] else {},
+    )
+    assert place is not None
+    calls = prevalent(result, summary, called)
+    group = (
+        summary[GROUP_FIELDS]
+        if calls is None
+        else summary[GROUP_FIELDS + POPULATION_FIELDS].assign(called=calls)
     )
     each = summary[["p_active", "beta_mean", "beta_sd", "lambda_if_active", "psi_mean", "alpha_mean"]]
     write_table(subject_table(summary, called).assign(**mark), folder / "subjects.tsv")
-    if grid is None:
+    if place.grid is None:
         tables = {
             "summary": each.assign(called=called),
-            "group": summary[GROUP_FIELDS],
+            "group": group,
             "clusters": summary[["cluster_share_active"]],
         }
         for name, fields in tables.items():
@@ -139,16 +170,16 @@ def _write(like: Any, result: Any, summary: Any, called: Any, folder: Path) -> N
         write_statmaps(
             each.isel(subject=number),
             called[number],
-            grid,
+            place,
             f"sub-{label}_{kind}",
             folder / f"sub-{label}",
             like,
         )
-    write_statmaps(summary[GROUP_FIELDS], None, grid, f"group_{kind}", folder, like)
+    write_statmaps(group, calls, place, f"group_{kind}", folder, like)
     for shares in summary["cluster_share_active"]:
         write_map(
             shares.values,
-            grid,
+            place.grid,
             folder / f"cluster-{int(shares['cluster'])}_{kind}stat-share_statmap.nii.gz",
             like,
         )

@@ -13,6 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, help="file or folder to write (default: beside the result)")
     parser.add_argument("--force", action="store_true", help="replace a report that is already there")
     fitting.add_rule_arguments(parser)
+    fitting.add_cluster_argument(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -21,5 +22,5 @@ def run(arguments: Namespace) -> None:
     target = target if target.suffix in (".html", ".htm") else target / "report.html"
     if target.exists() and not arguments.force:
         raise InputError(f"{target} exists. Choose another --out, or pass --force to replace it.")
-    path = sz.report(sz.load(source), target, **fitting.given(arguments, "fdr", "threshold"))
+    path = sz.report(sz.load(source), target, **fitting.rule_of(arguments))
     print(f"Report: {path.absolute()}")

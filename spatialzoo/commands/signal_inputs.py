@@ -63,8 +63,7 @@ def _from_surface(arguments: Namespace, notes: list[str]) -> Statistics:
             f"No mask was given, so the {inside.sum():,} vertices that are not zero or NaN are used."
         )
     else:
-        mask = np.nan_to_num(surfaces.read_surface_values(arguments.mask, n_vertices=len(coordinates)))
-        inside = mask != 0 if arguments.mask_threshold is None else mask > arguments.mask_threshold
+        inside = surfaces.read_surface_mask(arguments.mask, len(coordinates), arguments.mask_threshold)
         if lost := int(np.isnan(values[inside]).sum()):
             notes.append(f"Dropped {count(lost, 'NaN value')} from the mask.")
             inside &= ~np.isnan(values)

@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import sparse
 
 from spatialzoo.graph.core import Graph
-from spatialzoo.graph.lattice import Grid
+from spatialzoo.graph.lattice import Grid, lattice_links
 from spatialzoo.graph.layouts import Line, Mesh
 from spatialzoo.graph.polygons import Shapes
 
@@ -55,6 +55,22 @@ def unpack(packed: xr.Dataset) -> Graph:
         graph.mesh = Mesh(*(packed[f"mesh_{part}"].values for part in ("coordinates", "faces", "vertices")))
     graph.grid = unpack_grid(packed)
     graph.shapes = _unpack_shapes(packed) if "vertices" in packed else None
+    return graph
+
+
+def pack_place(graph: Graph) -> xr.Dataset:
+    """Enough to draw maps and find their clusters: the grid, if there is one, and else the whole graph."""
+    return pack(graph) if graph.grid is None else pack_grid(graph.grid)
+
+
+def unpack_place(packed: xr.Dataset) -> Graph | None:
+    """From ``pack`` or ``pack_place``. A grid alone gives links between cells that share a face."""
+    if "link_sites" in packed:
+        return unpack(packed)
+    if (grid := unpack_grid(packed)) is None:
+        return None
+    graph = Graph(lattice_links(grid.mask, 1))
+    graph.grid = grid
     return graph
 
 

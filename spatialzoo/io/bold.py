@@ -10,9 +10,9 @@ import numpy as np
 
 from spatialzoo.errors import Doubt, InputError, LoggedNotes, count, examples
 from spatialzoo.graph import Graph
-from spatialzoo.io import bids
+from spatialzoo.io import bids, surfaces
 from spatialzoo.io.images import image_like, read_image, read_mask, same_grid
-from spatialzoo.io.timing import note_unsteady_scans, read_timing
+from spatialzoo.io.timing import note_unsteady_scans, read_timing, timing_of
 from spatialzoo.text import FilePath
 
 
@@ -24,7 +24,7 @@ class Bold:
     graph: Graph
     tr: float
     start_time: float
-    #: One volume of the first run, whose header says which space maps are in.
+    #: One volume of the first run, whose header says which space maps are in. For a surface, its hemisphere.
     template: Any
 
 
@@ -37,10 +37,12 @@ def read_bold(
     resample_mask: bool = False,
     notes: list[str] | None = None,
     mask_threshold: float | None = None,
+    mesh: FilePath | None = None,
 ) -> Bold:
     """Read one subject's 4-D runs inside a mask, which is computed if not given. NaN and constant voxels are dropped.
 
-    The TR is the argument, else the BIDS sidecar's, else a plausible one in the header.
+    The TR is the argument, else the BIDS sidecar's, else a plausible one in the header. With a ``mesh``, the runs and
+    the mask are GIFTI files or FreeSurfer overlays on it.
     """
     notes = LoggedNotes() if notes is None else notes
     earlier = len(notes)
@@ -52,28 +54,74 @@ def read_bold(
                 f"Images of the subjects {examples(sorted(map(str, people)))} are taken for one subject's runs."
             )
         )
+    if mesh is None:
+        runs, timings, template, inside = _volumes(
+            files, mask, (resample_mask, mask_threshold), (tr, start_time), notes
+        )
+    elif resample_mask:
+        raise InputError("A mask can be resampled to a volume, but not to a surface.")
+    else:
+        coordinates, faces = surfaces.read_mesh(mesh)
+        runs, inside = _on_surface(files, mask, mask_threshold, len(coordinates), notes)
+        headers = [(len(run), surfaces.time_step(path)) for path, run in zip(files, runs, strict=True)]
+        timings = [timing_of(*own, tr, start_time, notes) for own in zip(files, headers, strict=True)]
+        template = surfaces.structure_of(*files, mesh, mask if isinstance(mask, str | Path) else None)
+    if np.ptp(timings, axis=0).max() > 1e-3:
+        raise InputError(f"The runs differ in (TR, start time): {examples(timings)}. Fit them separately.")
+    usable = np.all([usable_voxels(run) for run in runs], axis=0)
+    if mesh is None:
+        graph = graph_of_usable(inside, usable, template, notes)
+    else:
+        graph = Graph.from_mesh(coordinates, faces, mask=_kept(inside, usable, notes))
+    for path, run in zip(files, runs, strict=True):
+        note_unsteady_scans(path.name, run[:40, usable], notes)
+    graph.notes = tuple(notes[earlier:])  # so that they reach the model's report
+    return Bold(runs if usable.all() else [run[:, usable] for run in runs], graph, *timings[0], template)
+
+
+def _volumes(
+    files: list[Path],
+    mask: Any,
+    masking: tuple[bool, float | None],
+    timing: tuple[Any, Any],
+    notes: list[str],
+) -> tuple[list[np.ndarray], list[tuple[float, float]], Any, np.ndarray]:
+    """The runs, their timings, a template and the mask."""
     runs, timings, template, inside = [], [], None, np.empty(0, bool)
     for path in files:
+        if surfaces.is_gifti(path):
+            raise InputError(f"{path} holds values on a surface. Give that surface with --mesh (mesh=).")
         image = read_image(path, ndim=4)
         if template is None:
             template = nib.Nifti1Image(np.array(image.dataobj[..., 0]), image.affine, image.header)
             inside = (
                 brain_mask(image, notes)
                 if mask is None
-                else read_mask(mask, image, resample=resample_mask, notes=notes, threshold=mask_threshold)
+                else read_mask(mask, image, resample=masking[0], notes=notes, threshold=masking[1])
             )
         elif not same_grid(image, template):
             raise InputError(f"{path} is on another grid than {files[0]}; resample the runs to one.")
-        timings.append(read_timing(path, image, tr, start_time, notes))
+        timings.append(read_timing(path, image, *timing, notes))
         runs.append(np.asarray(image.dataobj)[inside].T)
-    if np.ptp(timings, axis=0).max() > 1e-3:
-        raise InputError(f"The runs differ in (TR, start time): {examples(timings)}. Fit them separately.")
-    usable = np.all([usable_voxels(run) for run in runs], axis=0)
-    graph = graph_of_usable(inside, usable, template, notes)
-    for path, run in zip(files, runs, strict=True):
-        note_unsteady_scans(path.name, run[:40, usable], notes)
-    graph.notes = tuple(notes[earlier:])  # so that they reach the model's report
-    return Bold(runs if usable.all() else [run[:, usable] for run in runs], graph, *timings[0], template)
+    return runs, timings, template, inside
+
+
+def _on_surface(
+    files: list[Path], mask: Any, threshold: float | None, n_vertices: int, notes: list[str]
+) -> tuple[list[np.ndarray], np.ndarray]:
+    if len(sides := {bids.entity(path, "hemi") for path in files} - {None}) > 1:
+        raise InputError(
+            f"The runs are of the hemispheres {examples(sorted(map(str, sides)))}. Fit one at a time."
+        )
+    runs = [surfaces.read_series(path, n_vertices) for path in files]
+    if mask is None:
+        inside = usable_voxels(runs[0])
+        notes.append(f"No mask was given, so the {inside.sum():,} vertices that vary are used.")
+    elif isinstance(mask, str | Path):
+        inside = surfaces.read_surface_mask(mask, n_vertices, threshold)
+    elif (inside := np.nan_to_num(mask) != 0).shape != (n_vertices,):
+        raise InputError(f"The mask has {inside.size:,} values, but the mesh has {n_vertices:,} vertices.")
+    return [run[:, inside] for run in runs], inside
 
 
 def check_runs(files: Sequence[Path], notes: list[str]) -> None:
@@ -97,13 +145,17 @@ def usable_voxels(run: np.ndarray) -> np.ndarray:
 
 
 def graph_of_usable(inside: np.ndarray, usable: np.ndarray, template: Any, notes: list[str]) -> Graph:
+    return Graph.from_mask(image_like(_kept(inside, usable, notes), template))
+
+
+def _kept(inside: np.ndarray, usable: np.ndarray, notes: list[str]) -> np.ndarray:
     if not usable.any():
         raise InputError("Every voxel in the mask is NaN or constant in some image.")
     if not usable.all():
         notes.append(f"Dropped {count(int((~usable).sum()), 'NaN or constant voxel')} from the mask.")
     kept = inside.astype(np.uint8)
     kept[inside] = usable
-    return Graph.from_mask(image_like(kept, template))
+    return kept
 
 
 def brain_mask(image: Any, notes: list[str]) -> np.ndarray:

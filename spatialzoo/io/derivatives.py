@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from spatialzoo.graph.lattice import Grid
+from spatialzoo.graph import Graph
 from spatialzoo.io.output import write_map
+from spatialzoo.io.surfaces import write_surface_values
 
 #: Summary field -> its ``stat-`` label.
 _STATS = {
@@ -22,11 +23,26 @@ _STATS = {
     "contrast_sd": "sd",
     "p_positive": "positive",
     "p_negative": "negative",
+    "p_exceeds": "exceeds",
+    "p_contrast_exceeds": "exceeds",
+    "p_differs": "probability",
+    "contrast_z": "z",
+    **{f"{name}_{end}": end for name in ("beta", "contrast", "effect") for end in ("low", "high")},
+    **{f"{name}percent_mean": "percent" for name in ("", "contrast_")},
+    **{f"{name}percent_{end}": f"percent{end}" for name in ("", "contrast_") for end in ("low", "high")},
     "lambda_if_active": "delay",
     "psi_mean": "psi",
     "alpha_mean": "alpha",
     "share_active": "share",
     "share_active_sd": "sharesd",
+    "population_share": "population",
+    "population_share_low": "populationlow",
+    "population_share_high": "populationhigh",
+    "p_prevalent": "prevalent",
+    "p_effect": "probability",
+    "effect_mean": "effect",
+    "effect_sd": "sd",
+    "tau_mean": "tau",
     "group_effect": "effect",
     "group_effect_sd": "sd",
 }
@@ -65,15 +81,19 @@ def prefix_of(paths: list[Path]) -> str:
     return "".join(f"{part}_" for part in parts[0] if all(part in others for others in parts))
 
 
-def write_statmaps(fields: Any, called: Any, grid: Grid, start: str, folder: Path, like: Any) -> None:
+def write_statmaps(fields: Any, called: Any, place: Graph, start: str, folder: Path, like: Any) -> None:
     """Write those of ``fields`` that have a label, and the calls if given. Names begin with ``start``."""
     for name in fields:
         if name in _STATS:
-            write_map(
-                np.nan_to_num(fields[name].values),
-                grid,
-                folder / f"{start}stat-{_STATS[name]}_statmap.nii.gz",
-                like,
-            )
+            values = np.nan_to_num(fields[name].values)
+            write_sites(values, place, folder, f"{start}stat-{_STATS[name]}_statmap", like)
     if called is not None:
-        write_map(called.values, grid, folder / f"{start}desc-called_mask.nii.gz", like)
+        write_sites(called.values, place, folder, f"{start}desc-called_mask", like)
+
+
+def write_sites(values: np.ndarray, place: Graph, folder: Path, stem: str, like: Any) -> None:
+    """As NIfTI in the space of the image ``like``, or as GIFTI of the hemisphere that ``like`` names."""
+    if place.mesh is not None:
+        write_surface_values(place.mesh.fill(values, 0.0), stem, like, folder / f"{stem}.func.gii")
+    elif place.grid is not None:
+        write_map(values, place.grid, folder / f"{stem}.nii.gz", like)

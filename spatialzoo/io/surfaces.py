@@ -98,14 +98,35 @@ def surface_map(path: FilePath, volume: int | str | None, n_vertices: int | None
 
 
 def read_series(path: FilePath, n_vertices: int) -> np.ndarray:
-    """All of a file's maps, by vertices."""
+    """All of a file's maps, by vertices. Those that it does not list are NaN."""
     with _reading(path):
-        series = np.array([values for _, values, _ in _maps(nib.load(path), path)[0]], float)
+        maps, numbers = _maps(nib.load(path), path)
+        series = np.array([values for _, values, _ in maps], np.result_type(np.float32, maps[0][1]))
+        if numbers is not None and 0 <= numbers.min() <= numbers.max() < n_vertices:
+            listed, series = series, np.full((len(series), n_vertices), np.nan, series.dtype)
+            series[:, numbers] = listed
     if series.shape[1] != n_vertices:
         raise InputError(
             f"{path} has {series.shape[1]:,} values in a map, but the mesh has {n_vertices:,} vertices."
         )
     return series
+
+
+def time_step(path: FilePath) -> float:
+    """In seconds, or 0 if the file has none. Writers use seconds or milliseconds, which no real TR confuses."""
+    with _reading(path):
+        image: Any = nib.load(path)
+        if isinstance(image, nib.MGHImage):
+            step = float(image.header["tr"])
+        else:
+            steps = (meta.get("TimeStep") for meta in (image.meta, *(array.meta for array in image.darrays)))
+            step = float(next(filter(None, steps), 0.0))
+    return step / 1000 if step > 30 else step
+
+
+def read_surface_mask(path: FilePath, n_vertices: int, threshold: float | None) -> np.ndarray:
+    values = np.nan_to_num(read_surface_values(path, n_vertices=n_vertices))
+    return values != 0 if threshold is None else values > threshold
 
 
 def _maps(image: Any, path: FilePath) -> tuple[list[tuple[str, np.ndarray, Any]], np.ndarray | None]:

@@ -17,10 +17,18 @@ def read_timing(
     path: Path, image: Any, tr: float | None, start_time: float | None, notes: list[str]
 ) -> tuple[float, float]:
     """The TR, and the time of the first scan."""
+    spacing = float(image.header["pixdim"][4]) * {"msec": 1e-3, "usec": 1e-6}.get(units_of(image)[1], 1.0)
+    return timing_of(path, (image.shape[3], spacing), tr, start_time, notes)
+
+
+def timing_of(
+    path: Path, header: tuple[int, float], tr: float | None, start_time: float | None, notes: list[str]
+) -> tuple[float, float]:
+    """``header`` has the number of scans, and the seconds between them by the file itself."""
+    n_scans, spacing = header
     sidecar = _sidecar(path, notes)
     if "VolumeTiming" in sidecar:
-        sidecar |= _from_volume_timing(path, sidecar, image.shape[3], tr, notes)
-    spacing = float(image.header["pixdim"][4]) * {"msec": 1e-3, "usec": 1e-6}.get(units_of(image)[1], 1.0)
+        sidecar |= _from_volume_timing(path, sidecar, n_scans, tr, notes)
     sources = {
         "the argument": tr,
         "the sidecar": sidecar.get("RepetitionTime"),
@@ -40,7 +48,7 @@ def read_timing(
         )
     source, chosen = next(iter(plausible.items()))
     for name, value in sources.items():
-        if value is not None and abs(value - chosen) > 1e-3:
+        if value is not None and (value or name != "the header") and abs(value - chosen) > 1e-3:
             notes.append(
                 f"{path.name}: the TR is {chosen:g} s by {source}, which is used, but {value:g} by {name}."
             )

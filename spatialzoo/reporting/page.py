@@ -22,17 +22,19 @@ def report(
     *,
     fdr: float | None = None,
     threshold: float | None = None,
+    min_cluster: int | None = None,
     comparison: Any = None,
     **named: Any,
 ) -> Path:
     """Write one HTML file, which needs no network, with the finding and whether to trust it.
 
-    ``fdr`` and ``threshold`` are those of ``discoveries``. ``comparison`` adds the outcome of ``validation.compare``.
+    ``fdr``, ``threshold`` and ``min_cluster`` are those of ``discoveries``. ``comparison`` adds the outcome of
+    ``validation.compare``.
     For a model of your own, ``named`` takes the ``indicator``, ``labels`` and ``graph`` of ``summarize``.
     """
     result = as_zoo_result(idata, **named)
     view = view_of(result)
-    shown = result, summarize(result), discoveries(result, fdr, threshold=threshold)
+    shown = result, summarize(result), discoveries(result, fdr, threshold=threshold, min_cluster=min_cluster)
     picture = Figure(layout="constrained")
     view.draw(picture, *shown)
     diagnosis, approximate = diagnose(result), is_approximate(result)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from spatialzoo.errors import count
 from spatialzoo.graph.storage import unpack_grid
+from spatialzoo.summaries import call_at_an_fdr
 from spatialzoo.views import Section
 from spatialzoo.views.activation import voxel_methods
 from spatialzoo.views.slices import Layer, draw_layers
@@ -20,6 +21,12 @@ CITATION = (
     "nonparametric Bayesian model of multi-subject fMRI data. Annals of Applied Statistics."
 )
 GROUP_FIELDS = ["share_active", "share_active_sd", "group_effect", "group_effect_sd"]
+POPULATION_FIELDS = ["population_share", "population_share_low", "population_share_high", "p_prevalent"]
+
+
+def prevalent(result: Any, summary: xr.Dataset, called: xr.DataArray) -> xr.DataArray | None:
+    """Where more than ``min_share`` of the population respond."""
+    return call_at_an_fdr(result, summary, called, "p_prevalent") if "p_prevalent" in summary else None
 
 
 def draw(figure: Figure, result: Any, summary: xr.Dataset, called: xr.DataArray) -> None:
@@ -28,6 +35,10 @@ def draw(figure: Figure, result: Any, summary: xr.Dataset, called: xr.DataArray)
         Layer("Mean effect", summary["group_effect"].values),
         Layer("SD of the mean effect", summary["group_effect_sd"].values, "plain"),
     ]
+    if (calls := prevalent(result, summary, called)) is not None:
+        layers[0] = Layer(
+            "Share of people who respond", summary["population_share"].values, "probability", calls.values
+        )
     _draw(figure, result, summary, layers)
 
 
@@ -51,6 +62,11 @@ def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
         f"the median one in {float(called.sum('voxel').median()):,.0f} of "
         f"{count(summary.sizes['voxel'], unit)} ({called.attrs['rule']})."
     )
+    if (calls := prevalent(result, summary, called)) is not None:
+        text += (
+            f" Over {json.loads(result.attrs['settings'])['min_share']:.0%} of the population respond in "
+            f"{count(int(calls.sum()), unit)} ({calls.attrs['rule']})."
+        )
     return text + f" Their maps fall into {summary.sizes['cluster']} clusters." * (
         summary.sizes["cluster"] > 1
     )
@@ -63,7 +79,7 @@ def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
         f"{voxel_methods(result)} Non-zero effects followed a hierarchical Dirichlet process truncated at "
         f"{settings['atoms']} atoms. Calls were made within each subject ({called.attrs['rule']}), and subjects "
         "were grouped by Ward's clustering of their probability maps."
-    )
+    ) + " The population's share of responders had Jeffreys's prior." * ("p_prevalent" in summary)
 
 
 def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:

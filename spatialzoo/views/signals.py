@@ -13,7 +13,7 @@ from spatialzoo.graph.storage import unpack
 from spatialzoo.models import moran_check
 from spatialzoo.models.signals.predictive import smoothness_of
 from spatialzoo.views import Section, literal
-from spatialzoo.views.signal_tables import gathered
+from spatialzoo.views.site_tables import gathered
 from spatialzoo.views.slices import Layer, draw_slices
 from spatialzoo.views.surfaces import draw_surface
 

@@ -9,8 +9,8 @@ from scipy import ndimage, stats
 from scipy.sparse.csgraph import shortest_path
 
 import spatialzoo as sz
+from spatialzoo.models import smoothness
 from spatialzoo.models.identity import problem_of
-from spatialzoo.models.signals import smoothness
 from spatialzoo.models.signals.empirical_null import empirical_variance
 from spatialzoo.validation.signals.error_rates import score_map
 from spatialzoo.validation.signals.scenarios import Scenario

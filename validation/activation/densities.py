@@ -64,7 +64,9 @@ def terms_of(problem: Any) -> Terms:
         slab_conditional(state, given, 0, 0)
         usual = vx.log_bayes_factor(state.work, voxels, 0, np.ones(1, np.int64), tau)
         usual += log_prior_odds(given.graph, v["gamma"], 0, given.ising)
-        odds = begin_pass(given.graph, state.gamma, given.ising, np.random.default_rng(0)).odds[0, 0]
+        odds = begin_pass(
+            given.graph, state.gamma, state.ising.sparsity, given.ising[1], np.random.default_rng(0)
+        ).odds[0, 0]
         quick = vx.log_bayes_factor_alone(state.work, voxels, 0, 0, tau) + np.log(odds)
         return switch(v) + v["gamma"][0] * (quick - usual)
 

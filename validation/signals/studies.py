@@ -11,7 +11,7 @@ from scipy import ndimage, stats
 
 import spatialzoo as sz
 from spatialzoo.models.signals.inputs import recommended
-from spatialzoo.models.signals.smoothness import robust_sd
+from spatialzoo.models.smoothness import robust_sd
 from spatialzoo.validation.rates import called_rates, with_errors
 from spatialzoo.validation.signals.error_rates import held_out, real_noise
 from spatialzoo.validation.signals.faults import FAULTS

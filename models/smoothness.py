@@ -4,6 +4,7 @@ The model takes the noise for independent. Linking each site only to others most
 correlation for the field to take for signal, while a signal as wide as the noise still lends its sites strength.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,12 @@ from scipy.sparse.csgraph import breadth_first_order
 from spatialzoo.errors import InputError
 from spatialzoo.graph import Graph
 from spatialzoo.graph.lattice import lattice_links
+from spatialzoo.models import checks
 
 #: Links are at least this many FWHMs long. Longer ones lose power, and shorter ones make false calls.
 REACH = 0.65
+#: An Ising prior pulls harder than a CAR, so its links are longer.
+ISING_REACH = 1.2
 #: Of Gaussian-smoothed noise, along such a link.
 MOST_CORRELATION = 0.25 ** (REACH**2)
 #: With fewer links than this along an axis, its smoothness is not estimated.
@@ -79,8 +83,29 @@ def _fwhm(correlations: np.ndarray) -> np.ndarray:
     return np.where(correlations > 0.1, widths, 0.0)
 
 
-def spacing_for(fwhm: np.ndarray) -> list[int]:
-    return [max(int(np.ceil(REACH * width)), 1) for width in fwhm]
+def described(fwhm: Any, graph: Graph, estimate: Callable[[], np.ndarray]) -> dict[str, Any]:
+    """A builder's ``fwhm`` in the graph's units, and the links' ``spacing``. ``estimate`` gives residuals."""
+    if fwhm is None:
+        return {}
+    is_estimated = isinstance(fwhm, str) and fwhm == "estimate"
+    links = fwhm_of_residuals(estimate(), graph) if is_estimated else in_links(fwhm, graph)
+    return {
+        "fwhm": (links * step_lengths(graph)).round(4).tolist(),
+        "spacing": spacing_for(links, ISING_REACH),
+    }
+
+
+def in_links(fwhm: Any, graph: Graph) -> np.ndarray:
+    steps = step_lengths(graph)
+    if isinstance(fwhm, str) or np.size(fwhm) not in (1, steps.size):
+        raise InputError(
+            f"fwhm must be 'estimate', a number, or one for each of {steps.size} axes, not {fwhm!r}."
+        )
+    return np.array([checks.positive(width, "fwhm", or_zero=True) for width in np.ravel(fwhm)]) / steps
+
+
+def spacing_for(fwhm: np.ndarray, reach: float = REACH) -> list[int]:
+    return [max(int(np.ceil(reach * width)), 1) for width in fwhm]
 
 
 def spaced(graph: Graph, spacing: Any) -> Graph:

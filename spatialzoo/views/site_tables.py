@@ -1,14 +1,16 @@
 """Called sites, gathered as people report them: in clusters, segments or sets."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from nibabel.affines import voxel_sizes
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from spatialzoo.graph import Graph
 from spatialzoo.graph.lattice import Grid, lattice_links
 from spatialzoo.graph.layouts import Line, Mesh
+from spatialzoo.graph.pieces import piece_numbers, sides
 from spatialzoo.views.slices import cluster_table
 
 
@@ -23,13 +25,21 @@ def gathered(graph: Graph, sites: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {"sets": _sets(graph, sites)} if graph.set_names.size else {}
 
 
+def clusters_of(graph: Graph, called: Any, effect: Any, probability: Any) -> pd.DataFrame:
+    """Of any map on a grid or a mesh."""
+    if graph.grid is not None:
+        return cluster_table(graph.grid, called, effect, probability)
+    assert graph.mesh is not None
+    sites = pd.DataFrame(
+        {"called": called, "effect_mean": effect, "p_exceeds": probability, "statistic": effect}
+    )
+    return _mesh_clusters(graph.mesh, graph.links, sites).drop(columns=["peak_statistic", "mean_effect"])
+
+
 def _pieces(links: sparse.csr_array, sites: pd.DataFrame) -> pd.DataFrame:
     """The called sites, each with its connected ``piece`` of one sign."""
-    side = (sites["called"] * np.where(sites["effect_mean"] < 0, -1, 1)).to_numpy()
-    first, second = links.nonzero()
-    kept = (side[first] == side[second]) & (side[first] != 0)
-    joined = sparse.csr_array((np.ones(kept.sum()), (first[kept], second[kept])), links.shape)
-    return sites.assign(piece=connected_components(joined)[1])[side != 0]
+    side = sides(sites["called"].to_numpy(), sites["effect_mean"].to_numpy())
+    return sites.assign(piece=piece_numbers(links, side))[side != 0]
 
 
 def _peaks(pieces: pd.DataFrame, column: str) -> np.ndarray:

@@ -1,0 +1,61 @@
+"""Effects in units that can be reported: percent signal change, or the voxel's SD."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from spatialzoo.errors import InputError, count
+from spatialzoo.models import checks
+from spatialzoo.models.activation.inputs import Series
+
+#: A voxel's mean is a baseline if it is at least this many times its SD.
+_LEAST_BASELINE = 3.0
+
+
+def percent_factor(series: Series, sd: np.ndarray, notes: list[str]) -> np.ndarray | None:
+    """What turns each voxel's beta into percent signal change, unless the data were centred.
+
+    A voxel too dark to have a baseline is given the least that counts as one.
+    """
+    if (dark := series.baseline <= _LEAST_BASELINE * sd).mean() > 0.2:
+        notes.append(
+            f"The data look centred, with means under {_LEAST_BASELINE:g} SDs, so nothing is given in percent."
+        )
+        return None
+    if dark.any():
+        notes.append(
+            f"Percent signal change is understated in {count(int(dark.sum()), 'voxel')} with no baseline."
+        )
+    return 100 * series.peak / np.maximum(series.baseline, _LEAST_BASELINE * sd)
+
+
+class Sizes:
+    """``least`` is ``min_effect`` as each voxel's beta. ``sd`` is in the data's units."""
+
+    def __init__(self, min_effect: Any, unit: str, series: Series, sd: np.ndarray, notes: list[str]) -> None:
+        size = checks.positive(min_effect, "min_effect", or_zero=True)
+        self.percent, factor = percent_factor(series, sd, notes), series.peak / sd
+        if checks.one_of(unit, "effect_unit", ("percent", "noise")) == "percent":
+            if self.percent is None:
+                raise InputError(
+                    "The data look centred, so min_effect cannot be in percent. Use effect_unit='noise'."
+                )
+            factor = self.percent
+        self.least = size / factor
+        self.settings = {
+            "min_effect": size,
+            "effect_unit": unit,
+            "duration": float(np.median(series.durations)),
+        }
+
+
+def quantile(level: float, nonzero: Any, mean: Any, sd: Any) -> Any:
+    """Of an effect with this mean and SD that is zero, or with probability ``nonzero`` is normal."""
+    share = np.clip(nonzero, 1e-9, 1.0)
+    centre = mean / share
+    spread = np.sqrt(np.maximum((sd**2 + mean**2) / share - centre**2, 1e-300))
+    below = share * ndtr(-centre / spread)
+    within = np.where(level < below, level, level - 1 + share) / share
+    found = centre + spread * ndtri(np.clip(within, 1e-12, 1 - 1e-12))
+    return found * ((level < below) | (level > below + 1 - share))

@@ -1,0 +1,144 @@
+"""Subjects' estimates, and the design that they are regressed on."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spatialzoo.errors import InputError, count, examples
+from spatialzoo.graph import Graph, as_graph
+from spatialzoo.graph.storage import unpack_place
+from spatialzoo.ids import as_pandas, as_subject, as_text, match_ids, require_unique
+from spatialzoo.models import checks
+from spatialzoo.models.covariates import as_frame, coded
+
+MEAN = "mean"
+#: Beyond one for each term.
+SPARE_SUBJECTS = 2
+
+
+class Estimates(NamedTuple):
+    """Subjects by sites, in the ``unit`` named, if any."""
+
+    effects: np.ndarray
+    errors: np.ndarray
+    ids: pd.Index
+    graph: Graph
+    unit: str
+    notes: list[str]
+
+
+class Design(NamedTuple):
+    """Subjects by terms: ones, and then covariates less their means and over their ``sd``."""
+
+    columns: np.ndarray
+    terms: list[str]
+    sd: np.ndarray
+
+
+def checked_estimates(effects: Any, errors: Any, graph: Any, subjects: Any) -> Estimates:
+    if isinstance(effects, xr.DataTree):
+        if any(given is not None for given in (errors, graph, subjects)):
+            raise InputError("A group's result has its own standard errors, graph and subjects.")
+        return _of_result(effects)
+    if errors is None:
+        raise InputError("Give the effects' standard_errors, or a result of group_activation.")
+    notes: list[str] = []
+    first, second = (_table(*own) for own in ((effects, "effects"), (errors, "standard_errors")))
+    if first.shape != second.shape:
+        raise InputError(f"effects has shape {first.shape}, but standard_errors has {second.shape}.")
+    for axis in (0, 1):
+        if not any(isinstance(table.axes[axis], pd.RangeIndex) for table in (first, second)):
+            sides = "effects", "standard_errors"
+            second = second.take(match_ids(first.axes[axis], second.axes[axis], sides, notes), axis=axis)
+    graph = (
+        checks.no_links(first.columns) if graph is None else checks.joined_to_columns(as_graph(graph), first)
+    )
+    if first.shape[1] != len(graph):
+        raise InputError(
+            f"effects has shape {first.shape}; it must be subjects by the graph's {len(graph):,} sites."
+        )
+    ids = first.index if subjects is None else pd.Index(list(subjects))
+    if len(ids) != len(first):
+        raise InputError(f"There are {len(first)} subjects in effects but {len(ids)} IDs.")
+    require_unique(as_text(ids), "subjects")
+    order: Any = slice(None)
+    if graph.labelled and not isinstance(first.columns, pd.RangeIndex):
+        order = match_ids(graph.ids, first.columns, ("the graph", "the effects' columns"), notes)
+    values, sds = (table.to_numpy()[:, order] for table in (first, second))
+    checks.refuse(~np.isfinite(values).all(axis=0), graph, "effects is NaN or infinite")
+    checks.refuse(
+        ~((sds > 0) & (sds < np.inf)).all(axis=0), graph, "standard_errors is not positive and finite"
+    )
+    return Estimates(values, sds, ids, graph, "", notes)
+
+
+def _table(given: Any, name: str) -> pd.DataFrame:
+    given = as_pandas(given)
+    if (values := checks.numbers(given, name)).ndim != 2:
+        raise InputError(f"{name} must be subjects by sites; its shape is {values.shape}.")
+    return pd.DataFrame(values, *given.axes) if isinstance(given, pd.DataFrame) else pd.DataFrame(values)
+
+
+def _of_result(result: xr.DataTree) -> Estimates:
+    if "estimates" not in result.children:
+        raise InputError(
+            "This result holds no subjects' estimates. Sample a model of group_activation, as it was built, with any "
+            "sampler but 'vb'."
+        )
+    found, graph = result["estimates"].to_dataset(), unpack_place(result["context"].dataset)
+    assert graph is not None
+    subjects, sites = (result["running"].indexes[name] for name in ("subject", "voxel"))
+    subjects = pd.RangeIndex(len(subjects)) if subjects.equals(pd.RangeIndex(len(subjects))) else subjects
+    graph = graph if graph.grid is not None else graph.relabel(sites)
+    values, errors = (found[name].values.astype(float) for name in ("effect", "standard_error"))
+    return Estimates(values, errors, subjects, graph, found.attrs["unit"], [])
+
+
+def checked_design(covariates: Any, ids: pd.Index, notes: list[str]) -> Design:
+    table = pd.DataFrame(index=range(len(ids))) if covariates is None else _own_rows(covariates, ids, notes)
+    table = coded(table, notes)
+    for name, column in table.items():
+        if (gaps := ~np.isfinite(column.to_numpy())).any():
+            raise InputError(
+                f"Covariate {str(name).partition('=')[0]!r} is missing for {examples(ids[gaps])}."
+            )
+    terms, values = [MEAN, *as_text(table.columns)], table.to_numpy(float)
+    require_unique(pd.Index(terms), "the mean and the covariates")
+    if len(ids) < len(terms) + SPARE_SUBJECTS:
+        raise InputError(
+            f"A population needs at least {len(terms) + SPARE_SUBJECTS} subjects for {count(len(terms), 'term')}; "
+            f"there are {len(ids)}."
+        )
+    checks.require_full_rank(np.column_stack([np.ones(len(ids)), values]), terms, "Covariate")
+    columns = np.column_stack([np.ones(len(ids)), (values - values.mean(axis=0)) / values.std(axis=0)])
+    return Design(columns, terms, np.append(1.0, values.std(axis=0)))
+
+
+def _own_rows(covariates: Any, ids: pd.Index, notes: list[str]) -> pd.DataFrame:
+    """A table of participants often lists more than were scanned, and spells their IDs with or without ``sub-``."""
+    table = as_frame(covariates, "covariates", ids, notes)
+    if (listed := checks.labels_of(table)) is None or isinstance(ids, pd.RangeIndex):
+        if len(table) != len(ids):
+            raise InputError(f"There are {len(ids)} subjects but {len(table)} rows of covariates.")
+        if listed is not None and set(listed) == set(ids):
+            return table.loc[ids]
+        if listed is not None or not isinstance(ids, pd.RangeIndex):
+            notes.append(
+                "The subjects and the covariates do not both have IDs, so they are matched by position."
+            )
+        return table
+    wanted, listed = as_text(ids), as_text(listed)
+    require_unique(listed, "the covariates")
+    if not wanted.isin(listed).all() and all(own.map(as_subject).is_unique for own in (wanted, listed)):
+        wanted, listed = wanted.map(as_subject), listed.map(as_subject)
+    if (missing := ~wanted.isin(listed)).any():
+        raise InputError(
+            f"The covariates have no row for {examples(ids[missing])}; they have {examples(table.index)}."
+        )
+    if len(others := table.index[~listed.isin(wanted)]):
+        notes.append(
+            f"Ignored the covariates of {count(len(others), 'subject')} with no data: {examples(others)}."
+        )
+    return table.iloc[listed.get_indexer(wanted)]

@@ -1,0 +1,118 @@
+"""Settings, starts, and the quantities of each draw."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy import ndarray
+
+from spatialzoo.graph import storage
+from spatialzoo.models import checks, smoothness
+from spatialzoo.models.distributions.learned_ising import LearnedIsing
+from spatialzoo.models.population.inputs import Estimates, checked_design
+from spatialzoo.models.problem import Problem, probe
+from spatialzoo.models.sign_flips import flip_test
+from spatialzoo.models.verdicts import CHANCE
+from spatialzoo.values import Values
+
+#: Prior SDs, in SDs between subjects' estimates: of the mean, and of the change over one SD of a covariate.
+MEAN_SD, COVARIATE_SD = 1.0, 0.5
+_FEWEST_FOR_OFFSETS = 200
+
+
+class Sites(NamedTuple):
+    """``effects`` and ``variances`` are sites by subjects, and ``design`` is subjects by terms."""
+
+    effects: ndarray
+    variances: ndarray
+    typical_error: ndarray
+    design: ndarray
+    slab_sd: ndarray  # of each term
+
+
+class Population(Problem):
+    name = "population_effects"
+    largest_kept = 1000
+
+    def __init__(self, data: Estimates, covariates: Any, fwhm: Any, offsets: bool | None) -> None:
+        self.data, self.graph, self.notes = data, data.graph, list(data.notes)
+        self.notes += checks.graph_notes(data.graph) if data.graph.links.nnz else []
+        self.design = design = checked_design(covariates, data.ids, self.notes)
+        offsets = len(self.graph) >= _FEWEST_FOR_OFFSETS if offsets is None else bool(offsets)
+        effects = without_offsets(data.effects, design.columns) if offsets else data.effects
+        self.sites = Sites(
+            np.ascontiguousarray(effects.T),
+            np.ascontiguousarray(data.errors.T**2),
+            np.median(data.errors, axis=0),
+            np.ascontiguousarray(design.columns),
+            np.where(np.arange(len(design.terms)), COVARIATE_SD, MEAN_SD),
+        )
+        self.residuals = effects - design.columns @ np.linalg.lstsq(design.columns, effects)[0]
+        smooth = smoothness.described(
+            fwhm if self.residuals.any() else None, self.graph, lambda: self.residuals
+        )
+        self.ising = LearnedIsing(smoothness.spaced(self.graph, smooth.get("spacing", [1])))
+        self.settings = {"terms": design.terms, "offsets": offsets, "unit": data.unit} | smooth
+        self.coords = {"subject": data.ids, "voxel": self.graph.ids, "term": design.terms}
+        self.dims = dict.fromkeys(("p_effect", "effect_mean", "effect_square"), ("term", "voxel"))
+        self.dims |= {"tau_mean": ("voxel",), "n_effects": ("term",)}
+        self.monitored = ("n_effects", "odds", "coupling", "mean_log_tau", "gamma", "theta", "tau")
+
+    def usual_length(self) -> tuple[int, int]:
+        return 200, 1000 if len(self.graph) <= 20_000 else 500
+
+    def inputs(self) -> Values:
+        sites = self.sites
+        return {
+            "effects": sites.effects,
+            "errors": sites.variances,
+            "design": sites.design,
+            "graph": probe(self.graph),
+        }
+
+    def start(self, rng: np.random.Generator) -> Values:
+        shape, scale = (len(self.design.terms), len(self.graph)), self.sites.typical_error
+        return self.ising.start(shape[:1], rng) | {
+            "gamma": (rng.random(shape) < rng.uniform(0.0, 0.5)).astype(np.int64),
+            "slab": scale * rng.standard_normal(shape),
+            "tau": scale * rng.lognormal(0, 1, shape[1]),
+        }
+
+    def deterministics(self, values: Values) -> Values:
+        return {"theta": values["gamma"] * values["slab"]}
+
+    def derive(self, values: Values) -> Values:
+        return {"n_effects": values["gamma"].sum(axis=-1), "mean_log_tau": np.log(values["tau"]).mean()}
+
+    def track(self, values: Values, closed_form: bool) -> Values:
+        effect = values["theta"] / self.design.sd[:, None]
+        return {
+            "p_effect": values["gamma"],
+            "effect_mean": effect,
+            "effect_square": effect**2,
+            "tau_mean": values["tau"],
+        }
+
+    def context(self) -> xr.Dataset:
+        """With each term's test, on the estimates as they came and on their sums over neighbours."""
+        maps = self.data.effects / self.sites.typical_error
+        maps = np.hstack([maps, maps + maps @ self.graph.adjacency]) if self.graph.links.nnz else maps
+        tests = [flip_test(maps, self.sites.design, term) for term in range(len(self.design.terms))]
+        spread = np.mean(self.residuals**2 / (self.sites.variances.T + self.residuals.var(axis=0)), axis=1)
+        fields = {"test_p_value": ("term_number", tests), "subject_spread": ("subject_number", spread)}
+        return storage.pack_place(self.graph).assign(fields).assign_attrs(least_probability=0.5)
+
+
+def without_offsets(effects: ndarray, design: ndarray) -> ndarray:
+    """Real maps rise and fall as a whole, which would shift every site's z-score alike.
+
+    What the design explains of the subjects' levels may be a true effect, so no more of it goes than chance allows.
+    """
+    solve = np.linalg.pinv(design)
+    spread = np.std(effects - design @ solve @ effects, axis=0)
+    if not (varies := spread > 1e-9 * spread.max()).any():
+        return effects
+    levels = np.median(effects[:, varies] / spread[varies], axis=1)
+    left = levels - design @ (explained := solve @ levels)
+    chance = CHANCE * np.sqrt(left @ left / (len(design) - len(solve)) * np.sum(solve**2, axis=1))
+    return effects - np.outer(left + design @ np.clip(explained, -chance, chance), spread)
