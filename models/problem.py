@@ -35,7 +35,7 @@ class Problem(ABC):
     #: Label-free variables, declared or derived, on which chains and samplers are compared.
     monitored: tuple[str, ...]
     #: Monitored variables that do not bear on the finding: their slow mixing is a concern, not a failure.
-    advisory: ClassVar[tuple[str, ...]] = ()
+    advisory: tuple[str, ...] = ()
     #: The builder's arguments other than data, as JSON values.
     settings: dict[str, Any]
     #: Whatever was dropped, filled or assumed.

@@ -80,7 +80,7 @@ def discoveries(
     called = call(summary[on], fdr, threshold, float(own.get("least_probability", 0.0)))
     called.attrs["rule"] += "; approximate, by variational Bayes" * is_approximate(result)
     if gate := getattr(model, "GATE", None):
-        kept = called.values & (summary[gate] <= (fdr or DEFAULT_FDR)).broadcast_like(called).values
+        kept = called.values & (summary[gate] <= (fdr or DEFAULT_FDR) / 2).broadcast_like(called).values
         called = called.copy(data=kept).assign_attrs(_expected_errors(summary[on].values, kept))
     return in_clusters(result, summary, called, min_cluster)
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from spatialzoo import registry
+from spatialzoo.custom_steps import ising_parameters
 from spatialzoo.custom_steps.transforms import Codec
 from spatialzoo.graph import Graph
 from spatialzoo.models.identity import problem_of
@@ -63,3 +64,26 @@ type Terms = dict[str, tuple[tuple[str, ...], Callable[[Values], float]]]
 
 def random_pair(rng: np.random.Generator) -> tuple[float, float]:
     return rng.uniform(1.5, 4.0), rng.uniform(0.5, 3.0)
+
+
+def ising_terms(prior: Any) -> Terms:
+    """The conditionals of a ``LearnedIsing``'s parameters."""
+
+    def counted(v: Values) -> tuple[Any, Any]:
+        counts = ising_parameters.count(prior.neighbours, np.atleast_2d(v["gamma"]))
+        return counts, ising_parameters.parameters_of(v, prior)
+
+    def odds(v: Values) -> float:
+        counts, (_, coupling, log_odds) = counted(v)
+        return (
+            ising_parameters.log_odds_density(log_odds[0], (prior.normaliser, counts.on[0], coupling[0]))
+            - log_odds[0]
+        )
+
+    def coupling(v: Values) -> float:
+        counts, parameters = counted(v)
+        return ising_parameters.coupling_density(
+            parameters.coupling[0], (prior.normaliser, counts, parameters.log_odds)
+        )
+
+    return {"log_odds_density": (("odds[0]",), odds), "coupling_density": (("coupling",), coupling)}

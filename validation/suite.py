@@ -147,6 +147,8 @@ def agreement(suite: Suite, setting: Setting) -> Outcome:
 
 def faults(suite: Suite, setting: Setting) -> Outcome:
     """Which checks catch each planted fault, and its largest bias on the exact case, beside fast's value."""
+    if not suite.faults:
+        raise MissingDataError("this model follows no paper, and has no planted faults.")
     rows, right = [], dict[Any, xr.DataTree]()
     for fault in suite.faults:
         model, expected = exact.load_case(fault.case)
@@ -190,7 +192,7 @@ def faults(suite: Suite, setting: Setting) -> Outcome:
 
 
 def false_alarms(suite: Suite, setting: Setting) -> Outcome:
-    """compare, at its default rate of 1%, on 10 pairs of right runs (fast and paper) of the exact cases."""
+    """compare, at its default rate of 1%, on 10 pairs of right runs (fast, and paper or else generic) of exact cases."""
     verdicts = setting.replicate(partial(_verdict, suite), 10)
     counts = {verdict: verdicts.count(verdict) for verdict in ("agree", "inconclusive", "disagree")}
     return Outcome(
@@ -204,10 +206,11 @@ def _pairs(suite: Suite) -> list[tuple[str, str]]:
 
 
 def _verdict(suite: Suite, number: int, report: Any) -> str:
-    cases = [case for case, sampler in _pairs(suite) if sampler == "paper"]
+    other = "paper" if any(sampler == "paper" for _, sampler in _pairs(suite)) else "generic"
+    cases = [case for case, sampler in _pairs(suite) if sampler == other]
     model = exact.load_case(cases[number % len(cases)])[0]
     return comparison.compare(
-        model, ("fast", "paper"), draws=800, tune=100, random_seed=number, cores=1, progressbar=False
+        model, ("fast", other), draws=800, tune=100, random_seed=number, cores=1, progressbar=False
     ).verdict
 
 

@@ -10,9 +10,11 @@ from numpy.random import Generator
 from spatialzoo.custom_steps.region import heritability, intensities, spike_and_slab
 from spatialzoo.custom_steps.region.coefficients import whiten
 from spatialzoo.custom_steps.region.hamiltonian import Target, hamiltonian
-from spatialzoo.custom_steps.region.intensities import Subjects
+from spatialzoo.custom_steps.region.intensities import Stack, Subjects
 from spatialzoo.custom_steps.region.regression import (
     NOISE,
+    Effects,
+    Panel,
     draw_fixed,
     draw_noise,
     genetic_part,
@@ -105,25 +107,48 @@ def fast_sweeps(
 
     Returns the acceptance rate, and the share of the time that each SNP was selected.
     """
-    (beta, subjects, effects, epsilon, region), (stack, panel), sweeps = state, given, tuning.sweeps
-    accept, selected = 0.0, np.zeros(effects.gamma.size)
-    for _ in range(sweeps):
-        accept += move_surface(state, given, tuning, rng) / sweeps
-        mean, noise = draw_fixed(effects, panel, subjects.mu, rng), effects.scalars[NOISE]
-        if stack.values.size <= MOST_RESAMPLED:
-            intensities.resample_surface(beta, subjects.sigma2, stack, epsilon, (mean, noise), rng)
-        surface = surface_of(stack.basis, beta)
-        overlap = intensities.overlap_of(stack, surface, epsilon)
-        intensities.draw_subjects(subjects, stack, overlap, mean, noise, rng)
-        for voxel, inside in enumerate(oriented(surface, stack.background_variance > 0)[1]):
-            region[voxel] += inside / sweeps
-        copy_into(effects.residual, subjects.mu)
+    effects, accept, selected = state.effects, 0.0, np.zeros(state.effects.gamma.size)
+    for _ in range(tuning.sweeps):
+        accept += move_surface(state, given, tuning, rng) / tuning.sweeps
+        mean = draw_fixed(effects, given.panel, state.subjects.mu, rng)
+        draw_images(state, given.stack, mean, 1 / tuning.sweeps, rng)
+        copy_into(effects.residual, state.subjects.mu)
         add_scaled(effects.residual, -1.0, mean)
-        if cache is not None:
-            add_scaled(
-                selected, 1 / sweeps, spike_and_slab.sweeps_of(effects, panel, cache, tuning.repeats, rng)
-            )
-        if spectrum is not None:
-            heritability.sweep(effects, panel, spectrum, min(tuning.repeats, 2), rng)
-        draw_noise(effects, panel, rng)
+        add_scaled(
+            selected,
+            1 / tuning.sweeps,
+            draw_genetics(effects, given.panel, cache, spectrum, tuning.repeats, rng),
+        )
     return accept, selected
+
+
+@kernel
+def draw_images(state: State, stack: Stack, mean: ndarray, weight: float, rng: Generator) -> None:
+    """Each image's own parameters, given its intensity's prior ``mean``. The region is tallied with this ``weight``."""
+    (beta, subjects, _, epsilon, region), noise = state, state.effects.scalars[NOISE]
+    if stack.values.size <= MOST_RESAMPLED:
+        intensities.resample_surface(beta, subjects.sigma2, stack, epsilon, (mean, noise), rng)
+    surface = surface_of(stack.basis, beta)
+    overlap = intensities.overlap_of(stack, surface, epsilon)
+    intensities.draw_subjects(subjects, stack, overlap, mean, noise, rng)
+    for voxel, inside in enumerate(oriented(surface, stack.background_variance > 0)[1]):
+        region[voxel] += inside * weight
+
+
+@kernel
+def draw_genetics(
+    effects: Effects,
+    panel: Panel,
+    cache: spike_and_slab.Cache | None,
+    spectrum: tuple[ndarray, ndarray] | None,
+    repeats: int,
+    rng: Generator,
+) -> ndarray:
+    """Given the residual. Returns the share of the repeats in which each SNP was selected."""
+    selected = np.zeros(effects.gamma.size)
+    if cache is not None:
+        add_scaled(selected, 1.0, spike_and_slab.sweeps_of(effects, panel, cache, repeats, rng))
+    if spectrum is not None:
+        heritability.sweep(effects, panel, spectrum, min(repeats, 2), rng)
+    draw_noise(effects, panel, rng)
+    return selected

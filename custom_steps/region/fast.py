@@ -1,22 +1,35 @@
 """The level-set model's fused sampler."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from spatialzoo.custom_steps.base import SweepStep
-from spatialzoo.custom_steps.region.collapsed_gibbs import Tuning, fast_sweeps, target_of
+from spatialzoo.custom_steps.region.collapsed_gibbs import (
+    Tuning,
+    draw_genetics,
+    draw_images,
+    fast_sweeps,
+    move_surface,
+    target_of,
+)
 from spatialzoo.custom_steps.region.full_conditionals import draw_block
-from spatialzoo.custom_steps.region.regression import NOISE
+from spatialzoo.custom_steps.region.regression import NOISE, draw_fixed
 from spatialzoo.custom_steps.region.spike_and_slab import MOST_SELECTED, cache_for
-from spatialzoo.custom_steps.region.state import ANNEALING, Layout, State
+from spatialzoo.custom_steps.region.state import ANNEALING, Given, Layout, State, panel_of
 from spatialzoo.models.identity import problem_of
+from spatialzoo.models.region.from_mean import MeanRegion
 from spatialzoo.models.region.surface import heaviside, heaviside_slope
 from spatialzoo.values import Values
 
 
 def fast_steps(model: Any, sweeps: int | None = None) -> list[Any]:
-    return [RegionHamiltonian(model, sweeps)]
+    return [
+        (MeanRegionHamiltonian if isinstance(problem_of(model), MeanRegion) else RegionHamiltonian)(
+            model, sweeps
+        )
+    ]
 
 
 class RegionHamiltonian(SweepStep):
@@ -48,19 +61,26 @@ class RegionHamiltonian(SweepStep):
         return {"log_step": np.array(-1.0)}
 
     def update(self, values: Values, point: Values) -> dict[str, Any]:
-        layout, step = self.layout, float(np.exp(self.memory["log_step"]))
+        layout = self.layout
         state = layout.state_of(values, self.progress)
         if layout.selects:
             self._draw_crowd(state)
-        if "root" not in self.memory or (
-            self.progress < 0.8 and self.iteration % max(self.n_tune // 60, 1) == 0
-        ):
-            self._learn_metric(state)
-        leaps = min(self.length * (0.3 if self.progress < ANNEALING else 1.0) / step, float(self.most_leaps))
-        tuning = Tuning(self.memory["root"], step, leaps, self.repeats, self.sweeps)
+        tuning = self._tuning(state, layout.given)
         accept, selected = fast_sweeps(state, layout.given, self.cache, layout.spectrum, tuning, self.rng)
         layout.store(state, values)
         self.averages = {"p_region": state.region} | ({"p_selected": selected} if selected.size else {})
+        return self._adapt(accept)
+
+    def _tuning(self, state: State, given: Given) -> Tuning:
+        if "root" not in self.memory or (
+            self.progress < 0.8 and self.iteration % max(self.n_tune // 60, 1) == 0
+        ):
+            self._learn_metric(state, given)
+        step = float(np.exp(self.memory["log_step"]))
+        leaps = min(self.length * (0.3 if self.progress < ANNEALING else 1.0) / step, float(self.most_leaps))
+        return Tuning(self.memory["root"], step, leaps, self.repeats, self.sweeps)
+
+    def _adapt(self, accept: float) -> dict[str, Any]:
         self.memory["log_step"] += max(self.gain, 0.3 * (self.progress < 0.6)) * (accept - self.target_accept)
         return {"accept": accept, "step_size": np.exp(self.memory["log_step"])}
 
@@ -72,9 +92,9 @@ class RegionHamiltonian(SweepStep):
         elif effects.gamma.sum() > MOST_SELECTED:
             draw_block(state, self.layout, np.flatnonzero(effects.gamma), self.rng)
 
-    def _learn_metric(self, state: State) -> None:
+    def _learn_metric(self, state: State, given: Given) -> None:
         basis, epsilon = self.layout.images.basis, state.epsilon
-        surface, (position, target, _) = basis.surface(state.beta), target_of(state, self.layout.given)
+        surface, (position, target, _) = basis.surface(state.beta), target_of(state, given)
         slope, step = position[-2] * heaviside_slope(surface, epsilon), heaviside(surface, epsilon)
         # The edge penalty's curvature, relative to the Fisher information, grows away from the contour.
         bent = slope * np.sqrt(1 + self.layout.images.edge_penalty * np.pi * np.abs(surface) / epsilon)
@@ -91,3 +111,42 @@ class RegionHamiltonian(SweepStep):
         weight = 1.0 if self.progress < ANNEALING + 0.1 else 0.15
         self.memory["metric"] = weight * metric + (1 - weight) * self.memory.get("metric", metric)
         self.memory["root"] = np.linalg.inv(np.linalg.cholesky(self.memory["metric"])).T.copy()
+
+
+class MeanRegionHamiltonian(RegionHamiltonian):
+    """The same moves on the two stages of ``from_mean``, which share no variable.
+
+    The starts are near the mode, so epsilon is not annealed: a small region would not survive that.
+    """
+
+    name = "mean_region_hamiltonian"
+
+    def __init__(self, model: Any, sweeps: int | None) -> None:
+        super().__init__(model, sweeps)
+        self.problem, none = problem_of(model), np.empty((0, 1))
+        alone = replace(self.layout.regression, fixed=none, fixed_variance=np.empty(0), snps=none)
+        self.first = Given(self.layout.given.stack, panel_of(alone))
+
+    def update(self, values: Values, point: Values) -> dict[str, Any]:
+        layout, problem, panel = self.layout, self.problem, self.layout.given.panel
+        images = {name: values[name] for name in ("beta", "background", "sigma2") if name in values}
+        first = layout.state_of(
+            images | {"mu": values["height"], "tau2_mu": np.array(problem.height_variance)}
+        )
+        second = layout.state_of(values | {"mu": problem.contrasts})
+        if layout.selects:
+            self._draw_crowd(second)
+        tuning, accept, effects = self._tuning(first, self.first), 0.0, second.effects
+        selected = np.zeros(effects.gamma.size)
+        for _ in range(self.sweeps):
+            accept += move_surface(first, self.first, tuning, self.rng) / self.sweeps
+            draw_images(first, self.first.stack, np.zeros(1), 1 / self.sweeps, self.rng)
+            effects.residual[:] = problem.contrasts - draw_fixed(effects, panel, problem.contrasts, self.rng)
+            selected += (
+                draw_genetics(effects, panel, self.cache, layout.spectrum, self.repeats, self.rng)
+                / self.sweeps
+            )
+        layout.store(second, values)
+        averages = {"p_region": first.region} | ({"p_selected": selected} if selected.size else {})
+        self.averages = averages if problem.has_region else {}
+        return self._adapt(accept)

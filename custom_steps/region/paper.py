@@ -13,6 +13,11 @@ from spatialzoo.models.identity import problem_of
 from spatialzoo.values import Values
 
 
+def serves(problem: Any) -> bool:
+    """The paper does not fit the mean image."""
+    return not problem.settings.get("from_mean")
+
+
 def paper_steps(model: Any, sweeps: int | None = None) -> list[Any]:
     layout = Layout(problem_of(model))
     usual = 6 if layout.images.values.shape[1] <= 500 else 1

@@ -35,7 +35,7 @@ class Layout:
     def __init__(self, problem: Any) -> None:
         self.images: Images = problem.images
         self.regression: Regression = problem.regression
-        self.given = Given(_stack_of(self.images), _panel_of(self.regression))
+        self.given = Given(_stack_of(self.images), panel_of(self.regression))
         self.selects = problem.selects
         #: Under the normal prior, the kinship's eigenvalues, and its eigenvectors as rows.
         self.spectrum: tuple[ndarray, ndarray] | None = None
@@ -68,7 +68,7 @@ def _stack_of(images: Images) -> Stack:
     return Stack(values, *sums, images.basis.separable, eigenvalues, images.noise_prior, *priors)
 
 
-def _panel_of(regression: Regression) -> Panel:
+def panel_of(regression: Regression) -> Panel:
     snps, fixed = np.ascontiguousarray(regression.snps), np.ascontiguousarray(regression.fixed)
     design = snps, np.einsum("mn,mn->m", snps, snps), fixed, regression.fixed_variance, fixed @ snps.T
     return Panel(*design, regression.spike, regression.intensity_prior, regression.effect_prior)

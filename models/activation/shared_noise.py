@@ -16,7 +16,8 @@ POOL_Z, TASK_Z = 4.0, 5.0
 #: Nor is a component noise if it passes the second. Where many voxels clearly respond, others do so weakly and make
 #: components of their own, so between these shares of the voxels that limit falls to the last figure.
 _SHARES, _STRICT_Z = (0.01, 0.05), 2.0
-#: A component's variance must be this many times the largest that noise with no long reach would give.
+#: A component stands out if its variance is this many times the largest that noise with no long reach would give.
+#: Twice as many as stand out are taken, since weaker ones come with them.
 MARGIN = 1.5
 _FEWEST_VOXELS, _MOST_VOXELS, _DATA_FOR_EACH = 100, 5000, 8
 
@@ -35,7 +36,7 @@ def remove_shared_noise(series: Series, graph: Graph, most: int) -> int:
     widths = np.maximum(1.5 * fwhm_of_residuals(series.data.T, graph), 1.0)
     patch = max(np.prod(widths) ** (1 if graph.mesh is None else 2) / stride, 1.0)
     chance = patch * (1 + np.sqrt(len(pool) / patch / free)) ** 2
-    courses = courses[:most][sizes[:most] ** 2 > MARGIN * chance]
+    courses = courses[: min(most, 2 * np.sum(sizes**2 > MARGIN * chance))]
     courses = courses[_strongest(courses, series) < limit]
     for block in np.array_split(series.data, 1 + len(series.data) // 4096):
         block -= block @ courses.T @ courses

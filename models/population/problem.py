@@ -18,6 +18,8 @@ from spatialzoo.values import Values
 #: Prior SDs, in SDs between subjects' estimates: of the mean, and of the change over one SD of a covariate.
 MEAN_SD, COVARIATE_SD = 1.0, 0.5
 _FEWEST_FOR_OFFSETS = 200
+#: A site whose z-scores are all under this has no effect of its own.
+_QUIET = 2.0
 
 
 class Sites(NamedTuple):
@@ -112,7 +114,12 @@ def without_offsets(effects: ndarray, design: ndarray) -> ndarray:
     spread = np.std(effects - design @ solve @ effects, axis=0)
     if not (varies := spread > 1e-9 * spread.max()).any():
         return effects
-    levels = np.median(effects[:, varies] / spread[varies], axis=1)
-    left = levels - design @ (explained := solve @ levels)
-    chance = CHANCE * np.sqrt(left @ left / (len(design) - len(solve)) * np.sum(solve**2, axis=1))
-    return effects - np.outer(left + design @ np.clip(explained, -chance, chance), spread)
+    scaled, shift = effects[:, varies] / spread[varies], np.zeros(len(solve))
+    z = solve @ scaled / (lengths := np.linalg.norm(solve, axis=1))[:, None]
+    for _ in range(5):  # the level is that of the sites with no effect of their own
+        quiet = np.abs(z - (shift / lengths)[:, None]).max(axis=0)
+        levels = scaled[:, quiet <= max(_QUIET, np.quantile(quiet, 0.2))].mean(axis=1)
+        left = levels - design @ solve @ levels
+        chance = CHANCE * np.sqrt(left @ left / (len(design) - len(solve))) * lengths
+        shift = np.clip(solve @ levels, -chance, chance)
+    return effects - np.outer(left + design @ shift, spread)

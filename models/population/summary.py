@@ -9,7 +9,7 @@ from spatialzoo.errors import examples
 from spatialzoo.models.activation.effects import quantile
 from spatialzoo.models.verdicts import Check
 
-#: The probability on which discoveries are called, and the p-value that must first pass their FDR.
+#: The probability on which discoveries are called, and the p-value that must first pass half of their FDR.
 CALLED_ON, GATE = "p_effect", "test_p_value"
 _FEWEST_SUBJECTS = 8
 #: A subject whose squared residuals are this many times the median subject's is an outlier.
@@ -25,7 +25,7 @@ def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
         for end, level in (("low", 0.025), ("high", 0.975))
     }
     tests = "term", result["context"][GATE].values
-    return means.drop_vars("effect_square").assign(ends, effect_sd=sd, test_p_value=tests)
+    return means.drop_vars("effect_square").assign(ends | {"effect_sd": sd, GATE: tests})
 
 
 def signs(summary: xr.Dataset, on: str) -> xr.DataArray:

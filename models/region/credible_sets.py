@@ -50,3 +50,13 @@ def snp_sets(selected: np.ndarray, snps: np.ndarray) -> np.ndarray:
         if covered.mean() >= COVERAGE:
             labels[candidates[members]] = labels.max() + 1
     return labels
+
+
+def described(labels: np.ndarray, selected: np.ndarray, snps: np.ndarray) -> dict[str, np.ndarray]:
+    """For each SNP, its set's least absolute correlation and the share of draws that select a member; else NaN."""
+    purity, coverage = np.full((2, labels.size), np.nan)
+    for number in range(1, labels.max(initial=0) + 1):
+        members = np.flatnonzero(labels == number)
+        purity[members] = np.abs(np.corrcoef(snps[members])).min()
+        coverage[members] = np.isin(selected, members).any(axis=1).mean()
+    return {"set_purity": purity, "set_coverage": coverage}

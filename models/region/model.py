@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 
 from spatialzoo.models.identity import seal
 from spatialzoo.models.nesting import builder, new_model
+from spatialzoo.models.region.from_mean import MeanRegion
 from spatialzoo.models.region.genotypes import checked_people
 from spatialzoo.models.region.images import checked_images
 from spatialzoo.models.region.inputs import Priors, Regression
@@ -38,6 +39,7 @@ def level_set(
     background: bool = True,
     edge_penalty: float | None = None,
     standardize: bool = True,
+    from_mean: bool = False,
 ) -> pm.Model:
     """Find a region that stands out in every subject's image, and the SNPs that go with how much it does.
 
@@ -69,26 +71,37 @@ def level_set(
         background, and otherwise 0, which is the paper's model.
     standardize
         Apply the priors to intensities and genotypes of SD 1. Summaries are in the data's units either way.
+    from_mean
+        Take subjects, and not voxels, for the independent units: fit the region to the mean image, test whether there
+        is one, let the contours carry the uncertainty between subjects, and regress each subject's contrast over it.
     """
     pictures = checked_images(images, mask, subjects, basis, eigenvalues, degree, kernel)
     people = checked_people(pictures, genotypes, covariates, variants, intercept, standardize)
     penalty = 0.1 * bool(background) if edge_penalty is None else edge_penalty
     priors = Priors(epsilon, prior, spike, noise_prior, intensity_prior, effect_prior, penalty)
-    problem = Region(pictures, people, priors, background, standardize)
-    first, second, grid = problem.images, problem.regression, ("subject", "voxel")
+    problem = (MeanRegion if from_mean else Region)(pictures, people, priors, background, standardize)
+    first, second = problem.images, problem.regression
     with new_model(problem.coords) as model:
         mean = _covariates(second) + _genetics(second)
         tau2_mu = pm.InverseGamma("tau2_mu", *second.intensity_prior)
-        mu = pm.Normal("mu", mean, pt.sqrt(tau2_mu), dims="subject")
+        if isinstance(problem, MeanRegion):
+            pm.Normal("contrasts", mean, pt.sqrt(tau2_mu), observed=problem.contrasts, dims="subject")
+            each, values = "image", problem.mean_image[None]
+            mu = pm.Normal("height", 0.0, problem.height_variance**0.5, dims=each)
+        else:
+            each, values = "subject", pictures.values
+            mu = pm.Normal("mu", mean, pt.sqrt(tau2_mu), dims=each)
         beta = pm.Normal("beta", 0.0, np.sqrt(first.basis.eigenvalues), dims="function")
         inside = 0.5 + pt.arctan(pt.as_tensor(first.basis.matrix) @ beta / first.epsilon) / np.pi
         signal = mu[:, None] * inside
         if background:
-            signal += pm.Normal("background", 0.0, first.background_variance**0.5, dims="subject")[:, None]
-        sigma2 = pm.InverseGamma("sigma2", *first.noise_prior, dims="subject")
-        data = pm.Data("images_data", pictures.values, dims=grid, borrow=True)
+            signal += pm.Normal("background", 0.0, first.background_variance**0.5, dims=each)[:, None]
+        sigma2 = pm.InverseGamma("sigma2", *first.noise_prior, dims=each)
+        data = pm.Data("images_data", values, dims=(each, "voxel"), borrow=True)
         noise = problem.scale * pt.sqrt(sigma2)[:, None]
-        pm.Normal("images", problem.centre + problem.scale * signal, noise, observed=data, dims=grid)
+        pm.Normal(
+            "images", problem.centre + problem.scale * signal, noise, observed=data, dims=(each, "voxel")
+        )
         if penalty:
             pm.Potential("edge", -penalty * pt.sum(mu**2 / sigma2) * pt.sum(inside * (1 - inside)) / 2)
     return seal(model, problem)

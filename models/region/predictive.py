@@ -46,14 +46,20 @@ def fit_checks(result: Any, summary: xr.Dataset) -> list[Check]:
             "Some voxels are far noisier than others: mask them out.",
         ),
     ]
+    if "test_p_value" in summary:  # the test and the contours assume nothing of the noise
+        return checks[:1]
     if "correlation" in found:
-        advice = "The model counts shared noise as separate evidence, and can find a region in noise alone."
+        advice = (
+            "The model counts shared noise as evidence, and can find a region in noise alone. Use from_mean."
+        )
         checks.insert(0, correlation_check(found["correlation"], int(found["pairs"]), 0.2, advice))
     return checks
 
 
 def call_checks(result: Any, summary: xr.Dataset) -> list[Check]:
     """The model always has a region, so its probabilities mean nothing unless the images show one."""
+    if "test_p_value" in summary:
+        return []
     clear = float(np.mean(np.abs(summary["mu_mean"]) > 2 * summary["mu_sd"]))
     return [
         Check(

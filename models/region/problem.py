@@ -29,15 +29,16 @@ class Region(Problem):
     ) -> None:
         priors, values = priors.checked(len(people.snps)), pictures.values
         self.grid, self.people, self.notes = pictures.grid, people, pictures.notes + people.notes
-        self.mean_image, self.rough = values.mean(axis=0), Rough(values, pictures.basis, bool(background))
-        mu, floor = self.rough.fit(values, (self.rough.surface > 0).astype(float))
+        self.mean_image = values.mean(axis=0)
+        self.rough, self.guess = self._first_guess(pictures, priors, bool(background))
+        mu, floor = self.rough.fit(values, self.guess.astype(float))
         self.centre = float(floor.mean()) if standardize else 0.0
         self.scale = (
             (float(mu.std() if mu.size > 2 else np.sqrt(np.mean(mu**2))) or float(values.std()))
             if standardize
             else 1.0
         )
-        values = (values - self.centre) / self.scale
+        self.each_image = values = (values - self.centre) / self.scale
         # Wide next to anything in the data, so that these two priors say nothing.
         background_sd, intercept_sd = (
             10 * (1 + np.abs(x).max() / self.scale) for x in (floor - self.centre, mu)
@@ -50,6 +51,7 @@ class Region(Problem):
             background_sd**2 * bool(background),
             priors.edge_penalty,
         )
+        self.height_variance = intercept_sd**2
         variances = np.array([intercept_sd**2 if term == "intercept" else 100.0 for term in people.terms])
         self.regression = Regression(
             people.fixed,
@@ -86,13 +88,17 @@ class Region(Problem):
         )
         self.monitored = (*scalars, "coefficients", "intensity", "effect", "gamma")
 
+    def _first_guess(self, pictures: Pictures, priors: Priors, background: bool) -> tuple[Rough, np.ndarray]:
+        rough = Rough(pictures.values, pictures.basis, background)
+        return rough, rough.surface > 0
+
     def usual_length(self) -> tuple[int, int]:
         return 500, 1000
 
     def inputs(self) -> Values:
         basis, people = self.images.basis, self.people
         return {
-            "images": self.images.values,
+            "images": self.each_image,
             "units": np.array([self.centre, self.scale]),
             "basis": basis.surface(np.sqrt(basis.eigenvalues)),
             "genotypes": people.snps,
@@ -100,38 +106,45 @@ class Region(Problem):
         }
 
     def start(self, rng: np.random.Generator) -> Values:
-        images, n_snps, beta = self.images, len(self.people.snps), self.rough.dispersed(rng)
-        step = heaviside(images.basis.surface(beta), images.epsilon)
-        mu, floor = self.rough.fit(images.values, step)
+        images, beta = self.images, self.rough.dispersed(rng)
+        mu, floor = self.rough.fit(images.values, heaviside(images.basis.surface(beta), images.epsilon))
+        gamma, slab = self._start_selection(rng)
+        sigma2 = images.values.var(axis=1) * rng.uniform(0.5, 1.5)
+        return {"beta": beta, "mu": mu, "background": floor, "sigma2": sigma2} | self._start_regression(
+            mu, gamma, slab, rng
+        )
+
+    def _start_selection(self, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+        n_snps = len(self.people.snps)
         gamma = (rng.random(n_snps) < min(0.5, rng.uniform(0, 6) / max(n_snps, 1))).astype(np.int64)
-        slab = self.regression.effect_prior[1] / self.regression.effect_prior[0] * rng.lognormal(0, 0.5)
+        return gamma, self.regression.effect_prior[1] / self.regression.effect_prior[0] * rng.lognormal(
+            0, 0.5
+        )
+
+    def _start_regression(
+        self, mu: np.ndarray, gamma: np.ndarray, slab: float, rng: np.random.Generator
+    ) -> Values:
         return {
-            "beta": beta,
-            "mu": mu,
-            "background": floor,
-            "sigma2": images.values.var(axis=1) * rng.uniform(0.5, 1.5),
             "tau2_mu": np.array((mu.var() + 0.1) * rng.lognormal(0, 0.5)),
             "delta": np.linalg.lstsq(self.people.fixed.T, mu)[0],
-            "eta": rng.standard_normal(n_snps)
+            "eta": rng.standard_normal(gamma.size)
             * np.sqrt(slab * (np.where(gamma, 1.0, self.regression.spike) if self.selects else 1.0)),
             "gamma": gamma,
-            "w": np.array((gamma.sum() + 0.5) / (n_snps + 1)),
-            "tau2": np.full(n_snps, slab),
+            "w": np.array((gamma.sum() + 0.5) / (gamma.size + 1)),
+            "tau2": np.full(gamma.size, slab),
             "tau2_eta": np.array(slab),
         }
 
     def derive(self, values: Values) -> Values:
         sign, inside = self.images.oriented(values["beta"])
-        derived = {
+        derived = self._intensities(values, sign) | {
             "coefficients": sign * values["beta"],
-            "intensity": sign * self.scale * values["mu"],
-            "mean_intensity": sign * self.scale * values["mu"].mean(),
             "region_size": inside.sum(),
             "log_sharpness": np.log(values["beta"] @ (values["beta"] / self.images.basis.eigenvalues)) / 2,
             "mean_log_sigma2": np.log(values["sigma2"]).mean(),
         }
         if "eta" in values:
-            derived["effect"] = sign * self.scale * values["eta"] / self.people.snp_sd
+            derived["effect"] = self._sign_of_effects(sign) * self.scale * values["eta"] / self.people.snp_sd
         if self.selects:
             chosen = np.flatnonzero(values["gamma"])
             chosen = chosen[np.argsort(-np.abs(values["eta"][chosen]))]
@@ -143,11 +156,23 @@ class Region(Problem):
             f"log_{name}": np.log(values[name]) for name in ("tau2_mu", "tau2_eta") if name in values
         }
 
+    def _intensities(self, values: Values, sign: float) -> Values:
+        intensity = sign * self.scale * values["mu"]
+        return {"intensity": intensity, "mean_intensity": intensity.mean()}
+
+    def _sign_of_effects(self, sign: float) -> float:
+        """They turn over with the surface."""
+        return sign
+
     def track(self, values: Values, closed_form: bool) -> Values:
         sign, inside = self.images.oriented(values["beta"])
-        fields = {"mu": values["intensity"]} | ({"eta": values["effect"]} if "effect" in values else {})
+        fields = {
+            name: values[own] for name, own in (("mu", "intensity"), ("eta", "effect")) if own in values
+        }
         if self.people.terms:
-            fields["delta"] = sign * self.scale * values["delta"] / self.people.fixed_sd
+            fields["delta"] = (
+                self._sign_of_effects(sign) * self.scale * values["delta"] / self.people.fixed_sd
+            )
         tracked = {
             f"{name}_{kind}": value**power
             for name, value in fields.items()
@@ -162,19 +187,23 @@ class Region(Problem):
         if "beta" not in source:
             return {}
         betas = np.concatenate(source["beta"].values)
-        inner, outer = credible.contours(
-            np.array([self.images.oriented(beta)[1] for beta in betas[:: -(-len(betas) // 1000)]])
-        )
+        inner, outer = self._contours(betas[:: -(-len(betas) // 1000)])
         sets = xr.Dataset({"inner": ("voxel", inner), "outer": ("voxel", outer)})
         if self.selects:
-            sets["credible_set"] = (
-                "snp",
-                credible.snp_sets(np.concatenate(posterior["selected"].values), self.people.snps),
-            )
+            selected = self._selected(posterior)
+            labels = credible.snp_sets(selected, self.people.snps)
+            described = credible.described(labels, selected, self.people.snps) | {"credible_set": labels}
+            sets = sets.assign({name: ("snp", own) for name, own in described.items()})
         step = heaviside(self.images.basis.surface(betas[-1]), self.images.epsilon)
-        mu, floor = self.rough.fit(self.images.values, step)
-        residuals = self.images.values - floor[:, None] - mu[:, None] * step
+        mu, floor = self.rough.fit(self.each_image, step)
+        residuals = self.each_image - floor[:, None] - mu[:, None] * step
         return {"credible": sets, "residuals": measure_residuals(residuals, self.grid)}
+
+    def _contours(self, betas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return credible.contours(np.array([self.images.oriented(beta)[1] for beta in betas]))
+
+    def _selected(self, posterior: Any) -> np.ndarray:
+        return np.concatenate(posterior["selected"].values)
 
     def context(self) -> xr.Dataset:
         variants = self.people.variants

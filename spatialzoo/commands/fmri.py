@@ -10,7 +10,7 @@ from spatialzoo.errors import InputError
 
 _PAIRS = {
     "ising": ("D", "E", "learned for one subject; for a group, -3 and at most 1"),
-    "delay_range": ("LOW", "HIGH", "-1 11, or 1 9 for a group, where the canonical response has 5"),
+    "delay_range": ("LOW", "HIGH", "0 10, or 1 9 for a group, where the canonical response has 5"),
     "psi_prior": ("SHAPE", "SCALE", "3 2"),
     "alpha_prior": ("A", "B", "1 1"),
 }

@@ -37,6 +37,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     data.add_argument(
         "--genotypes", type=Path, help="a PLINK .bed or .pgen, a VCF, or a table of subjects by SNPs"
     )
+    data.add_argument("--chromosome", nargs="+", metavar="NAME", help="read only these chromosomes' SNPs")
+    data.add_argument("--range", nargs="+", metavar="CHR:FROM-TO", help="or those within these base pairs")
+    data.add_argument("--snps", type=Path, metavar="FILE", help="and only those that this file names")
     data.add_argument(
         "--keep-filtered", action="store_true", default=None, help="keep variants that failed a FILTER"
     )
@@ -60,6 +63,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     reading.add_table_arguments(parser)
     model = parser.add_argument_group("model")
+    fitting.add_paper_argument(model, "voxels are independent, and a region is always drawn")
     model.add_argument(
         "--prior", choices=("spike_slab", "normal"), help="on the SNPs' effects (default: spike_slab)"
     )
@@ -84,14 +88,25 @@ def run(arguments: Namespace) -> None:
     from spatialzoo.io.output import write_table
     from spatialzoo.io.subject_tables import read_covariates
 
-    fitting.check_output(arguments, arguments.atlas is not None, ("subjects.tsv", "snps.tsv", "summary.tsv"))
+    fitting.check_output(
+        arguments,
+        arguments.atlas is not None,
+        ("subjects.tsv", "snps.tsv", "summary.tsv", "credible_sets.tsv"),
+    )
     notes: list[str] = []
     id, options = arguments.id, reading.table_options(arguments)
+    if (chosen := _chosen_snps(arguments, notes)) and not arguments.genotypes:
+        raise InputError("--chromosome, --range and --snps choose among --genotypes.")
     images = subjects.read_images(
         arguments.images, arguments.subjects, id, notes, arguments.pair_by, **options
     )
     genotypes = arguments.genotypes and sz.io.read_genotypes(
-        arguments.genotypes, id=id, notes=notes, keep_filtered=bool(arguments.keep_filtered), **options
+        arguments.genotypes,
+        id=id,
+        notes=notes,
+        keep_filtered=bool(arguments.keep_filtered),
+        **chosen,
+        **options,
     )
     covariates = arguments.covariates and read_covariates(
         arguments.covariates, id, arguments.covariate_columns, notes, arguments.categorical, **options
@@ -100,6 +115,7 @@ def run(arguments: Namespace) -> None:
     inputs |= fitting.given(
         arguments, "prior", "degree", "epsilon", "edge_penalty", "spike", *_PAIRS, *_SWITCHES
     )
+    inputs["from_mean"] = _is_from_mean(len(inputs["images"]), arguments, notes)
     like = next(iter(images.values()))
     mask = (
         sz.io.read_mask(
@@ -134,6 +150,26 @@ def run(arguments: Namespace) -> None:
         write_table(pd.DataFrame(rows.values()), arguments.out / "summary.tsv")
 
 
+def _chosen_snps(arguments: Namespace, notes: list[str]) -> dict[str, Any]:
+    from spatialzoo.text import read_text
+
+    ranges = [*(arguments.chromosome or ()), *(arguments.range or ())]
+    names = {"snps": read_text(arguments.snps, notes).replace(",", " ").split()} if arguments.snps else {}
+    return names | ({"ranges": ranges} if ranges else {})
+
+
+def _is_from_mean(n_images: int, arguments: Namespace, notes: list[str]) -> bool:
+    from spatialzoo.models.region.from_mean import FEWEST_SUBJECTS
+
+    if arguments.paper_model or arguments.sampler == "paper":
+        return False
+    if n_images < FEWEST_SUBJECTS:
+        notes.append(
+            f"Under {FEWEST_SUBJECTS} images cannot test whether there is a region, so one is drawn regardless."
+        )
+    return n_images >= FEWEST_SUBJECTS
+
+
 def _in_region(atlas: Any, label: int, inputs: dict[str, Any]) -> Any:
     return sz.models.level_set(mask=atlas == label, **inputs)
 
@@ -144,7 +180,7 @@ def demo(arguments: Namespace) -> bool:
     causal = ", ".join(map(str, data.eta.nonzero()[0]))
     print(f"\nFitting 200 simulated images, with SNPs {causal} of 500 acting on their region")
     fitting.fit(
-        sz.models.level_set(data.images, data.genotypes),
+        sz.models.level_set(data.images, data.genotypes, from_mean=_is_from_mean(200, arguments, [])),
         arguments,
         [f"The data are simulated; SNPs {causal} act."],
         partial(_write, None),
@@ -158,6 +194,8 @@ def _overview(result: Any) -> dict[str, Any]:
         "outcome": "converged" if sz.diagnose(result) else "not converged",
         "share_inside": float(summary["p_region"].mean()),
     }
+    if "test_p_value" in summary:
+        row["test_p_value"] = float(summary["test_p_value"])
     if "p_selected" in summary:
         selected = summary["p_selected"].to_series()
         row |= {
@@ -171,12 +209,12 @@ def _overview(result: Any) -> dict[str, Any]:
 def _write(like: Any, result: Any, summary: Any, called: Any, folder: Path) -> None:
     from spatialzoo.graph.storage import unpack_grid
     from spatialzoo.io.output import write_map, write_table
-    from spatialzoo.views.region import snp_table
+    from spatialzoo.views.region import tables
 
     grid = unpack_grid(result["context"].dataset)
     assert grid is not None
     for field in (summary["p_region"], summary["inner"], summary["outer"], called):
         write_map(field.values, grid, folder / f"{field.name}.nii.gz", like)
-    write_table(summary[["mu_mean", "mu_sd"]].to_dataframe().reset_index(), folder / "subjects.tsv")
-    if "eta_mean" in summary:
-        write_table(snp_table(summary), folder / "snps.tsv")
+    for name, table in tables(result, summary, called).items():
+        if name != "summary":
+            write_table(table, folder / f"{name}.tsv")

@@ -9,6 +9,7 @@ from spatialzoo import lazy
 from spatialzoo.errors import InputError, count
 from spatialzoo.ids import as_text
 from spatialzoo.io import variants
+from spatialzoo.io.selection import Selection
 from spatialzoo.io.variants import Calls
 from spatialzoo.text import read_text
 
@@ -32,23 +33,28 @@ def binary_file(path: Path) -> Path | None:
     return next((file for file in found if file.exists()), None)
 
 
-def read_bed(path: Path, notes: list[str]) -> Calls:
+def read_bed(path: Path, selection: Selection, notes: list[str]) -> Calls:
     from bed_reader import open_bed
 
     subjects, listed = (
         _subjects(path.with_suffix(".fam"), notes),
         _listing(path.with_suffix(".bim"), _BIM, notes),
     )
-    variants.require_size(len(subjects), len(listed), path)
+    described = listed[["ID", "CHROM", "POS", "ALT"]].set_axis(variants.DESCRIBED, axis=1)
     try:
+        chosen = np.flatnonzero([selection.takes(*row[:3]) for row in described.to_numpy()])
+        selection.conclude(path, notes)
+        variants.require_size(len(subjects), chosen.size, path)
         with open_bed(path, iid_count=len(subjects), sid_count=len(listed)) as bed:
-            described = listed[["ID", "CHROM", "POS", "ALT"]].set_axis(variants.DESCRIBED, axis=1)
-            return Calls(subjects, bed.read(dtype="float32"), described.astype({"position": np.int64}))
+            described = described.iloc[chosen].reset_index(drop=True).astype({"position": np.int64})
+            return Calls(subjects, bed.read(np.s_[:, chosen], dtype="float32"), described)
+    except InputError:
+        raise
     except (OSError, ValueError, LookupError, OverflowError) as error:
         raise InputError(f"Cannot read {path} with its .bim and .fam files: {error}") from error
 
 
-def read_pgen(path: Path, keep_filtered: bool, notes: list[str]) -> Calls:
+def read_pgen(path: Path, selection: Selection, keep_filtered: bool, notes: list[str]) -> Calls:
     """Dosages of each ALT allele, which are the hard calls where none are stored."""
     pgenlib = lazy.extra("pgenlib", path)
     subjects = _subjects(_first_there(path, ".psam", ".fam"), notes)
@@ -61,11 +67,21 @@ def read_pgen(path: Path, keep_filtered: bool, notes: list[str]) -> Calls:
                 f"Any FILTER column of {source.name} is not applied; filter with plink2 --var-filter."
             )
         pvar = pgenlib.PvarReader(bytes(source))
-        variants.require_size(len(subjects), pvar.get_variant_ct(), path)
+        chosen = [
+            site
+            for site in range(pvar.get_variant_ct())
+            if selection.takes(
+                pvar.get_variant_id(site).decode(),
+                pvar.get_variant_chrom(site).decode(),
+                pvar.get_variant_pos(site),
+            )
+        ]
+        selection.conclude(path, notes)
+        variants.require_size(len(subjects), len(chosen), path)
         has_failed = listed["FILTER"].map(variants.has_failed).to_numpy() if "FILTER" in listed else None
         rows, described, failed = [], [], []
         with pgenlib.PgenReader(bytes(path), raw_sample_ct=len(subjects), pvar=pvar) as reader:
-            for site in range(pvar.get_variant_ct()):
+            for site in chosen:
                 name, alleles = pvar.get_variant_id(site).decode(), pvar.get_allele_ct(site)
                 if has_failed is not None and has_failed[site]:
                     failed.append(name)

@@ -23,7 +23,7 @@ class Calls(NamedTuple):
 
 
 def require_size(n_subjects: int, n_variants: int, path: Path) -> None:
-    advice = "Extract the locus of interest first."
+    advice = "Choose the locus of interest with --range or --snps (ranges=, snps=)."
     if n_subjects * n_variants > _MOST_CALLS:
         raise InputError(f"{path} holds over {_MOST_CALLS:,} calls, which need over 8 GB. {advice}")
     if n_variants % 1000 == 0:

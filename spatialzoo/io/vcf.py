@@ -5,6 +5,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from functools import lru_cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -13,23 +14,26 @@ import pandas as pd
 from spatialzoo.errors import InputError, count
 from spatialzoo.ids import as_text
 from spatialzoo.io import variants
+from spatialzoo.io.selection import Selection, plain
 from spatialzoo.io.variants import Calls
 
 
-def read_vcf(path: Path, keep_filtered: bool, notes: list[str]) -> Calls:
+def read_vcf(path: Path, selection: Selection, keep_filtered: bool, notes: list[str]) -> Calls:
     """Hard calls (GT), or dosages (DS) where there are none. A site gives a variant for each ALT allele."""
     lines = _lines(path)
-    first = next(lines, (0, ""))[1]
+    first = next(lines, ("", ""))[1]
     mark = "\t" if "\t" in first else None  # the format demands tabs, which copying from a screen loses
     header = first.split(mark)
     if len(header) < 10 or header[0] != "#CHROM":
         raise InputError(f"{path} has no tab-separated #CHROM line that names subjects.")
     rows, described, failed, several, haploid = [], [], [], 0, 0
-    for number, line in lines:
+    for number, line in _indexed(path, selection, notes) or lines:
+        if selection and not _is_chosen(line.split(mark, 3), selection):
+            continue
         cells = line.split(mark)
         if len(cells) != len(header):
             raise InputError(
-                f"{path}, line {number}: {count(len(cells), 'field')} under a header of {len(header)}."
+                f"{path}, {number}: {count(len(cells), 'field')} under a header of {len(header)}."
             )
         if variants.has_failed(cells[6]):
             failed.append(f"{cells[0]}:{cells[1]}" if cells[2] == "." else cells[2])
@@ -54,8 +58,9 @@ def read_vcf(path: Path, keep_filtered: bool, notes: list[str]) -> Calls:
             raise
         except (ValueError, IndexError, OverflowError) as error:
             raise InputError(
-                f"{path}, line {number}: expected a position, and GT or DS for each subject ({error})."
+                f"{path}, {number}: expected a position, and GT or DS for each subject ({error})."
             ) from None
+    selection.conclude(path, notes)
     if not rows:
         raise InputError(
             f"{path} holds no variants{' that passed FILTER; see --keep-filtered' * bool(failed)}."
@@ -68,14 +73,52 @@ def read_vcf(path: Path, keep_filtered: bool, notes: list[str]) -> Calls:
     return Calls(as_text(header[9:]), np.transpose(rows), pd.DataFrame(described, columns=variants.DESCRIBED))
 
 
-def _lines(path: Path) -> Iterator[tuple[int, str]]:
+def _is_chosen(cells: list[str], selection: Selection) -> bool:
+    """A damaged line is let through, to be refused by name."""
+    return len(cells) < 4 or not cells[1].isdecimal() or selection.takes(cells[2], cells[0], cells[1])
+
+
+def _indexed(path: Path, selection: Selection, notes: list[str]) -> Iterator[tuple[str, str]] | None:
+    """The chosen ranges' lines, if the file has an index that is no older than it."""
+    beside = (Path(f"{path}.{ending}") for ending in ("tbi", "csi"))
+    if selection.spans is None or (index := next((file for file in beside if file.exists()), None)) is None:
+        return None
+    if find_spec("pysam") is None or index.stat().st_mtime < path.stat().st_mtime - 1:
+        notes.append(
+            f"{index.name} is older than its file, or pysam is not installed, so every line was looked at."
+        )
+        return None
+    return _fetched(path, index, selection)
+
+
+def _fetched(path: Path, index: Path, selection: Selection) -> Iterator[tuple[str, str]]:
+    import pysam
+
+    try:
+        with pysam.TabixFile(str(path), index=str(index), encoding="utf-8") as file:
+            selection.saw(file.contigs)
+            for name in file.contigs:
+                done = -1
+                for span in sorted(span for span in selection.spans or () if span.chromosome == plain(name)):
+                    for line in file.fetch(name, max(span.start - 1, 0), span.end):
+                        if (position := int(line.split("\t", 2)[1])) > done and position >= span.start:
+                            yield f"{name}:{position}", line.rstrip()
+                    done = max(done, span.end)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot read {path} through {index.name}; index it again, or remove that. {error}"
+        ) from error
+
+
+def _lines(path: Path) -> Iterator[tuple[str, str]]:
+    """Each with its place."""
     try:
         with path.open("rb") as raw:
             start = raw.read(2)
         encoding = "utf-16" if start in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
         with (gzip.open if start == b"\x1f\x8b" else open)(path, "rt", encoding=encoding) as text:
             yield from (
-                (number, line.rstrip())
+                (f"line {number}", line.rstrip())
                 for number, line in enumerate(text, 1)
                 if line.strip(" \t\n\x1a") and not line.startswith("##")
             )

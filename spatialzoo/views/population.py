@@ -74,9 +74,7 @@ def tables(result: Any, summary: xr.Dataset, called: xr.DataArray) -> dict[str, 
 
 def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
     made = tables(result, summary, called)
-    text = (
-        "Each p-value is of a term having no effect anywhere. One above the FDR means that nothing is called."
-    )
+    text = "Each p-value is of a term having no effect anywhere. One above half of the FDR calls nothing."
     found = [Section("Terms", text, table=made["terms"])]
     text = "percent signal change" if _is_percent(result) else "the data's units"
     text = f"Effects are in {text}, for each unit of a covariate, with 95% intervals."

@@ -1,6 +1,8 @@
 """How a level-set result is shown."""
 
 import json
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,9 @@ from matplotlib.figure import Figure
 
 from spatialzoo.errors import count, examples
 from spatialzoo.graph.storage import unpack_grid
+from spatialzoo.models.region.contours import REFITS
+from spatialzoo.models.region.summary import has_no_region
+from spatialzoo.models.sign_flips import FLIPS
 from spatialzoo.views import Section, literal
 from spatialzoo.views.slices import Layer, draw_layers
 
@@ -33,6 +38,8 @@ def draw(figure: Figure, result: Any, summary: xr.Dataset, called: xr.DataArray)
         ),
         Layer("P(region); 95% contours dashed", summary["p_region"].values, "probability", dashed=contours),
     ]
+    if has_no_region(summary):
+        layers = [replace(layers[0], label="Mean image (no region)")]
     draw_layers(
         figure,
         unpack_grid(result["context"].dataset),
@@ -43,7 +50,13 @@ def draw(figure: Figure, result: Any, summary: xr.Dataset, called: xr.DataArray)
 
 
 def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
-    text = (
+    test = f"p = {float(summary['test_p_value']):.2g} by sign flips" if "test_p_value" in summary else ""
+    if has_no_region(summary):
+        return (
+            f"There is no evidence of a region that these {summary.sizes['subject']} subjects share ({test}), so "
+            "nothing is called."
+        )
+    text = f"The subjects share a pattern ({test}). " * bool(test) + (
         f"The region covers {int(called.sum()):,} of {called.size:,} voxels ({float(called.mean()):.0%}), with a mean "
         f"intensity of {float(summary['mu_mean'].mean()):.3g} in {count(summary.sizes['subject'], 'image')}."
     )
@@ -71,6 +84,12 @@ def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
         f"(2023), with {basis}{', and a background level for each subject' * settings['background']}. The region is "
         f"the voxels with {called.attrs['rule']}."
     )
+    if settings.get("from_mean"):
+        text += (
+            f" The surface was fitted to the mean image, after {FLIPS} sign flips of the subjects had tested for any "
+            f"shared pattern. Contours came from {REFITS} refits with the subjects' deviations resampled, and each "
+            "subject's intensity is their contrast over the most probable region."
+        )
     if settings["edge_penalty"]:
         text += f" Soft edges were penalised as by Chan and Vese, with weight {settings['edge_penalty']:g}."
     if "eta_mean" in summary:
@@ -84,6 +103,12 @@ def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
 
 
 def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
+    if has_no_region(summary):
+        text = (
+            "The mean image is no further from flat than random signs make it. A region in which subjects differ, "
+            "with a mean of zero, is not looked for: the paper's model does that, but draws one even in noise."
+        )
+        return [Section("No region", text)]
     found = []
     if "inner" in summary:
         inner, outer = (int(summary[name].sum()) for name in ("inner", "outer"))
@@ -91,6 +116,7 @@ def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Sec
             f"With 95% probability, the region holds all {inner:,} voxels of the inner set and lies "
             f"within the {outer:,} of the outer."
         )
+        text += " Both allow for the differences between subjects." * ("test_p_value" in summary)
         found.append(Section("How sure is the contour?", text))
     if "credible_set" in summary:
         text = (
@@ -132,7 +158,21 @@ def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Sec
         linewidth=0.7,
     )
     ax.set(xlabel="Subject, by rank", ylabel="Intensity")
-    return [*found, Section("Subjects' intensities", "Posterior means, with two SDs each way.", figure)]
+    text = "Contrasts, with two SDs each way were voxels independent." if "test_p_value" in summary else ""
+    return [
+        *found,
+        Section("Subjects' intensities", text or "Posterior means, with two SDs each way.", figure),
+    ]
+
+
+def tables(result: Any, summary: xr.Dataset, called: xr.DataArray) -> dict[str, pd.DataFrame]:
+    voxels = summary[[name for name in summary if summary[name].dims == called.dims]].assign(called=called)
+    made = {
+        name: own.to_dataframe().reset_index()
+        for name, own in (("summary", voxels), ("subjects", summary[["mu_mean", "mu_sd"]]))
+    }
+    made |= {"snps": snp_table(summary)} if "eta_mean" in summary else {}
+    return made | ({"credible_sets": _sets(summary, " ".join)} if "credible_set" in summary else {})
 
 
 def snp_table(summary: xr.Dataset) -> pd.DataFrame:
@@ -143,15 +183,21 @@ def snp_table(summary: xr.Dataset) -> pd.DataFrame:
     )
 
 
-def _sets(summary: xr.Dataset) -> pd.DataFrame:
-    table = snp_table(summary).sort_values("p_selected", ascending=False, kind="stable")
-    fields = {
-        "snps": ("snp", "size"),
-        "lead": ("snp", "first"),
-        "lead_p_selected": ("p_selected", "first"),
-        "members": ("snp", examples),
-    }
-    return table[table["credible_set"] > 0].groupby("credible_set").agg(**fields).reset_index()
+def _sets(summary: xr.Dataset, listing: Callable[[Any], str] = examples) -> pd.DataFrame:
+    """Each set's lead is its likeliest SNP."""
+    known = {"purity": "set_purity", "coverage": "set_coverage"}
+    table = snp_table(summary).assign(
+        **{name: summary[own].values for name, own in known.items() if own in summary}
+    )
+    table = table.astype({"snp": str}).sort_values("p_selected", ascending=False, kind="stable")
+    fields = {"snps": ("snp", "size"), "lead": ("snp", "first"), "lead_p_selected": ("p_selected", "first")}
+    fields |= {name: (name, "first") for name in ("chromosome", "position", *known) if name in table}
+    return (
+        table[table["credible_set"] > 0]
+        .groupby("credible_set")
+        .agg(**fields, members=("snp", listing))
+        .reset_index()
+    )
 
 
 def _manhattan(summary: xr.Dataset) -> Figure:

@@ -134,7 +134,9 @@ def test_a_tilt_keeps_each_fused_step_and_moves_the_posterior_as_it_should(run, 
     """Against the built model's draws, reweighted: 4 MCSE of the difference, a false-alarm rate under 0.001."""
     built = TINY[case]({})
     name = next(
-        n for n in ("p", "atom_precision", "lambda", "tau2_mu", "residual_sd") if n in built.named_vars
+        n
+        for n in ("p", "atom_precision", "lambda", "tau2_mu", "residual_sd", "odds")
+        if n in built.named_vars
     )
     draws = run(built, draws=1500, tune=200)["posterior"][name].values.reshape(4, 1500, -1)[..., 0]
     middle = np.median(draws)

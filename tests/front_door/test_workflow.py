@@ -17,6 +17,7 @@ CASES = {
     "areal_ardp": ("predictor", "atom_precision"),
     "fmri_activation": ("beta", "mean_alpha"),
     "group_activation": ("beta", "mean_alpha"),
+    "population_effects": ("theta", "mean_log_tau"),
     "level_set_spike_slab": ("eta", "tau2_mu"),
 }
 

@@ -100,10 +100,16 @@ def write_all(folder):
         pd.DataFrame({"motion": rng.normal(size=48)}).to_csv(
             folder / f"run-{n}_confounds.tsv", sep="\t", index=False
         )
+    on_sheet = sz.models.simulate_activation((8, 8), 48, effect=3.0, random_seed=1).bold
+    save_gifti(folder / "run-1_bold.func.gii", *on_sheet.astype(np.float32))
     (folder / "dataset_description.json").write_text("{}")
     regions = pd.DataFrame(rng.normal(size=(96, 3)), columns=["a", "b", "c"])
     regions.assign(participant_id=np.repeat(["sub-01", "sub-02"], 48)).to_csv(
         folder / "regions.csv", index=False
+    )
+    cohort = pd.DataFrame(100 + rng.normal(size=(8 * 48, 3)), columns=["a", "b", "c"])
+    cohort.assign(participant_id=np.repeat([f"sub-0{n}" for n in range(8)], 48)).to_csv(
+        folder / "cohort.csv", index=False
     )
     write_chain(["a", "b", "c"], folder / "regions.gal")
 
@@ -113,8 +119,13 @@ def write_all(folder):
     )
     for name, image in zip(ids, people.images, strict=True):
         save_image(image, folder / f"{name}_con.nii.gz")
-    to_bed(folder / "locus.bed", people.genotypes, {"iid": ids})
+    to_bed(
+        folder / "locus.bed",
+        people.genotypes,
+        {"iid": ids, "chromosome": ["20"] * 6, "bp_position": 500_000 * np.arange(1, 7)},
+    )
     covariates = pd.DataFrame(
         rng.normal(size=(8, 3)), pd.Index(ids, name="participant_id"), ["age", "pc1", "pc2"]
     )
+    covariates.assign(group=["control", "patient"] * 4).to_csv(folder / "patients.tsv", sep="\t")
     covariates.to_csv(folder / "participants.tsv", sep="\t")

@@ -39,7 +39,7 @@ def test_the_transform_is_orthonormal_at_any_length(n_scans):
 
 def test_the_stimulus_is_the_share_of_each_second():
     events = pd.DataFrame({"onset": [-1, 2.5, 3], "duration": [1.5, 1, 1.25], "modulation": 1.0})
-    assert design.lagged_stimulus(events, np.arange(6.0), 2).tolist() == [
+    assert design.lagged_stimulus(events, np.arange(6.0), np.arange(2)).tolist() == [
         [0.5, 0, 0.5, 1, 0.25, 0],
         [1, 0.5, 0, 0.5, 1, 0.25],
     ]
@@ -161,8 +161,8 @@ def test_units_and_offset_do_not_matter(run):
 
 def test_confounds_and_other_conditions_are_removed():
     confound, times = np.random.default_rng(1).normal(size=(32, 1)), np.arange(32.0)
-    other = design.response_weights(3.6, 40) @ design.lagged_stimulus(
-        EVENTS[1:2].assign(duration=1, modulation=1), times, 40
+    other = stats.poisson.pmf(np.arange(40), 3.6) @ design.lagged_stimulus(
+        EVENTS[1:2].assign(duration=1, modulation=1), times, np.arange(40)
     )
     clean, dirty = (
         problem_of(

@@ -7,6 +7,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 from nilearn.glm.first_level import FirstLevelModel
+from nilearn.glm.second_level import SecondLevelModel
 from scipy import stats
 
 from spatialzoo.graph import Graph
@@ -16,6 +17,12 @@ def z_scores(
     bold: np.ndarray, events: pd.DataFrame, graph: Graph, tr: float, contrasts: list[str]
 ) -> np.ndarray:
     """Contrasts by voxels, from scans by voxels on the graph's grid."""
+    return first_level(bold, events, graph, tr, contrasts, "z_score")
+
+
+def first_level(
+    bold: np.ndarray, events: pd.DataFrame, graph: Graph, tr: float, contrasts: list[str], output: str
+) -> np.ndarray:
     assert graph.grid is not None
     mask = np.atleast_3d(graph.grid.mask)
     volume = np.zeros((*mask.shape, len(bold)), np.float32)
@@ -25,7 +32,23 @@ def z_scores(
     )
     with warnings.catch_warnings(action="ignore"):
         model.fit(nib.Nifti1Image(volume, np.eye(4)), events)
-        return np.array([model.compute_contrast(contrast).get_fdata()[mask] for contrast in contrasts])
+        return np.array(
+            [model.compute_contrast(contrast, output_type=output).get_fdata()[mask] for contrast in contrasts]
+        )
+
+
+def second_level(effects: np.ndarray, graph: Graph) -> np.ndarray:
+    """The z-scores of the mean, and of the difference between alternate subjects."""
+    assert graph.grid is not None
+    images = [nib.Nifti1Image(np.atleast_3d(graph.grid.fill(own, 0.0)), np.eye(4)) for own in effects]
+    mask, design = (
+        np.atleast_3d(graph.grid.mask),
+        pd.DataFrame({"mean": 1.0, "gap": np.resize([-0.5, 0.5], len(images))}),
+    )
+    model: Any = SecondLevelModel(mask_img=nib.Nifti1Image(mask.astype(np.uint8), np.eye(4)))
+    with warnings.catch_warnings(action="ignore"):
+        model.fit(images, design_matrix=design)
+        return np.array([model.compute_contrast(name).get_fdata()[mask] for name in design])
 
 
 def fdr_calls(z: np.ndarray, rate: float = 0.05) -> np.ndarray:

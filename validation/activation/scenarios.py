@@ -26,8 +26,12 @@ CANONICAL = {
     "blocks": Scenario("block", "discs", 0.8),
     "events": Scenario("event", "discs", 1.2),
     "weak events, ring": Scenario("brief", "ring", 0.9),
+}
+#: Canonical too, but with no neighbours to lend strength, or with neighbours that share their noise.
+HARD = {
     "weak events, specks": Scenario("brief", "specks", 1.1),
     "blocks, smooth noise": Scenario("block", "discs", 0.8, blur=1.3),
+    "weak events, ring, smooth noise": Scenario("brief", "ring", 0.9, blur=1.3),
 }
 SHIFTED = {
     "blocks, 3 s early to 3 s late": Scenario("block", "discs", 0.8, (-3.0, 3.0)),

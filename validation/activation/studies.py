@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 import spatialzoo as sz
+from spatialzoo.models.activation.recommended import ONE_SUBJECT
 from spatialzoo.models.activation.simulate import simulate_events
-from spatialzoo.validation.activation import glm
+from spatialzoo.validation.activation import error_rates, glm
 from spatialzoo.validation.activation.faults import FAULTS
 from spatialzoo.validation.scores import adjusted_rand, auc, rates
 from spatialzoo.validation.study import Outcome, Setting
@@ -28,7 +29,7 @@ _SHORT: dict[str, Any] = {"draws": 250, "tune": 150, "chains": 2, "cores": 1, "p
 
 
 def simulation(setting: Setting) -> Outcome:
-    """A 30x30x256 slice, beside nilearn's AR(1) GLM at FDR 0.05; means of 10 replicates."""
+    """The paper's model on a 30x30x256 slice, beside nilearn's AR(1) GLM at FDR 0.05; means of 10 replicates."""
     rows = [
         {
             "scenario": name,
@@ -76,7 +77,7 @@ def read_run(name: str, folder: Path) -> tuple[Any, pd.DataFrame]:
 
 
 def real_data(setting: Setting) -> Outcome:
-    """Default settings on real runs, all conditions together: the share of voxels with nilearn z > 5 that are
+    """The command's defaults on real runs, all conditions together: the share of voxels with nilearn z > 5 that are
     called.
     """
     rows = []
@@ -84,7 +85,7 @@ def real_data(setting: Setting) -> Outcome:
         bold, events = read_run(name, setting.folder(folder))
         began = time.perf_counter()
         result = sz.sample(
-            sz.models.fmri_activation(bold.runs, events, bold.graph, bold.tr),
+            sz.models.fmri_activation(bold.runs, events, bold.graph, bold.tr, **ONE_SUBJECT),
             random_seed=1,
             progressbar=False,
         )
@@ -120,14 +121,20 @@ def sham(setting: Setting) -> Outcome:
 
 def _sham_share(bold: Any, seed: int, report: Any) -> float:
     events = simulate_events("event", len(bold.runs[0]) * bold.tr, np.random.default_rng(seed))
-    model = sz.models.fmri_activation(bold.runs, events, bold.graph, bold.tr)
+    model = sz.models.fmri_activation(bold.runs, events, bold.graph, bold.tr, **ONE_SUBJECT)
     single: dict[str, Any] = _SHORT | {"chains": 1}
     return float(sz.discoveries(sz.sample(model, random_seed=seed, **single)).mean())
 
 
+def _options(case: str) -> dict[str, Any]:
+    return ONE_SUBJECT if case == "fmri_learned" else {}
+
+
 def _moderate(case: str) -> Any:
     data = sz.models.simulate_activation((4, 3), 48, effect=0.8, random_seed=0)
-    return sz.models.fmri_activation(data.bold, data.events, data.graph, data.tr, max_clusters=4)
+    return sz.models.fmri_activation(
+        data.bold, data.events, data.graph, data.tr, max_clusters=4, **_options(case)
+    )
 
 
 def _real(case: str, setting: Setting) -> Any:
@@ -138,9 +145,24 @@ def _real(case: str, setting: Setting) -> Any:
     piece = np.arange(9) + np.clip(np.argmin(np.abs(z - 3.5)) - 4, 0, z.size - 9)
     graph = sz.Graph(bold.graph.adjacency[piece][:, piece])
     return sz.models.fmri_activation(
-        bold.runs[0][:, piece], events, graph, bold.tr, conditions=[name], max_clusters=4
+        bold.runs[0][:, piece], events, graph, bold.tr, conditions=[name], max_clusters=4, **_options(case)
     )
 
 
-SUITE = Suite(["fmri_activation"], {"fast": 3000, "paper": 3000, "generic": 4000}, _moderate, _real, FAULTS)
-STUDIES = (simulation, real_data, sham)
+SUITE = Suite(
+    ["fmri_activation", "fmri_learned"],
+    {"fast": 3000, "paper": 3000, "generic": 4000},
+    _moderate,
+    _real,
+    FAULTS,
+)
+STUDIES = (
+    simulation,
+    real_data,
+    sham,
+    error_rates.calls,
+    error_rates.contrasts,
+    error_rates.held_out,
+    error_rates.rest,
+    error_rates.surface,
+)

@@ -33,4 +33,16 @@ def _activation(drawn: Values) -> pm.Model:
     return models.fmri_activation(scans_of(drawn, "bold"), max_clusters=4, concentration=1.5, **FMRI)
 
 
-TINY = {"fmri_activation": _activation}
+def _learned(drawn: Values) -> pm.Model:
+    """Two conditions, so that the maps share a coupling and a voxel can have both on."""
+    settings = FMRI | {
+        "ising": "learned",
+        "response": "canonical",
+        "delay_range": (2.0, 8.0),
+        "pool_delays": True,
+    }
+    settings["events"] = FMRI["events"] | {"trial_type": ["a", "b"]}
+    return models.fmri_activation(scans_of(drawn, "bold"), max_clusters=4, concentration=1.5, **settings)
+
+
+TINY = {"fmri_activation": _activation, "fmri_learned": _learned}

@@ -14,6 +14,7 @@ import spatialzoo as sz
 from spatialzoo.graph.lattice import grid_of
 from spatialzoo.models.region.simulate import SHAPES
 from spatialzoo.results import chain_means
+from spatialzoo.validation.region import error_rates
 from spatialzoo.validation.region.faults import FAULTS
 from spatialzoo.validation.scores import auc, dice
 from spatialzoo.validation.study import MissingDataError, Outcome, Setting, in_fresh_process
@@ -69,7 +70,7 @@ def genetics(setting: Setting) -> Outcome:
     """300 real genomes, 2,000 common SNPs and 5 planted effects (or none), beside SuSiE on the true region's means.
 
     The images are a patch of one slice. Their noise is random combinations of 20 real subjects' grey-matter
-    residuals, plus as much white noise, since 20 images span only 19 directions. Means of 20 replicates.
+    residuals, plus as much white noise, since 20 images span only 19 directions. Means of 40 replicates.
     """
     try:
         import pysusie  # noqa: F401
@@ -77,25 +78,29 @@ def genetics(setting: Setting) -> Outcome:
         raise MissingDataError("it needs SuSiE: pip install pysusie.") from None
     folders = setting.folder("kg_chr20_dense"), setting.folder("niedu_vbm")
     tables = []
-    for planted, replicates in ((5, 20), (0, 8)):
+    for planted, replicates in ((5, 40), (0, 8)):
         scores = pd.concat(setting.replicate(partial(score_genetics, *folders, planted), replicates)).groupby(
             "method", sort=False
         )
         means = scores.mean()
-        tables.append(
-            means.assign(
-                planted=planted, auc_se=scores["auc"].sem(), coverage=means.pop("covering") / means["sets"]
-            )
-            .drop(columns="covering", errors="ignore")
-            .reset_index()
-        )
-    ours, susie = (tables[0].iloc[row] for row in (0, 1))
+        coverage = means.pop("covering") / means["sets"]
+        error = np.sqrt(coverage * (1 - coverage) / scores["sets"].sum())
+        extra = {
+            "planted": planted,
+            "auc_se": scores["auc"].sem(),
+            "coverage": coverage,
+            "coverage_se": error,
+        }
+        tables.append(means.assign(**extra).reset_index())
+    ours, susie = tables[0].iloc[:2], tables[0].iloc[2]
     targets = {
         "AUC within a standard error of SuSiE's, or above": bool(
-            ours["auc"] >= susie["auc"] - susie["auc_se"]
+            ours["auc"].min() >= susie["auc"] - susie["auc_se"]
         ),
-        "at least 90% of credible sets hold a planted SNP": bool(ours["coverage"] >= 0.9),
-        "with no effect, nothing is selected": bool(tables[1].iloc[0][["sets", "over_half"]].sum() == 0),
+        "at least 90% of credible sets hold a planted SNP": bool(ours["coverage"].min() >= 0.9),
+        "with no effect, nothing is selected": bool(
+            not tables[1].iloc[:2][["sets", "over_half"]].any(axis=None)
+        ),
     }
     return Outcome(pd.concat(tables), targets)
 
@@ -120,15 +125,17 @@ def score_genetics(genomes: Path, brains: Path, planted: int, seed: int, report:
         rng.standard_normal((len(calls), len(residuals))), residuals, 1
     ) / np.sqrt(len(residuals))
     longer: dict[str, Any] = _SHORT | {"draws": 400, "tune": 100}
-    summary = sz.summarize(sz.sample(sz.models.level_set(images, calls), random_seed=seed, **longer))
-    fit, labels = pysusie.susie(calls, images[:, data.region].mean(axis=1)), summary["credible_set"].values
-    found = {
-        "level_set": (
+    found = {}
+    for method, from_mean in (("from_mean", True), ("paper", False)):
+        model = sz.models.level_set(images, calls, from_mean=from_mean)
+        summary = sz.summarize(sz.sample(model, random_seed=seed, **longer))
+        labels = summary["credible_set"].values
+        found[method] = (
             summary["p_selected"].values,
-            [np.flatnonzero(labels == number + 1) for number in range(labels.max())],
-        ),
-        "SuSiE": (np.asarray(fit.pip), fit.sets["cs"] or []),
-    }
+            [np.flatnonzero(labels == n + 1) for n in range(labels.max())],
+        )
+    fit = pysusie.susie(calls, images[:, data.region].mean(axis=1))
+    found["SuSiE"] = np.asarray(fit.pip), fit.sets["cs"] or []
     truth = data.eta != 0
     return pd.DataFrame(
         {
@@ -214,4 +221,11 @@ SUITE = Suite(
     _real,
     FAULTS,
 )
-STUDIES = (shapes, genetics, real_data)
+STUDIES = (
+    shapes,
+    genetics,
+    real_data,
+    error_rates.no_region,
+    error_rates.planted,
+    error_rates.from_mean_agreement,
+)

@@ -2,6 +2,7 @@
 
 import json
 
+import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,12 +11,16 @@ from problems import QUICK_FIT
 
 import spatialzoo as sz
 from spatialzoo import cli
+from spatialzoo.io.surfaces import structure_of
 from spatialzoo.models.identity import problem_of
 
 AREAS = "boundaries areas.csv --id fips --counts observed --expected expected --graph queen.gal"
 STRATA = (
     "boundaries strata.csv --id fips --counts cases --population population --strata age --graph queen.gal"
 )
+ONE = "activation run-1_bold.nii.gz --events run-1.tsv"
+GROUP = "group cohort.csv --subject-column participant_id --tr 2 --events events.tsv"
+REGION = "region " + " ".join(f"sub-0{n}_con.nii.gz" for n in range(8))
 
 
 def test_signals_defaults(built, files):
@@ -57,7 +62,7 @@ def test_boundaries_defaults(built, flags, prior):
     assert built(f"{AREAS} {flags}").settings["prior"] == prior
 
 
-@pytest.mark.parametrize("line", ["signals zmap.nii.gz", AREAS])
+@pytest.mark.parametrize("line", ["signals zmap.nii.gz", AREAS, ONE, GROUP, REGION])
 def test_a_checkpoint_of_the_first_release_resumes_with_its_model(line, files):
     words = [*line.split(), *QUICK_FIT, "--tune", "10", "--chains", "2"]
     assert cli.main([*words, "--paper-model"]) == 0
@@ -105,3 +110,74 @@ def test_a_table_of_the_users_own_is_not_overwritten(built, files):
     (files / "out/covariates.tsv").write_text("mine")
     with pytest.raises(sz.InputError, match=r"covariates\.tsv exists"):
         built(AREAS)
+
+
+def test_fmri_and_region_defaults(built):
+    found = built(ONE).settings
+    assert (found["response"], found["ising"], found["pool_delays"], found["effect_unit"]) == (
+        "canonical",
+        "learned",
+        True,
+        "noise",
+    )
+    assert built(f"{ONE} --min-effect 0.3").settings["effect_unit"] == "percent"
+    assert built(f"{ONE} --ising -2 0.5 --response poisson").settings["delay_range"] == (0, 8)
+    assert built(ONE, "--conditions", "seen=faces + houses").settings["conditions"] == ["seen"]
+    assert (built(GROUP).settings["min_share"], built(REGION).settings["from_mean"]) == (0.5, True)
+    assert "cannot test" in built("region sub-01_con.nii.gz sub-02_con.nii.gz").said
+    for flag in ("--paper-model", "--sampler paper"):
+        paper = built(f"{ONE} {flag}").settings
+        assert (paper["response"], paper["ising"], paper["shared_noise"]) == ("poisson", (-2.5, 0.3), 0)
+        assert built(f"{GROUP} {flag}").settings["response"] == "poisson"
+        assert "from_mean" not in built(f"{REGION} {flag}").settings
+
+
+def test_surface_runs_in_and_out(files):
+    line = "activation run-1_bold.func.gii --mesh midthickness.surf.gii --events run-1.tsv --tr 2 --conditions seen=*"
+    assert cli.main([*line.split(), *QUICK_FIT]) == 0
+    truth = sz.models.simulate_activation((8, 8), 48, effect=3.0, random_seed=1).active
+    percent = sz.io.read_surface_values("out/run-1_contrast-seen_stat-percent_statmap.func.gii")
+    np.testing.assert_array_equal(np.abs(percent) > 1.2, truth)
+    assert structure_of("out/run-1_contrast-seen_desc-called_mask.func.gii") == "CortexLeft"
+    assert pd.read_csv("out/run-1_clusters.tsv", sep="\t")["area_mm2"].sum() > 20
+
+
+@pytest.mark.parametrize(("step", "tr"), [("2200.0", 2.2), ("0.72", 0.72)])
+def test_a_surfaces_tr_is_in_seconds_or_milliseconds(files, step, tr):
+    image = nib.load("run-1_bold.func.gii")
+    image.darrays[0].meta["TimeStep"] = step
+    nib.save(image, "timed.func.gii")
+    assert sz.io.read_bold("timed.func.gii", mesh="midthickness.surf.gii").tr == tr
+
+
+def test_the_population_is_fitted_beside_the_group_and_replaced_with_it(files):
+    words = [*GROUP.split(), *QUICK_FIT, "--tune", "10", "--chains", "2"]
+    assert cli.main([*words, "--covariates", "patients.tsv", "--covariate-columns", "group", "age"]) == 0
+    assert pd.read_csv("out/population/terms.tsv", sep="\t")["term"].tolist() == [
+        "mean",
+        "group=patient",
+        "age",
+    ]
+    assert pd.read_csv("out/population/summary.tsv", sep="\t")["region"].tolist() == list("abc") * 3
+    assert {"population_share", "called"} <= set(pd.read_csv("out/group.tsv", sep="\t"))
+    assert cli.main([*words, "--force", "--no-population"]) == 0
+    assert not (files / "out/population").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("activation run-1_bold.func.gii --events run-1.tsv", "--mesh"),
+        ("activation run-1_bold.func.gii --events run-1.tsv --mesh midthickness.surf.gii", "Pass --tr"),
+        (f"{ONE} --min-cluster 0", "at least 1"),
+        (f"{GROUP} --min-cluster 2", "needs neighbours"),
+        (f"{GROUP} --covariates areas.csv", "no row for sub-00"),
+        (f"{GROUP} --covariates patients.tsv --sampler vb", "vb does not make"),
+        (f"{GROUP} --covariate-columns age", "need --covariates"),
+        (f"{REGION} --chromosome 20", "among --genotypes"),
+        (f"{REGION} --genotypes locus.bed --range 20:1-9", "none of the variants"),
+    ],
+)
+def test_bad_input_to_the_imaging_commands(built, line, message):
+    with pytest.raises(sz.InputError, match=message):
+        built(line)

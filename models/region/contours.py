@@ -1,0 +1,68 @@
+"""Contours that carry the uncertainty between subjects."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from spatialzoo.graph.lattice import Grid
+from spatialzoo.models.region.credible_sets import COVERAGE, contours
+from spatialzoo.models.region.mode import Mode
+from spatialzoo.models.region.surface import oriented
+
+REFITS, _FLIPS = 100, 500
+#: A refit starts from the fitted surface times this, whose softer edge can move further.
+_SOFTENING = 0.5
+
+
+class Evidence(NamedTuple):
+    """The voxels that on their own are surely not background, and those that surely fall short of the region."""
+
+    above: np.ndarray
+    below: np.ndarray
+
+
+def refitted(mode: Mode, beta: np.ndarray, image: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+    """The region in each of many mean images, made by giving the subjects' ``deviations`` random signs."""
+    rng, start, n_subjects = np.random.default_rng(0), _SOFTENING * beta, len(deviations)
+    root, regions = mode.root_at(start, image), []
+    for _ in range(REFITS):
+        noise = rng.choice([-1.0, 1.0], n_subjects) @ deviations / np.sqrt(n_subjects * (n_subjects - 1))
+        regions.append(
+            oriented(mode.basis.surface(mode.climb(start, image + noise, root, 20)), mode.background)[1]
+        )
+    return np.array(regions)
+
+
+def voxel_evidence(values: np.ndarray, region: np.ndarray, background: bool) -> Evidence:
+    """Two t-tests in each voxel, with the chance of any error in either kept to 2.5% by flipping signs."""
+    floor = values[:, ~region].mean(axis=1) * background
+    height, rng = values[:, region].mean(axis=1) - floor, np.random.default_rng(0)
+    over, found = np.sign(height.mean()) * (values - floor[:, None]), []
+    for gaps in (over, np.sign(height.mean()) * height[:, None] - over):
+        deviations = gaps - gaps.mean(axis=0)
+        deviations /= np.linalg.norm(deviations, axis=0) + 1e-300
+        flips = np.array_split(rng.choice([-1.0, 1.0], (_FLIPS, len(values))), 10)
+        largest = np.concatenate([np.max(some @ deviations, axis=1) for some in flips])
+        # A sum over a length rises with t, so it serves in its place.
+        found.append(
+            gaps.sum(axis=0) > np.quantile(largest, (1 + COVERAGE) / 2) * np.linalg.norm(gaps, axis=0)
+        )
+    return Evidence(*found)
+
+
+def between_subjects(
+    regions: np.ndarray, region: np.ndarray, evidence: Evidence, grid: Grid | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The inner and outer sets of the resampled ``regions``, each moved by a voxel more.
+
+    A smooth surface cuts corners, which no resampling shows. So voxels that speak for themselves overrule it.
+    """
+    inner, outer = contours(regions)
+    is_in, is_out = evidence.above & ~evidence.below, evidence.below & ~evidence.above
+    inner, outer = ~_grown(~inner | is_out, grid) | is_in, _grown(outer | is_in, grid)
+    return inner & region, outer | region
+
+
+def _grown(voxels: np.ndarray, grid: Grid | None) -> np.ndarray:
+    return voxels if grid is None else ndimage.maximum_filter(grid.fill(voxels, 0.0), 3)[grid.mask] > 0

@@ -1,0 +1,106 @@
+"""The level-set model with subjects as its independent units.
+
+However subjects' deviations are correlated over space, their mean is all that tells of a region that they share. So the
+surface is fitted to the mean image, and each subject's contrast over the most probable region is the outcome of the
+regression. Deviations are independent of their mean, so that choice of region does not bias the regression.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spatialzoo.errors import InputError, count
+from spatialzoo.models.region import contours
+from spatialzoo.models.region.genotypes import People
+from spatialzoo.models.region.images import Pictures
+from spatialzoo.models.region.inputs import Priors
+from spatialzoo.models.region.mode import Mode
+from spatialzoo.models.region.problem import Region
+from spatialzoo.models.region.segmentation import Rough
+from spatialzoo.models.region.summary import LEVEL
+from spatialzoo.models.region.surface import heaviside, oriented
+from spatialzoo.models.sign_flips import flip_test
+from spatialzoo.values import Values
+
+#: With fewer, no choice of signs is as rare as ``LEVEL``.
+FEWEST_SUBJECTS = 6
+_MOST_TESTED = 4000
+
+
+class MeanRegion(Region):
+    """``images`` holds the mean alone, and ``contrasts`` each subject's intensity."""
+
+    def __init__(
+        self, pictures: Pictures, people: People, priors: Priors, background: bool, standardize: bool
+    ) -> None:
+        if (n_subjects := len(pictures.values)) < FEWEST_SUBJECTS:
+            raise InputError(
+                f"from_mean needs {FEWEST_SUBJECTS} images or more; there are {count(n_subjects, 'image')}."
+            )
+        super().__init__(pictures, people, priors, background, standardize)
+        values, step = self.each_image, self.guess.astype(float)
+        self.images = replace(self.images, values=values.mean(axis=0, keepdims=True))
+        self.contrasts, floor = self.rough.fit(values, step)
+        noise = np.mean((values - floor[:, None] - np.outer(self.contrasts, step)) ** 2, axis=1)
+        self.contrast_variance = noise / (np.sum((step - step.mean() * bool(background)) ** 2) or np.inf)
+        levelled = pictures.values - pictures.values.mean(axis=1, keepdims=True) * bool(background)
+        smooth = self.rough.smoothed(levelled, slice(None, None, 1 + step.size // _MOST_TESTED))
+        self.p_value = flip_test(smooth, np.ones((n_subjects, 1)), 0)
+        self.has_region = self.p_value <= LEVEL
+        self.settings["from_mean"], self.coords["image"] = True, ["mean"]
+        if not self.has_region:  # the surface then wanders, and nothing rests on it
+            self.advisory = (
+                "region_size",
+                "log_sharpness",
+                "mean_intensity",
+                "mean_log_sigma2",
+                "coefficients",
+            )
+
+    def _first_guess(self, pictures: Pictures, priors: Priors, background: bool) -> tuple[Rough, np.ndarray]:
+        rough = Rough(self.mean_image[None], pictures.basis, background, of_one=True)
+        self.mode = Mode(pictures.basis, priors.epsilon, priors.edge_penalty, background)
+        self.likeliest = self.mode.find(rough.coefficients(rough.surface), self.mean_image)
+        region = oriented(pictures.basis.surface(self.likeliest), background)[1]
+        return rough, region if 0 < region.sum() < region.size else rough.surface > 0
+
+    def start(self, rng: np.random.Generator) -> Values:
+        """A third of the way from the most probable surface to one of the usual starts."""
+        images, beta = self.images, (2 * self.likeliest + self.rough.dispersed(rng)) / 3
+        height, floor = self.rough.fit(images.values, heaviside(images.basis.surface(beta), images.epsilon))
+        sigma2 = images.values.var(axis=1) * rng.uniform(0.5, 1.5)
+        first = {"beta": beta, "height": height, "background": floor, "sigma2": sigma2}
+        return first | self._start_regression(self.contrasts, *self._start_selection(rng), rng)
+
+    def _intensities(self, values: Values, sign: float) -> Values:
+        return {"mean_intensity": sign * self.scale * values["height"].mean()}
+
+    def _sign_of_effects(self, sign: float) -> float:
+        return 1.0
+
+    def track(self, values: Values, closed_form: bool) -> Values:
+        """With no region, no voxel is in one and no SNP acts on one."""
+        tracked = super().track(values, closed_form)
+        tracked |= {
+            name: tracked[name] * self.has_region for name in ("p_region", "p_selected") if name in tracked
+        }
+        squares = self.scale**2 * (self.contrasts**2 + self.contrast_variance)
+        return tracked | {"mu_mean": self.scale * self.contrasts, "mu_square": squares}
+
+    def _contours(self, betas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        drawn = np.array([self.images.oriented(beta)[1] for beta in betas])
+        region, image = drawn.mean(axis=0) > 0.5, self.images.values[0]
+        if not (self.has_region and 0 < region.sum() < region.size):
+            return np.zeros(region.size, bool), np.ones(region.size, bool)
+        again = contours.refitted(self.mode, betas[-1], image, self.each_image - image)
+        evidence = contours.voxel_evidence(self.each_image, region, self.mode.background)
+        regions = np.vstack([again, drawn[:: -(-len(drawn) // len(again))]])
+        return contours.between_subjects(regions, region, evidence, self.grid)
+
+    def _selected(self, posterior: Any) -> np.ndarray:
+        return np.where(self.has_region, super()._selected(posterior), -1)
+
+    def context(self) -> xr.Dataset:
+        return super().context().assign_attrs(test_p_value=self.p_value)

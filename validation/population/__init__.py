@@ -1,0 +1,1 @@
+"""Checks and studies of the population model."""

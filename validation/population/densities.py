@@ -1,0 +1,55 @@
+"""The population model's kernels as log densities."""
+
+from typing import Any
+
+import numpy as np
+
+from spatialzoo import models
+from spatialzoo.custom_steps.ising_parameters import parameters_of
+from spatialzoo.custom_steps.population import collapsed_gibbs as kernels
+from spatialzoo.graph import Graph
+from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
+from spatialzoo.validation.densities import Terms, ising_terms
+from spatialzoo.values import Values
+
+
+def random_model(case: str, graph: Graph, rng: np.random.Generator) -> Any:
+    shape = int(rng.integers(5, 12)), len(graph)
+    covariates = rng.normal(size=(shape[0], 2))
+    return models.population_effects(
+        rng.normal(size=shape), rng.uniform(0.3, 2, shape), graph, covariates=covariates
+    )
+
+
+def terms_of(problem: Any) -> Terms:
+    sites = problem.sites
+
+    def state_of(v: Values) -> kernels.State:
+        theta = v["gamma"] * v["slab"]
+        return kernels.State(
+            v["gamma"], theta, v["tau"], parameters_of(v, problem.ising), np.zeros(theta.shape)
+        )
+
+    def switch(v: Values) -> float:
+        """Indicator and effect together: the Bayes factor, times the effect's conditional."""
+        state, products, slab = state_of(v), kernels.products_at(sites, v["tau"]), v["slab"][0, 0]
+        if not v["gamma"][0, 0]:
+            return -(slab**2 / (variance := products.slab_variance[0, 0]) + np.log(variance)) / 2
+        mean, precision, odds = kernels.conditional(state, products, 0, 0)
+        ising = state.ising.sparsity[0], state.ising.coupling[0]
+        odds += log_prior_odds(problem.ising.neighbours, v["gamma"][0], 0, ising)
+        return odds + (np.log(precision) - precision * (slab - mean) ** 2) / 2
+
+    def spread(v: Values) -> float:
+        """With the absent effects' slabs put back, and as a density of tau itself."""
+        state, squares, variances = (
+            state_of(v),
+            np.empty(len(sites.design)),
+            kernels.slab_variances(sites, v["tau"]),
+        )
+        kernels.square_residuals(squares, state, sites, 0)
+        unused = (1 - v["gamma"][:, 0]) @ (v["slab"] ** 2 / variances + np.log(variances))[:, 0] / 2
+        return kernels.log_tau_density(state, sites, squares, 0, v["tau"][0]) - np.log(v["tau"][0]) - unused
+
+    own: Terms = {"conditional": (("gamma[0]", "slab[0]"), switch), "log_tau_density": (("tau[0]",), spread)}
+    return own | ising_terms(problem.ising)
