@@ -192,7 +192,7 @@ def faults(suite: Suite, setting: Setting) -> Outcome:
 
 
 def false_alarms(suite: Suite, setting: Setting) -> Outcome:
-    """compare, at its default rate of 1%, on 10 pairs of right runs (fast, and paper or else generic) of exact cases."""
+    """compare, at its default rate of 1%, on 10 pairs of right runs of exact cases: fast, and paper or generic."""
     verdicts = setting.replicate(partial(_verdict, suite), 10)
     counts = {verdict: verdicts.count(verdict) for verdict in ("agree", "inconclusive", "disagree")}
     return Outcome(

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from spatialzoo.custom_steps.ising_parameters import IsingParameters, draw_parameters
 from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
 from spatialzoo.models.distributions.ising_normaliser import Normaliser
-from spatialzoo.models.population.problem import Sites
+from spatialzoo.models.population.problem import TAILS, Sites
 from spatialzoo.numerics.compiling import helper, hot, kernel
 from spatialzoo.numerics.draws import accepts
 from spatialzoo.numerics.neighbours import Neighbours
@@ -28,6 +28,7 @@ class State(NamedTuple):
 
     gamma: ndarray
     theta: ndarray
+    g: ndarray
     tau: ndarray
     ising: IsingParameters
     tally: ndarray
@@ -42,13 +43,13 @@ class Products(NamedTuple):
 
 
 @kernel
-def slab_variances(sites: Sites, tau: ndarray) -> ndarray:
-    return sites.slab_sd.reshape(-1, 1) ** 2 * (sites.typical_error**2 + tau**2)
+def slab_variances(state: State, sites: Sites) -> ndarray:
+    return state.g * sites.slab_sd.reshape(-1, 1) ** 2 * (sites.typical_error**2 + state.tau**2)
 
 
 @kernel
-def products_at(sites: Sites, tau: ndarray) -> Products:
-    design, n_terms = sites.design, sites.design.shape[1]
+def products_at(state: State, sites: Sites) -> Products:
+    design, n_terms, tau = sites.design, sites.design.shape[1], state.tau
     score, gram = np.zeros((tau.size, n_terms)), np.zeros((tau.size, n_terms, n_terms))
     for site in range(tau.size):
         for subject in range(len(design)):
@@ -57,7 +58,7 @@ def products_at(sites: Sites, tau: ndarray) -> Products:
                 score[site, term] += weight * design[subject, term] * sites.effects[site, subject]
                 for other in range(n_terms):
                     gram[site, term, other] += weight * design[subject, term] * design[subject, other]
-    return Products(score, gram, slab_variances(sites, tau))
+    return Products(score, gram, slab_variances(state, sites))
 
 
 @helper
@@ -94,7 +95,7 @@ def log_tau_density(state: State, sites: Sites, squares: ndarray, site: int, tau
     number = squares.size + 2  # the half-Cauchy prior has the same form as two more subjects
     for term in range(len(state.theta)):
         number += state.gamma[term, site]
-        total += (state.theta[term, site] / sites.slab_sd[term]) ** 2 / total_variance
+        total += (state.theta[term, site] / sites.slab_sd[term]) ** 2 / state.g[term, site] / total_variance
     return math.log(tau) - (total + math.log(product) + number * math.log(total_variance)) / 2
 
 
@@ -122,13 +123,29 @@ def walk_taus(state: State, sites: Sites, squares: ndarray, rng: Generator) -> f
     return accepted / state.tau.size / 2
 
 
+@helper
+def g_conditional(state: State, sites: Sites, term: int, site: int) -> tuple[float, float]:
+    """The shape and scale of an inverse gamma."""
+    variance = sites.slab_sd[term] ** 2 * (sites.typical_error[site] ** 2 + state.tau[site] ** 2)
+    return (TAILS + state.gamma[term, site]) / 2, (TAILS + state.theta[term, site] ** 2 / variance) / 2
+
+
+@hot
+def draw_scales(state: State, sites: Sites, rng: Generator) -> None:
+    for term in range(len(state.g)):
+        for site in range(state.tau.size):
+            shape, scale = g_conditional(state, sites, term, site)
+            state.g[term, site] = scale / rng.standard_gamma(shape)
+
+
 @kernel
 def fast_sweeps(state: State, given: Given, passes: int, sweeps: int, rng: Generator) -> float:
     accept, squares = 0.0, np.empty(len(given.sites.design))
     for _ in range(sweeps):
-        products = products_at(given.sites, state.tau)
+        products = products_at(state, given.sites)
         for _ in range(passes):
             draw_effects(state, given, products, rng)
             draw_parameters(state.ising, given.normaliser, given.graph, state.gamma, rng)
+        draw_scales(state, given.sites, rng)
         accept += walk_taus(state, given.sites, squares, rng) / sweeps
     return accept

@@ -31,9 +31,11 @@ class PopulationCollapsed(SweepStep):
 
     def update(self, values: Values, point: Values) -> dict[str, Any]:
         gamma, parameters = values["gamma"], ising_parameters.parameters_of(values, self.ising)
-        state = State(gamma, gamma * values["slab"], values["tau"], parameters, np.zeros(gamma.shape))
+        state = State(
+            gamma, gamma * values["slab"], values["g"], values["tau"], parameters, np.zeros(gamma.shape)
+        )
         accept = fast_sweeps(state, self.given, self.passes, self.sweeps, self.rng)
-        unused = np.sqrt(slab_variances(self.given.sites, state.tau)) * self.rng.standard_normal(gamma.shape)
+        unused = np.sqrt(slab_variances(state, self.given.sites)) * self.rng.standard_normal(gamma.shape)
         values["slab"] = np.where(gamma, state.theta, unused)
         ising_parameters.store_parameters(parameters, values)
         self.averages = {"p_effect": state.tally / (self.passes * self.sweeps)}

@@ -36,8 +36,8 @@ def remove_shared_noise(series: Series, graph: Graph, most: int) -> int:
     widths = np.maximum(1.5 * fwhm_of_residuals(series.data.T, graph), 1.0)
     patch = max(np.prod(widths) ** (1 if graph.mesh is None else 2) / stride, 1.0)
     chance = patch * (1 + np.sqrt(len(pool) / patch / free)) ** 2
-    courses = courses[: min(most, 2 * np.sum(sizes**2 > MARGIN * chance))]
-    courses = courses[_strongest(courses, series) < limit]
+    is_noise = _strongest(courses[:most], series) < limit
+    courses = courses[:most][is_noise][: 2 * np.sum(sizes[:most][is_noise] ** 2 > MARGIN * chance)]
     for block in np.array_split(series.data, 1 + len(series.data) // 4096):
         block -= block @ courses.T @ courses
     series.lagged -= series.lagged @ courses.T @ courses

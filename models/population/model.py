@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from spatialzoo.models.identity import seal
 from spatialzoo.models.nesting import builder, new_model
 from spatialzoo.models.population.inputs import checked_estimates
-from spatialzoo.models.population.problem import Population
+from spatialzoo.models.population.problem import TAILS, Population
 
 
 @builder
@@ -49,8 +49,9 @@ def population_effects(
     with new_model(problem.coords) as model:
         tau = pm.HalfCauchy("tau", data.typical_error, dims="voxel")
         gamma = problem.ising.declare("gamma", maps)
+        g = pm.InverseGamma("g", TAILS / 2, TAILS / 2, dims=maps)
         slab = pm.Normal(
-            "slab", 0.0, data.slab_sd[:, None] * pt.sqrt(data.typical_error**2 + tau**2), dims=maps
+            "slab", 0.0, data.slab_sd[:, None] * pt.sqrt(g * (data.typical_error**2 + tau**2)), dims=maps
         )
         theta = pm.Deterministic("theta", gamma * slab, dims=maps)
         sd = pt.sqrt(data.variances.T + tau**2)

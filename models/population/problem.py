@@ -15,8 +15,10 @@ from spatialzoo.models.sign_flips import flip_test
 from spatialzoo.models.verdicts import CHANCE
 from spatialzoo.values import Values
 
-#: Prior SDs, in SDs between subjects' estimates: of the mean, and of the change over one SD of a covariate.
+#: Prior scales, in SDs between subjects' estimates: of the mean, and of the change over one SD of a covariate.
 MEAN_SD, COVARIATE_SD = 1.0, 0.5
+#: The degrees of freedom of that Student prior. A normal one would shrink even the surest effect by a fixed share.
+TAILS = 3.0
 _FEWEST_FOR_OFFSETS = 200
 #: A site whose z-scores are all under this has no effect of its own.
 _QUIET = 2.0
@@ -76,6 +78,7 @@ class Population(Problem):
         shape, scale = (len(self.design.terms), len(self.graph)), self.sites.typical_error
         return self.ising.start(shape[:1], rng) | {
             "gamma": (rng.random(shape) < rng.uniform(0.0, 0.5)).astype(np.int64),
+            "g": rng.lognormal(0, 1, shape),
             "slab": scale * rng.standard_normal(shape),
             "tau": scale * rng.lognormal(0, 1, shape[1]),
         }

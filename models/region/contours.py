@@ -58,10 +58,18 @@ def between_subjects(
 
     A smooth surface cuts corners, which no resampling shows. So voxels that speak for themselves overrule it.
     """
-    inner, outer = contours(regions)
+    inner, outer = contours(np.array([_touching(own, region, grid) for own in regions]))
     is_in, is_out = evidence.above & ~evidence.below, evidence.below & ~evidence.above
     inner, outer = ~_grown(~inner | is_out, grid) | is_in, _grown(outer | is_in, grid)
     return inner & region, outer | region
+
+
+def _touching(voxels: np.ndarray, region: np.ndarray, grid: Grid | None) -> np.ndarray:
+    """An island that resampled noise raises shows what a fit may add, and not what it may have missed."""
+    if grid is None:
+        return voxels
+    pieces = ndimage.label(grid.fill(voxels, 0.0))[0][grid.mask]
+    return voxels & np.isin(pieces, pieces[region])
 
 
 def _grown(voxels: np.ndarray, grid: Grid | None) -> np.ndarray:

@@ -41,13 +41,15 @@ class MeanRegion(Region):
             )
         super().__init__(pictures, people, priors, background, standardize)
         values, step = self.each_image, self.guess.astype(float)
-        self.images = replace(self.images, values=values.mean(axis=0, keepdims=True))
+        self.images = replace(self.images, values=(self.fitted_image[None] - self.centre) / self.scale)
         self.contrasts, floor = self.rough.fit(values, step)
         noise = np.mean((values - floor[:, None] - np.outer(self.contrasts, step)) ** 2, axis=1)
         self.contrast_variance = noise / (np.sum((step - step.mean() * bool(background)) ** 2) or np.inf)
-        levelled = pictures.values - pictures.values.mean(axis=1, keepdims=True) * bool(background)
-        smooth = self.rough.smoothed(levelled, slice(None, None, 1 + step.size // _MOST_TESTED))
-        self.p_value = flip_test(smooth, np.ones((n_subjects, 1)), 0)
+        levelled = self._damped(pictures.values)[1]
+        some = slice(None, None, 1 + step.size // _MOST_TESTED)
+        self.p_value = flip_test(
+            np.hstack([levelled[:, some], self.rough.smoothed(levelled, some)]), np.ones((n_subjects, 1)), 0
+        )
         self.has_region = self.p_value <= LEVEL
         self.settings["from_mean"], self.coords["image"] = True, ["mean"]
         if not self.has_region:  # the surface then wanders, and nothing rests on it
@@ -60,11 +62,28 @@ class MeanRegion(Region):
             )
 
     def _first_guess(self, pictures: Pictures, priors: Priors, background: bool) -> tuple[Rough, np.ndarray]:
-        rough = Rough(self.mean_image[None], pictures.basis, background, of_one=True)
         self.mode = Mode(pictures.basis, priors.epsilon, priors.edge_penalty, background)
-        self.likeliest = self.mode.find(rough.coefficients(rough.surface), self.mean_image)
-        region = oriented(pictures.basis.surface(self.likeliest), background)[1]
-        return rough, region if 0 < region.sum() < region.size else rough.surface > 0
+        levels, levelled = self._damped(pictures.values)
+        self.fitted_image = levels.mean() + levelled.mean(axis=0)
+        rough = Rough(self.fitted_image[None], pictures.basis, background, of_one=True)
+        # A small region can lose the first cut to broad noise, so the most extreme voxels give another start.
+        height = np.abs(levelled.mean(axis=0))
+        peak = rough.smoothed((height >= np.quantile(height, 0.99))[None] * 1.0, slice(None))[0]
+        starts = [rough.coefficients(surface) for surface in (rough.surface, 4 * (peak / peak.max() - 0.4))]
+        self.likeliest = self.mode.find(starts, self.fitted_image)
+        rough.surface = (surface := pictures.basis.surface(self.likeliest)) / (surface.std() or 1.0)
+        region = oriented(surface, background)[1]
+        return rough, region if 0 < region.sum() < region.size else surface > np.median(surface)
+
+    def _damped(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each subject's level, and the rest with voxels noisier than the median one scaled down to it.
+
+        The surface weighs all voxels alike, and would otherwise follow chance at the brain's edge.
+        """
+        levels = np.median(values, axis=1, keepdims=True) * self.mode.background
+        spread = np.std(levelled := values - levels, axis=0)
+        usual = np.median(spread[spread > 0]) if spread.any() else 1.0
+        return levels, levelled * (usual / np.maximum(spread, usual))
 
     def start(self, rng: np.random.Generator) -> Values:
         """A third of the way from the most probable surface to one of the usual starts."""
@@ -94,7 +113,8 @@ class MeanRegion(Region):
         region, image = drawn.mean(axis=0) > 0.5, self.images.values[0]
         if not (self.has_region and 0 < region.sum() < region.size):
             return np.zeros(region.size, bool), np.ones(region.size, bool)
-        again = contours.refitted(self.mode, betas[-1], image, self.each_image - image)
+        levelled = self._damped(self.each_image + self.centre / self.scale)[1]
+        again = contours.refitted(self.mode, betas[-1], image, levelled - levelled.mean(axis=0))
         evidence = contours.voxel_evidence(self.each_image, region, self.mode.background)
         regions = np.vstack([again, drawn[:: -(-len(drawn) // len(again))]])
         return contours.between_subjects(regions, region, evidence, self.grid)

@@ -55,7 +55,8 @@ class Mode:
         )
         return beta + root @ found.x
 
-    def find(self, start: np.ndarray, image: np.ndarray) -> np.ndarray:
+    def find(self, starts: list[np.ndarray], image: np.ndarray) -> np.ndarray:
+        """The best of the modes that these lead to."""
         for _ in range(3):
-            start = self.climb(start, image, self.root_at(start, image), 30)
-        return start
+            starts = [self.climb(start, image, self.root_at(start, image), 30) for start in starts]
+        return min(starts, key=lambda beta: self._energy(beta, image)[0])

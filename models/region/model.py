@@ -86,7 +86,7 @@ def level_set(
         tau2_mu = pm.InverseGamma("tau2_mu", *second.intensity_prior)
         if isinstance(problem, MeanRegion):
             pm.Normal("contrasts", mean, pt.sqrt(tau2_mu), observed=problem.contrasts, dims="subject")
-            each, values = "image", problem.mean_image[None]
+            each, values = "image", problem.fitted_image[None]
             mu = pm.Normal("height", 0.0, problem.height_variance**0.5, dims=each)
         else:
             each, values = "subject", pictures.values

@@ -59,7 +59,7 @@ def add_arguments(parser: ArgumentParser, unit: str) -> Any:
     fitting.add_paper_argument(model, "a Poisson response with a delay of 0 to 8 s, and fixed priors")
     model.add_argument("--response", choices=("canonical", "poisson"), help="default: canonical")
     model.add_argument("--wavelet", help="default: db4")
-    model.add_argument("--slab-variance", type=float, metavar="X", help="default: 1")
+    model.add_argument("--slab-variance", type=float, metavar="X", help="default: 4, or 1 for a group")
     model.add_argument(
         "--no-standardize",
         dest="standardize",

@@ -79,7 +79,6 @@ def patches(run):
         "min_effect": 1.0,
         "effect_unit": "percent",
         "contrasts": "a - b",
-        "slab_variance": 9,
     }
     model = sz.models.fmri_activation(bold, EVENTS, sz.Graph.from_mask(np.ones((12, 12))), 2.0, **settings)
     return run(model, **SHORT), first.ravel(), second.ravel()

@@ -48,7 +48,7 @@ def test_contours_widen_with_the_differences_between_subjects(run):
         inner, outer = (summary[name].values for name in ("inner", "outer"))
         assert truth.ravel()[inner].all() and outer[truth.ravel()].all()
         widths.append(outer.sum() - inner.sum())
-    assert widths[0] < widths[1] < 600
+    assert 1.5 * widths[0] < widths[1]
 
 
 def test_the_modes_energy_has_its_gradient():

@@ -27,12 +27,12 @@ def terms_of(problem: Any) -> Terms:
     def state_of(v: Values) -> kernels.State:
         theta = v["gamma"] * v["slab"]
         return kernels.State(
-            v["gamma"], theta, v["tau"], parameters_of(v, problem.ising), np.zeros(theta.shape)
+            v["gamma"], theta, v["g"], v["tau"], parameters_of(v, problem.ising), np.zeros(theta.shape)
         )
 
     def switch(v: Values) -> float:
         """Indicator and effect together: the Bayes factor, times the effect's conditional."""
-        state, products, slab = state_of(v), kernels.products_at(sites, v["tau"]), v["slab"][0, 0]
+        state, products, slab = state_of(v), kernels.products_at(state_of(v), sites), v["slab"][0, 0]
         if not v["gamma"][0, 0]:
             return -(slab**2 / (variance := products.slab_variance[0, 0]) + np.log(variance)) / 2
         mean, precision, odds = kernels.conditional(state, products, 0, 0)
@@ -45,11 +45,21 @@ def terms_of(problem: Any) -> Terms:
         state, squares, variances = (
             state_of(v),
             np.empty(len(sites.design)),
-            kernels.slab_variances(sites, v["tau"]),
+            kernels.slab_variances(state_of(v), sites),
         )
         kernels.square_residuals(squares, state, sites, 0)
         unused = (1 - v["gamma"][:, 0]) @ (v["slab"] ** 2 / variances + np.log(variances))[:, 0] / 2
         return kernels.log_tau_density(state, sites, squares, 0, v["tau"][0]) - np.log(v["tau"][0]) - unused
 
-    own: Terms = {"conditional": (("gamma[0]", "slab[0]"), switch), "log_tau_density": (("tau[0]",), spread)}
+    def scale(v: Values) -> float:
+        (shape, size), g = kernels.g_conditional(state := state_of(v), sites, 0, 0), v["g"][0, 0]
+        variance = kernels.slab_variances(state, sites)[0, 0]
+        unused = (1 - v["gamma"][0, 0]) * (v["slab"][0, 0] ** 2 / variance + np.log(variance)) / 2
+        return -(shape + 1) * np.log(g) - size / g - unused
+
+    own: Terms = {
+        "g_conditional": (("g[0]",), scale),
+        "conditional": (("gamma[0]", "slab[0]"), switch),
+        "log_tau_density": (("tau[0]",), spread),
+    }
     return own | ising_terms(problem.ising)

@@ -28,7 +28,7 @@ def _shaped(means: Values) -> Values:
 def _draw(size: int, rng: np.random.Generator) -> tuple[np.ndarray, Values]:
     (coupling, gamma), typical = draw_fields(size, 2, rng), np.median(_ERRORS, axis=0)
     tau = typical * np.abs(rng.standard_cauchy((size, 1, 3)))
-    theta = gamma * rng.standard_normal(gamma.shape) * [[1.0], [0.5]] * np.hypot(typical, tau)
+    theta = gamma * rng.standard_t(3, gamma.shape) * [[1.0], [0.5]] * np.hypot(typical, tau)
     mean = theta[:, :1] + _AGE[:, None] * theta[:, 1:]
     found = {"p_effect": gamma.reshape(size, 6), "effect_mean": (theta / [[1.0], [2.0]]).reshape(size, 6)}
     return stats.norm.pdf(_EFFECTS, mean, np.hypot(_ERRORS, tau)).prod(axis=(1, 2)), found | {

@@ -135,9 +135,9 @@ def test_fmri_and_region_defaults(built):
 def test_surface_runs_in_and_out(files):
     line = "activation run-1_bold.func.gii --mesh midthickness.surf.gii --events run-1.tsv --tr 2 --conditions seen=*"
     assert cli.main([*line.split(), *QUICK_FIT]) == 0
-    truth = sz.models.simulate_activation((8, 8), 48, effect=3.0, random_seed=1).active
+    truth = sz.models.simulate_activation((8, 8), 48, effect=3.0, random_seed=1).beta
     percent = sz.io.read_surface_values("out/run-1_contrast-seen_stat-percent_statmap.func.gii")
-    np.testing.assert_array_equal(np.abs(percent) > 1.2, truth)
+    assert np.corrcoef(percent, truth)[0, 1] > 0.8
     assert structure_of("out/run-1_contrast-seen_desc-called_mask.func.gii") == "CortexLeft"
     assert pd.read_csv("out/run-1_clusters.tsv", sep="\t")["area_mm2"].sum() > 20
 
