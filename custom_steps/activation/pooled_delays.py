@@ -77,4 +77,4 @@ def prior_delays(pool: ndarray, low: float, high: float, size: int, rng: Generat
         return rng.uniform(low, high, size)
     spread = pool[PRECISION] ** -0.5
     ends = ndtr((np.array([low, high]) - pool[TYPICAL]) / spread)
-    return pool[TYPICAL] + spread * ndtri(rng.uniform(*ends, size))
+    return pool[TYPICAL] + spread * ndtri(rng.uniform(ends[0], ends[1], size))

@@ -58,4 +58,4 @@ def quantile(level: float, nonzero: Any, mean: Any, sd: Any) -> Any:
     below = share * ndtr(-centre / spread)
     within = np.where(level < below, level, level - 1 + share) / share
     found = centre + spread * ndtri(np.clip(within, 1e-12, 1 - 1e-12))
-    return found * ((level < below) | (level > below + 1 - share))
+    return np.where((level < below) | (level > below + 1 - share), found, 0.0)

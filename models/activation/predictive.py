@@ -20,7 +20,9 @@ _MOST_EDGES = 1000
 
 
 def measure_residuals(series: Series, graph: Graph) -> dict[str, float]:
-    """Each is scaled by the long-memory noise that best fits its voxel."""
+    """Correlations are across the links of the Ising prior. Each residual is scaled by the long-memory noise that
+    best fits its voxel.
+    """
     edges = some_edges(graph.edges, _MOST_EDGES)
     voxels = np.union1d(edges, np.linspace(0, len(graph) - 1, 200).astype(int))
     regressors = np.concatenate(series.regressors([0.3, 0.55, 0.8]))
@@ -61,7 +63,7 @@ def fit_checks(result: Any, summary: xr.Dataset) -> list[Check]:
         return []
     advice = (
         "The model counts shared noise as separate evidence, so clusters look surer than they are. Use data that were "
-        "not smoothed, and add confounds."
+        "not smoothed, and add confounds. For one subject, give a larger fwhm."
     )
     return [
         correlation_check(found["correlation"], found["pairs"], 0.2, advice),
@@ -92,7 +94,7 @@ def call_checks(result: Any, summary: xr.Dataset) -> list[Check]:
         Check(
             "the prior expects far more activation",
             excess <= 0.05,
-            f"With the map's own share of active voxels ({share:.1%}) as the prior's, a further {excess:.1%} of the "
+            f"With the map's own share of active voxels ({share:.1%}) as the prior's, a further {excess:z.1%} of the "
             "calls would be expected to be false",
             "Lower the first value of ising, or for one subject let it be learned.",
         )

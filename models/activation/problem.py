@@ -82,10 +82,10 @@ class Activation(Problem):
         self.slab_sd = np.sqrt(
             priors.slab_variance * (sizes / np.median(sizes) if standardize else np.ones(sizes.size))
         )
-        measures = predictive.measure_residuals(series, self.graph)
         self.smoothness = smoothness.described(options.fwhm, self.graph, lambda: series.data.T)
         #: The graph of the Ising prior.
         self.links = smoothness.spaced(self.graph, self.smoothness.get("spacing", [1]))
+        measures = predictive.measure_residuals(series, self.links)
         self.learned_ising = LearnedIsing(self.links) if priors.ising == LEARNED else None
         self.delay_prior = DelayPrior.within(*timing.delay_range) if options.pool_delays else None
         self.sizes: Sizes | None = None

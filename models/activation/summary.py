@@ -38,7 +38,7 @@ def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
 
 def _intervals(summary: xr.Dataset, context: Any) -> dict[str, xr.DataArray]:
     """The 95% intervals of effects and contrasts; and all of these in percent, if the data have a baseline."""
-    found, kinds = {}, [("beta", "percent", summary["p_active"])]
+    found, kinds = dict[str, xr.DataArray](), [("beta", "percent", summary["p_active"])]
     if "contrast_mean" in summary:
         kinds.append(("contrast", "contrast_percent", summary["p_positive"] + summary["p_negative"]))
     for name, in_percent, nonzero in kinds:

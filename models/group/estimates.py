@@ -20,7 +20,7 @@ def estimates(data: Subjects, means: xr.Dataset) -> xr.Dataset:
     usual = (total.sum() + _PRIOR_VOXELS * (sums.low + sums.high) / 2) / (number.sum() + _PRIOR_VOXELS)
     delays, found = (total + _PRIOR_VOXELS * usual) / (number + _PRIOR_VOXELS), []
     for subject, delay in enumerate(delays):
-        voxels = Voxels(*(part[subject] for part in sums[:4]), sums.low, sums.high)
+        voxels = Voxels._make([*(part[subject] for part in sums[:4]), sums.low, sums.high])
         psi, alpha = (
             means["psi_mean"].values[subject] / data.scale[subject] ** 2,
             means["alpha_mean"].values[subject],

@@ -178,7 +178,7 @@ def _own_rows(events: Any, subject: Any, cohort: pd.Index | None) -> Any:
     return events
 
 
-def _pooled(events: Any, condition: Any) -> tuple[Any, list[str] | None]:
+def _pooled(events: Any, condition: Any) -> tuple[Any, Any]:
     """The events with the chosen trial types under one name, and that name in a list."""
     if condition is None or np.ndim(condition) == 0:
         return events, None if condition is None else [str(condition)]
@@ -192,9 +192,9 @@ def _pooled(events: Any, condition: Any) -> tuple[Any, list[str] | None]:
         list(as_text(condition)),
     )
     present = sorted({kind for table in tables for kind in as_text(table.get("trial_type", ()))})
-    if unknown := [kind for kind in wanted if kind not in present]:
-        raise InputError(f"No events of {examples(unknown)}; the events hold {examples(present, 20)}.")
     name = " + ".join(wanted)
+    if not set(wanted) <= set(present):  # patterns or sums
+        return events, {name: wanted}
     tables = [
         table.assign(trial_type=table["trial_type"].mask(as_text(table["trial_type"]).isin(wanted), name))
         for table in tables

@@ -57,7 +57,7 @@ def group_activation(
     graph
         ``None`` for regional series that have no neighbours.
     condition
-        The trial type to map, or several to pool. The others become nuisance regressors.
+        The trial type to map, or several or a pattern to pool. The others become nuisance regressors.
     subjects
         IDs, if ``bold`` is not a mapping.
     ising

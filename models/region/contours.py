@@ -22,11 +22,14 @@ class Evidence(NamedTuple):
     below: np.ndarray
 
 
-def refitted(mode: Mode, beta: np.ndarray, image: np.ndarray, deviations: np.ndarray) -> np.ndarray:
-    """The region in each of many mean images, made by giving the subjects' ``deviations`` random signs."""
-    rng, start, n_subjects = np.random.default_rng(0), _SOFTENING * beta, len(deviations)
-    root, regions = mode.root_at(start, image), []
-    for _ in range(REFITS):
+def refitted(mode: Mode, betas: np.ndarray, image: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+    """The region in each of many mean images, made by giving the subjects' ``deviations`` random signs.
+
+    Each refit starts from another of the posterior's ``betas``.
+    """
+    rng, n_subjects = np.random.default_rng(0), len(deviations)
+    root, regions = mode.root_at(_SOFTENING * betas[-1], image), []
+    for start in _SOFTENING * rng.choice(betas, REFITS):
         noise = rng.choice([-1.0, 1.0], n_subjects) @ deviations / np.sqrt(n_subjects * (n_subjects - 1))
         regions.append(
             oriented(mode.basis.surface(mode.climb(start, image + noise, root, 20)), mode.background)[1]

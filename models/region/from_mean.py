@@ -108,16 +108,18 @@ class MeanRegion(Region):
         squares = self.scale**2 * (self.contrasts**2 + self.contrast_variance)
         return tracked | {"mu_mean": self.scale * self.contrasts, "mu_square": squares}
 
-    def _contours(self, betas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        drawn = np.array([self.images.oriented(beta)[1] for beta in betas])
-        region, image = drawn.mean(axis=0) > 0.5, self.images.values[0]
-        if not (self.has_region and 0 < region.sum() < region.size):
-            return np.zeros(region.size, bool), np.ones(region.size, bool)
+    def _maps(self, betas: np.ndarray) -> Values:
+        """The posterior takes the mean's voxels for independent, so ``p_region`` too is that of the refits."""
+        everywhere = np.ones(self.guess.size, bool)
+        if not self.has_region:
+            return {"inner": ~everywhere, "outer": everywhere}
         levelled = self._damped(self.each_image + self.centre / self.scale)[1]
-        again = contours.refitted(self.mode, betas[-1], image, levelled - levelled.mean(axis=0))
-        evidence = contours.voxel_evidence(self.each_image, region, self.mode.background)
-        regions = np.vstack([again, drawn[:: -(-len(drawn) // len(again))]])
-        return contours.between_subjects(regions, region, evidence, self.grid)
+        regions = contours.refitted(self.mode, betas, self.images.values[0], levelled - levelled.mean(axis=0))
+        inner, outer, region = ~everywhere, everywhere, regions.mean(axis=0) > 0.5
+        if 0 < region.sum() < region.size:
+            evidence = contours.voxel_evidence(self.each_image, region, self.mode.background)
+            inner, outer = contours.between_subjects(regions, region, evidence, self.grid)
+        return {"inner": inner, "outer": outer, "p_region": regions.mean(axis=0)}
 
     def _selected(self, posterior: Any) -> np.ndarray:
         return np.where(self.has_region, super()._selected(posterior), -1)

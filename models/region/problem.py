@@ -187,8 +187,8 @@ class Region(Problem):
         if "beta" not in source:
             return {}
         betas = np.concatenate(source["beta"].values)
-        inner, outer = self._contours(betas[:: -(-len(betas) // 1000)])
-        sets = xr.Dataset({"inner": ("voxel", inner), "outer": ("voxel", outer)})
+        maps = self._maps(betas[:: -(-len(betas) // 1000)])
+        sets = xr.Dataset({name: ("voxel", own) for name, own in maps.items()})
         if self.selects:
             selected = self._selected(posterior)
             labels = credible.snp_sets(selected, self.people.snps)
@@ -199,8 +199,9 @@ class Region(Problem):
         residuals = self.each_image - floor[:, None] - mu[:, None] * step
         return {"credible": sets, "residuals": measure_residuals(residuals, self.grid)}
 
-    def _contours(self, betas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return credible.contours(np.array([self.images.oriented(beta)[1] for beta in betas]))
+    def _maps(self, betas: np.ndarray) -> Values:
+        inner, outer = credible.contours(np.array([self.images.oriented(beta)[1] for beta in betas]))
+        return {"inner": inner, "outer": outer}
 
     def _selected(self, posterior: Any) -> np.ndarray:
         return np.concatenate(posterior["selected"].values)

@@ -53,7 +53,9 @@ def regional_series(arguments: Namespace, notes: list[str]) -> dict[str, Any]:
     graph, column = _graph(arguments, notes), arguments.subject_column
     cells, table = _series(arguments.bold[0], graph, arguments, notes)
     used = {cells.find(name) for name in (*graph.ids, *[column] * bool(column))}
-    if others := [name for name in without_row_numbers(cells.text, "", []) if name not in used]:
+    if arguments.graph and (
+        others := [name for name in without_row_numbers(cells.text, "", []) if name not in used]
+    ):
         notes.append(f"Ignored the columns that are not in the graph: {examples(others)}.")
     if column is None:
         files = _listed_files(arguments, notes)

@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--condition",
         nargs="+",
         metavar="NAME",
-        help="the trial type to map, or several to pool; the rest are nuisance",
+        help="the trial type to map, or several or a pattern to pool; the rest are nuisance",
     )
     model.add_argument(
         "--concentration", type=float, nargs=2, metavar=("WITHIN", "ACROSS"), help="default: 1 1"

@@ -41,8 +41,10 @@ def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
         f"In the population behind these {result['context'].sizes['subject_number']} subjects, the mean effect can be "
         f"told from zero at {counts.iloc[0]:,} of {summary.sizes['voxel']:,} {places.sites_word(result)}"
     )
-    others = "".join(f", and goes with {term!r} at {number:,}" for term, number in counts.iloc[1:].items())
-    return f"{text}{others} ({called.attrs['rule']})."
+    text += f" ({called.attrs['rule']})."
+    if others := [f"{number:,} for {term!r}" for term, number in counts.iloc[1:].items() if number]:
+        return f"{text} The covariates call {', '.join(others)}."
+    return text + " No covariate is called." * (len(counts) > 1)
 
 
 def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:

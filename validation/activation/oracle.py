@@ -46,7 +46,8 @@ def solved(name: str) -> dict[str, Any]:
 
 
 def _normal_within(centre: Any, sd: Any, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-    return stats.norm.ppf(rng.uniform(*stats.norm.cdf([[[_LOW]], [[_HIGH]]], centre, sd), size), centre, sd)
+    low, high = stats.norm.cdf([[[_LOW]], [[_HIGH]]], centre, sd)
+    return stats.norm.ppf(rng.uniform(low, high, size), centre, sd)
 
 
 def _draw(size: int, rng: np.random.Generator) -> tuple[np.ndarray, Values]:

@@ -35,7 +35,7 @@ def _activation(drawn: Values) -> pm.Model:
 
 def _learned(drawn: Values) -> pm.Model:
     """Two conditions, so that the maps share a coupling and a voxel can have both on."""
-    settings = FMRI | {
+    settings: dict[str, Any] = FMRI | {
         "ising": "learned",
         "response": "canonical",
         "delay_range": (2.0, 8.0),

@@ -16,7 +16,7 @@ _ERRORS, _AGE = np.outer([0.8, 1.0, 1.2, 1.0], [1.0, 0.9, 1.1]), np.array([1.0, 
 
 @cache
 def solved(name: str) -> dict[str, Any]:
-    inputs = {"effects": _EFFECTS, "standard_errors": _ERRORS, "graph": CHAIN, "fwhm": None}
+    inputs: dict[str, Any] = {"effects": _EFFECTS, "standard_errors": _ERRORS, "graph": CHAIN, "fwhm": None}
     inputs["covariates"] = {"age": 30 + 2 * _AGE}
     return {"model": "population_effects", "inputs": inputs, "expected": _shaped(posterior_means(_draw))}
 

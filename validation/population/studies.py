@@ -50,9 +50,8 @@ def error_rates(setting: Setting) -> Outcome:
 
 def score(scenario: scenarios.Scenario, seed: int, report: Any = None) -> list[dict[str, Any]]:
     data = scenarios.simulate(scenario, seed)
-    group = sz.sample(
-        sz.models.group_activation(*data.inputs, **GROUP), random_seed=seed, **_SHORT | {"draws": 40}
-    )
+    shorter: dict[str, Any] = _SHORT | {"draws": 40, "tune": 40}
+    group = sz.sample(sz.models.group_activation(*data.inputs, **GROUP), random_seed=seed, **shorter)
     result = sz.sample(
         sz.models.population_effects(group, covariates=data.covariates), random_seed=seed, **_SHORT
     )

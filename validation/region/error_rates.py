@@ -85,7 +85,13 @@ def score_planted(folder: Path, shape: str, seed: int, report: Any = None) -> di
 
 def from_mean_agreement(setting: Setting) -> Outcome:
     """fast against generic on 10 images of 8x8 with 4 SNPs, under each prior."""
-    options = {"draws": 4000, "tune": 500, "random_seed": 1, "false_alarm": 0.001, "progressbar": False}
+    options: dict[str, Any] = {
+        "draws": 4000,
+        "tune": 500,
+        "random_seed": 1,
+        "false_alarm": 0.001,
+        "progressbar": False,
+    }
     rows = []
     for prior in ("spike_slab", "normal"):
         found = sz.validation.compare(small_model(prior), ("fast", "generic"), **options, **setting.where)
