@@ -87,8 +87,8 @@ def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
     if settings.get("from_mean"):
         text += (
             f" The surface was fitted to the mean image, after {FLIPS} sign flips of the subjects had tested for any "
-            f"shared pattern. Probabilities and contours came from {REFITS} refits with the subjects' deviations resampled, and each "
-            "subject's intensity is their contrast over the most probable region."
+            f"shared pattern. Probabilities and contours came from {REFITS} refits with the subjects' deviations "
+            "resampled, and each subject's intensity is their contrast over the most probable region."
         )
     if settings["edge_penalty"]:
         text += f" Soft edges were penalised as by Chan and Vese, with weight {settings['edge_penalty']:g}."
