@@ -10,6 +10,7 @@ from spatialzoo.errors import InputError
 from spatialzoo.graph.pieces import piece_numbers, sides
 from spatialzoo.graph.storage import unpack_place
 from spatialzoo.models import checks
+from spatialzoo.models.sign_flips import FLIPS
 from spatialzoo.results import as_zoo_result, chain_means, is_approximate, listed
 from spatialzoo.summarised import MARK
 
@@ -80,7 +81,10 @@ def discoveries(
     called = call(summary[on], fdr, threshold, float(own.get("least_probability", 0.0)))
     called.attrs["rule"] += "; approximate, by variational Bayes" * is_approximate(result)
     if gate := getattr(model, "GATE", None):
-        kept = called.values & (summary[gate] <= (fdr or DEFAULT_FDR) / 2).broadcast_like(called).values
+        kept = (
+            called.values
+            & (summary[gate] <= max((fdr or DEFAULT_FDR) / 2, 1 / (FLIPS + 1))).broadcast_like(called).values
+        )
         called = called.copy(data=kept).assign_attrs(_expected_errors(summary[on].values, kept))
     return in_clusters(result, summary, called, min_cluster)
 

@@ -14,11 +14,11 @@ _LEAST_BASELINE = 3.0
 
 
 def percent_factor(series: Series, sd: np.ndarray, notes: list[str]) -> np.ndarray | None:
-    """What turns each voxel's beta into percent signal change, unless the data were centred.
+    """What turns a height in each voxel into percent signal change, unless the data were centred.
 
     A voxel too dark to have a baseline is given the least that counts as one.
     """
-    if (dark := series.baseline <= _LEAST_BASELINE * sd).mean() > 0.2:
+    if (dark := series.baseline <= _LEAST_BASELINE * sd).mean() > 0.7:
         notes.append(
             f"The data look centred, with means under {_LEAST_BASELINE:g} SDs, so nothing is given in percent."
         )
@@ -27,27 +27,35 @@ def percent_factor(series: Series, sd: np.ndarray, notes: list[str]) -> np.ndarr
         notes.append(
             f"Percent signal change is understated in {count(int(dark.sum()), 'voxel')} with no baseline."
         )
-    return 100 * series.peak / np.maximum(series.baseline, _LEAST_BASELINE * sd)
+    return 100 / np.maximum(series.baseline, _LEAST_BASELINE * sd)
 
 
 class Sizes:
-    """``least`` is ``min_effect`` as each voxel's beta. ``sd`` is in the data's units."""
+    """``least`` is ``min_effect`` as a height in each voxel, and like ``sd`` in the data's units.
 
-    def __init__(self, min_effect: Any, unit: str, series: Series, sd: np.ndarray, notes: list[str]) -> None:
+    A beta times its condition's peak is a height. A contrast has the weighted mean of its conditions' peaks, so that it
+    is zero where their betas are equal.
+    """
+
+    def __init__(
+        self,
+        min_effect: Any,
+        unit: str,
+        series: Series,
+        contrasts: np.ndarray,
+        sd: np.ndarray,
+        notes: list[str],
+    ) -> None:
         size = checks.positive(min_effect, "min_effect", or_zero=True)
-        self.percent, factor = percent_factor(series, sd, notes), series.peak / sd
+        self.percent, self.least, self.peaks = percent_factor(series, sd, notes), size * sd, series.peaks
+        self.contrast_peaks = np.abs(contrasts) @ self.peaks / np.abs(contrasts).sum(axis=1)
         if checks.one_of(unit, "effect_unit", ("percent", "noise")) == "percent":
             if self.percent is None:
                 raise InputError(
                     "The data look centred, so min_effect cannot be in percent. Use effect_unit='noise'."
                 )
-            factor = self.percent
-        self.least = size / factor
-        self.settings = {
-            "min_effect": size,
-            "effect_unit": unit,
-            "duration": float(np.median(series.durations)),
-        }
+            self.least = size / self.percent
+        self.settings = {"min_effect": size, "effect_unit": unit}
 
 
 def quantile(level: float, nonzero: Any, mean: Any, sd: Any) -> Any:

@@ -82,18 +82,24 @@ class Series:
     #: Turns the first run's coefficients back into a time course.
     first_run_rows: np.ndarray
     response: Response
-    #: Each voxel's mean over the scans, and the mapped events' durations.
+    #: Each voxel's mean over the scans, and the mapped events.
     baseline: np.ndarray
-    durations: np.ndarray
+    events: pd.DataFrame
 
     def regressors(self, places: Any) -> np.ndarray:
         """Conditions by coefficients, at a place from 0 to 1 in the delay's range. Several add an axis between."""
         return self.response.at(places) @ self.lagged
 
     @property
-    def peak(self) -> float:
-        """The height of the response to one event of the median duration."""
-        return self.response.peak(float(np.median(self.durations)))
+    def peaks(self) -> np.ndarray:
+        """For each condition, the height of the response to one event of its median duration and modulation."""
+        each = (
+            self.events[(self.events["trial_type"] == name) & (self.events["modulation"] != 0)]
+            for name in self.conditions
+        )
+        return np.array(
+            [self.response.peak(own["duration"].median()) * own["modulation"].abs().median() for own in each]
+        )
 
     def standardize(self) -> tuple[float, float]:
         """Rescale so that the median voxel has a psi of 1, and a beta of 1 moves it by its SD for each unit
@@ -214,7 +220,7 @@ def prepare(
         parts[0].first_run_rows,
         timing.shape,
         np.average([part.baseline for part in parts], axis=0, weights=[len(y) for y in scans]),
-        np.concatenate([part.durations for part in parts]),
+        pd.concat([part.events for part in parts]),
     )
     _require_estimable(series, who)
     return series
@@ -288,7 +294,7 @@ def _one_run(
         rows,
         response,
         scans.mean(axis=0, dtype=float),
-        events.loc[events["trial_type"].isin(chosen), "duration"].to_numpy(),
+        events[events["trial_type"].isin(chosen)],
     )
 
 

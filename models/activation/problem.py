@@ -91,7 +91,8 @@ class Activation(Problem):
         self.sizes: Sizes | None = None
         if options.min_effect is not None:
             noise = self.scale * np.sqrt(sizes / self.voxels.counts.sum())
-            self.sizes = Sizes(options.min_effect, options.effect_unit, series, noise, notes)
+            weights = np.reshape(list(self.contrasts.values()), (-1, len(series.conditions)))
+            self.sizes = Sizes(options.min_effect, options.effect_unit, series, weights, noise, notes)
         self._examples = self._example_time_courses().assign_attrs(predictive.packed([measures]))
         self.notes = checks.graph_notes(self.graph) + notes
         self.settings = (
@@ -221,7 +222,9 @@ class Activation(Problem):
         tracked |= {"any_active": active, "lambda_active": active * values["lambda"]}
         tracked |= {"psi_mean": self.scale**2 * values["psi"], "alpha_mean": values["alpha"]}
         if self.sizes:
-            tracked["p_exceeds"] = np.abs(beta) > self.sizes.least
+            tracked["p_exceeds"] = (np.abs(effects) * self.sizes.peaks[:, None] > self.sizes.least).reshape(
+                beta.shape
+            )
         if self.contrasts:
             contrast = np.array(list(self.contrasts.values())) @ effects
             tracked |= {
@@ -230,7 +233,9 @@ class Activation(Problem):
                 "p_negative": contrast < 0,
             }
             if self.sizes:
-                tracked["p_contrast_exceeds"] = np.abs(contrast) > self.sizes.least
+                tracked["p_contrast_exceeds"] = (
+                    np.abs(contrast) * self.sizes.contrast_peaks[:, None] > self.sizes.least
+                )
         return tracked
 
     def extra_groups(self, result: Any, unchanged: bool) -> dict[str, xr.Dataset]:
@@ -245,12 +250,24 @@ class Activation(Problem):
         )
         responds = np.minimum(means["p_positive"] + means["p_negative"], 1.0).values
         fields = {"contrast_z": z, "p_differs": np.array(list(map(differences.p_differs, z, responds)))}
-        return {"contrasts": xr.Dataset({name: (("contrast", "voxel"), own) for name, own in fields.items()})}
+        return {
+            "contrasts": xr.Dataset(
+                {name: (("contrast", "voxel"), own) for name, own in fields.items()},
+                {name: means[name].values for name in ("contrast", "voxel")},
+            )
+        }
 
     def context(self) -> xr.Dataset:
         packed = self._examples
         if self.sizes and self.sizes.percent is not None:
-            packed = packed.assign(percent_factor=("site", self.sizes.percent))
+            packed = packed.assign(
+                percent_factor=("site", self.sizes.percent), beta_peak=("regressor", self.sizes.peaks)
+            )
+            packed = (
+                packed.assign(contrast_peak=("contrast_number", self.sizes.contrast_peaks))
+                if self.contrasts
+                else packed
+            )
         if self.learned_ising:
             packed = packed.assign_attrs(least_probability=0.5)
         return packed.merge(storage.pack_place(self.graph), combine_attrs="no_conflicts")

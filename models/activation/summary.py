@@ -47,7 +47,7 @@ def _intervals(summary: xr.Dataset, context: Any) -> dict[str, xr.DataArray]:
         own = {end: mean.copy(data=quantile(level, nonzero.values, mean.values, sd)) for end, level in ends}
         found |= {f"{name}_{end}": field for end, field in own.items()}
         if "percent_factor" in context:
-            factor = context["percent_factor"].values
+            factor = np.outer(context[f"{name}_peak"], context["percent_factor"]).reshape(mean.shape)
             found |= {f"{in_percent}_{end}": field * factor for end, field in ({"mean": mean} | own).items()}
     return found
 

@@ -31,6 +31,8 @@ def estimates(data: Subjects, means: xr.Dataset) -> xr.Dataset:
     effects, errors = np.swapaxes(found, 0, 1)[:, :, 0] * (1.0 if data.percent is None else data.percent)
     fields = {"effect": effects, "standard_error": errors}
     return xr.Dataset(
-        {name: (("subject", "voxel"), own.astype(np.float32)) for name, own in fields.items()},
+        {name: (("subject", "voxel"), own.astype(np.float32)) for name, own in fields.items()}
+        | {"site_number": ("voxel", np.arange(effects.shape[1], dtype=np.int32))},
+        {name: means[name].values for name in ("subject", "voxel")},
         attrs={"unit": "data" if data.percent is None else "percent"},
     )

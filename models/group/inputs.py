@@ -73,7 +73,7 @@ def prepare_subjects(
         residuals.append(measure_residuals(series, graph))
         noise = scales[-1][0] * np.sqrt(parts[-1].yy.sum(axis=1) / parts[-1].counts.sum())
         percents.append(percent_factor(series, noise, []))
-        peaks.append(series.peak)
+        peaks.append(series.peaks[0])
         heights.append(series.heights[0])
         size += series.data.size
         kept = [*kept, series] if size <= MOST_COEFFICIENTS else []
@@ -83,9 +83,7 @@ def prepare_subjects(
     for series in kept:
         series.lagged /= height
     notes = checks.graph_notes(graph) * bool(graph.links.nnz) + _condensed(notes)
-    known = [
-        own * np.median(peaks) / peak for own, peak in zip(percents, peaks, strict=True) if own is not None
-    ]
+    known = [own * np.median(peaks) for own in percents if own is not None]
     return Subjects(
         ids,
         graph,

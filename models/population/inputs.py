@@ -16,6 +16,9 @@ from spatialzoo.models.covariates import as_frame, coded
 MEAN = "mean"
 #: Beyond one for each term.
 SPARE_SUBJECTS = 2
+_RAW = (
+    "Not every subject's data have a baseline, so effects are in their own units, which subjects must share."
+)
 
 
 class Estimates(NamedTuple):
@@ -89,11 +92,17 @@ def _of_result(result: xr.DataTree) -> Estimates:
         )
     found, graph = result["estimates"].to_dataset(), unpack_place(result["context"].dataset)
     assert graph is not None
-    subjects, sites = (result["running"].indexes[name] for name in ("subject", "voxel"))
+    if found["effect"].shape[1:] != (len(graph),) or (found["site_number"] != np.arange(len(graph))).any():
+        raise InputError(
+            "Subjects can be selected from a group's result, but not sites. Fit the group with a mask."
+        )
+    subjects, sites = (found.indexes[name] for name in ("subject", "voxel"))
     subjects = pd.RangeIndex(len(subjects)) if subjects.equals(pd.RangeIndex(len(subjects))) else subjects
     graph = graph if graph.grid is not None else graph.relabel(sites)
     values, errors = (found[name].values.astype(float) for name in ("effect", "standard_error"))
-    return Estimates(values, errors, subjects, graph, found.attrs["unit"], [])
+    return Estimates(
+        values, errors, subjects, graph, found.attrs["unit"], [_RAW] * (found.attrs["unit"] != "percent")
+    )
 
 
 def checked_design(covariates: Any, ids: pd.Index, notes: list[str]) -> Design:

@@ -40,7 +40,7 @@ def population_effects(
     fwhm
         The smoothness of the subjects' deviations, as in ``fmri_activation``.
     offsets
-        Remove each subject's overall level, in so far as chance explains it. By default, from 200 sites.
+        Remove each subject's overall level, unless those levels show an effect. By default, from 2,000 sites.
     """
     problem = Population(
         checked_estimates(effects, standard_errors, graph, subjects), covariates, fwhm, offsets

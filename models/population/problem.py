@@ -7,6 +7,7 @@ import xarray as xr
 from numpy import ndarray
 
 from spatialzoo.graph import storage
+from spatialzoo.ids import as_text
 from spatialzoo.models import checks, smoothness
 from spatialzoo.models.distributions.learned_ising import LearnedIsing
 from spatialzoo.models.population.inputs import Estimates, checked_design
@@ -19,7 +20,8 @@ from spatialzoo.values import Values
 MEAN_SD, COVARIATE_SD = 1.0, 0.5
 #: The degrees of freedom of that Student prior. A normal one would shrink even the surest effect by a fixed share.
 TAILS = 3.0
-_FEWEST_FOR_OFFSETS = 200
+#: A smaller mask may well respond as a whole.
+_FEWEST_FOR_OFFSETS = 2000
 #: A site whose z-scores are all under this has no effect of its own.
 _QUIET = 2.0
 
@@ -104,14 +106,18 @@ class Population(Problem):
         maps = np.hstack([maps, maps + maps @ self.graph.adjacency]) if self.graph.links.nnz else maps
         tests = [flip_test(maps, self.sites.design, term) for term in range(len(self.design.terms))]
         spread = np.mean(self.residuals**2 / (self.sites.variances.T + self.residuals.var(axis=0)), axis=1)
-        fields = {"test_p_value": ("term_number", tests), "subject_spread": ("subject_number", spread)}
+        fields = {
+            "test_p_value": ("term_number", tests),
+            "subject_spread": ("subject_number", spread),
+            "subject_name": ("subject_number", as_text(self.data.ids).to_numpy(object)),
+        }
         return storage.pack_place(self.graph).assign(fields).assign_attrs(least_probability=0.5)
 
 
 def without_offsets(effects: ndarray, design: ndarray) -> ndarray:
     """Real maps rise and fall as a whole, which would shift every site's z-score alike.
 
-    What the design explains of the subjects' levels may be a true effect, so no more of it goes than chance allows.
+    If the design explains more of the subjects' levels than chance can, that is an effect, and nothing is removed.
     """
     solve = np.linalg.pinv(design)
     spread = np.std(effects - design @ solve @ effects, axis=0)
@@ -124,5 +130,6 @@ def without_offsets(effects: ndarray, design: ndarray) -> ndarray:
         levels = scaled[:, quiet <= max(_QUIET, np.quantile(quiet, 0.2))].mean(axis=1)
         left = levels - design @ solve @ levels
         chance = CHANCE * np.sqrt(left @ left / (len(design) - len(solve))) * lengths
-        shift = np.clip(solve @ levels, -chance, chance)
-    return effects - np.outer(left + design @ shift, spread)
+        if (np.abs(shift := solve @ levels) > chance).any():
+            return effects
+    return effects - np.outer(levels, spread)

@@ -41,7 +41,7 @@ def concerns(result: Any, summary: xr.Dataset) -> list[str]:
 def fit_checks(result: Any, summary: xr.Dataset) -> list[Check]:
     """With few sites a subject's spread is noisy, so the limit is wider."""
     spread, limit = result["context"]["subject_spread"].values, _OUTLYING * (1 + 10 / summary.sizes["voxel"])
-    ratios, ids = spread / (np.median(spread) or 1.0), result["observed_data"]["subject"].values
+    ratios, ids = spread / (np.median(spread) or 1.0), result["context"]["subject_name"].values
     figure = f"Subject {ids[ratios.argmax()]} lies {np.sqrt(ratios.max()):.1f} times as far from the fit as is usual"
     advice = f"Look at the data of {examples(ids[ratios > limit])}, and fit again without them."
     return [Check("outlying subjects", bool(ratios.max() <= limit), figure, advice)]

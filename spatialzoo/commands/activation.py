@@ -8,6 +8,7 @@ from typing import Any
 
 import spatialzoo as sz
 from spatialzoo.commands import fitting, fmri
+from spatialzoo.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -75,6 +76,8 @@ def run(arguments: Namespace) -> None:
         notes=notes,
         **fitting.given(arguments, "tr", "start_time", "resample_mask", "mask_threshold", "mesh"),
     )
+    if (arguments.min_cluster or 1) > 1 and not bold.graph.links.nnz:
+        raise InputError("--min-cluster needs neighbours, and no two voxels of the mask touch.")
     confounds = [
         with_dummy_scans(own, len(run), arguments.dummy_scans)
         for own, run in zip(confounds, bold.runs, strict=True)

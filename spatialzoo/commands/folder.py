@@ -77,8 +77,11 @@ class Folder:
         self._had_run = any(self.out.glob("posterior.nc")) or bool(self._earlier)
         self._is_resumed, self._inputs = arguments.resume, {Path(word).absolute() for word in arguments.words}
 
-    def update(self, parts: Iterable[str] = ()) -> None:
-        """Call once something of the new run is safely written. ``parts`` are the folders that it will fill."""
+    def update(self, parts: Iterable[str] = (), anew: str | None = None) -> None:
+        """Call once something of the new run is safely written. ``parts`` are the folders that it will fill.
+
+        The folder ``anew`` is replaced even if the run is resumed.
+        """
         from spatialzoo.sampling.checkpoint import discard
 
         for path in self._written:
@@ -88,7 +91,9 @@ class Folder:
             ):
                 self._digests[name.as_posix()] = _digest(path)
         self._written.clear()
-        for stale in () if self._is_resumed else self._earlier.keys() - self._digests.keys():
+        for stale in self._earlier.keys() - self._digests.keys():
+            if self._is_resumed and Path(stale).parent.name != anew:
+                continue
             path = self.out / stale
             if (
                 path.is_file()

@@ -37,8 +37,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     data.add_argument(
         "--genotypes", type=Path, help="a PLINK .bed or .pgen, a VCF, or a table of subjects by SNPs"
     )
-    data.add_argument("--chromosome", nargs="+", metavar="NAME", help="read only these chromosomes' SNPs")
-    data.add_argument("--range", nargs="+", metavar="CHR:FROM-TO", help="or those within these base pairs")
+    place = data.add_mutually_exclusive_group()
+    place.add_argument("--chromosome", nargs="+", metavar="NAME", help="read only these chromosomes' SNPs")
+    place.add_argument("--range", nargs="+", metavar="CHR:FROM-TO", help="or those within these base pairs")
     data.add_argument("--snps", type=Path, metavar="FILE", help="and only those that this file names")
     data.add_argument(
         "--keep-filtered", action="store_true", default=None, help="keep variants that failed a FILTER"

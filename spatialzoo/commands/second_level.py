@@ -24,6 +24,9 @@ def add_flags(parser: ArgumentParser) -> None:
     group.add_argument(
         "--categorical", nargs="+", default=[], metavar="COLUMN", help="covariates that are codes"
     )
+    group.add_argument(
+        "--offsets", action=BooleanOptionalAction, help="remove subjects' levels (default: from 2,000 sites)"
+    )
     group.add_argument("--id", metavar="COLUMN", help="the covariates' ID column (default: the first)")
 
 
@@ -51,7 +54,7 @@ def sequel(subjects: list[str], like: Any, arguments: Namespace, notes: list[str
     )
     checked_design(covariates, pd.Index(subjects), [])
     notes.append("The mean effect in the population is in population/report.html.")
-    build = partial(sz.models.population_effects, covariates=covariates)
+    build = partial(sz.models.population_effects, covariates=covariates, offsets=arguments.offsets)
     return fitting.Sequel("population", build, own, partial(_write, like))
 
 

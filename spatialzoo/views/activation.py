@@ -96,7 +96,7 @@ def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
     if differing is not None:
         text += f" Contrasts were called on a mixture fitted to their z-scores ({differing.attrs['rule']})."
     if "percent_mean" in summary:
-        text += f" Percent signal change is at the peak of the response to one event of {settings['duration']:g} s."
+        text += " Percent signal change is at the peak of the response to a condition's median event."
     return text
 
 

@@ -94,6 +94,23 @@ def test_percent_signal_change_and_its_intervals(patches):
     np.testing.assert_array_equal(own["p_exceeds"] > 0.5, first != 0)
 
 
+def test_percent_is_of_each_conditions_own_event(run):
+    cues = pd.DataFrame(
+        {"onset": np.arange(3.0, 390, 13), "duration": 1.0, "trial_type": "cue", "modulation": 1.0}
+    )
+    blocks = EVENTS[::2].assign(duration=20.0, modulation=10.0)
+    shape = canonical_responses(blocks, 200, 2.0) / canonical_responses(blocks[:1], 600, 0.1).max()
+    bold = 100 + 2 * shape + 0.3 * np.random.default_rng(0).standard_normal((200, 6))
+    settings = ONE_SUBJECT | {"min_effect": 1.0, "effect_unit": "percent", "contrasts": "a - cue"}
+    model = sz.models.fmri_activation(
+        bold, pd.concat([blocks, cues]), sz.Graph.from_positions(range(6)), 2.0, **settings
+    )
+    own = sz.summarize(result := run(model, **SHORT)).sel(condition="a")
+    np.testing.assert_allclose(own["percent_mean"], 2.0, rtol=0.1)
+    assert (own["p_exceeds"] > 0.99).all()
+    assert result.sel(contrast="a - cue")["contrasts"]["p_differs"].shape == (6,)
+
+
 def test_an_interval_is_that_of_the_mixture():
     rng = np.random.default_rng(0)
     draws = (rng.random((400_000, 3)) < [0.01, 0.5, 1.0]) * rng.normal([2.0, -1.0, 0.3], 0.4, (400_000, 3))

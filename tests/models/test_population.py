@@ -10,6 +10,7 @@ import spatialzoo as sz
 from spatialzoo.models.activation.recommended import GROUP
 from spatialzoo.models.activation.simulate import canonical_responses, simulate_events
 from spatialzoo.models.group.summary import population_share
+from spatialzoo.models.identity import problem_of
 from spatialzoo.models.population.inputs import checked_design
 from spatialzoo.models.population.problem import without_offsets
 from spatialzoo.models.sign_flips import flip_test
@@ -105,7 +106,7 @@ def test_a_map_that_subjects_move_as_a_whole_is_not_called(run):
     )
     assert not sz.discoveries(run(model, **SHORT)).any()
     assert np.abs(without_offsets(effects, np.ones((20, 1))).mean()) < 0.01
-    assert without_offsets(effects + 5, np.ones((20, 1))).mean() > 4
+    assert (without_offsets(effects + 5, np.ones((20, 1))) == effects + 5).all()
 
 
 def test_an_outlying_subject_fails_the_fit(run):
@@ -142,3 +143,21 @@ def test_errors_are_joined_to_effects_by_their_labels():
     assert first.point_logps(round_vals=9) == second.point_logps(round_vals=9)
     with pytest.raises(sz.InputError, match="not positive"):
         sz.models.population_effects(effects, effects)
+
+
+def test_subjects_are_selected_from_a_group_by_name(cohort):
+    whole, chosen = cohort[0], [IDS[n] for n in (7, 2, 9, 4)]
+    problem = problem_of(sz.models.population_effects(whole.sel(subject=chosen)))
+    assert list(problem.data.ids) == chosen
+    np.testing.assert_array_equal(problem.data.effects, whole["estimates"]["effect"].values[[7, 2, 9, 4]])
+    for sites in (["all"], ["some", "all", "patients", "none"]):
+        with pytest.raises(sz.InputError, match="but not sites"):
+            sz.models.population_effects(whole.sel(voxel=sites))
+
+
+def test_a_result_too_large_to_hold_its_data_is_judged_and_called_at_any_rate(run):
+    effects = np.random.default_rng(0).normal(5.0, 1.0, (24, 3))
+    result = run(sz.models.population_effects(effects, np.full(effects.shape, 0.5)), **SHORT)
+    del result["observed_data"]
+    assert sz.diagnose(result).fit
+    assert sz.discoveries(result, 0.001).all()

@@ -1,6 +1,7 @@
 """The commands fit the models that hold their error rates, and a flag or an old checkpoint gives the paper's."""
 
 import json
+import shutil
 
 import nibabel as nib
 import numpy as np
@@ -181,3 +182,15 @@ def test_the_population_is_fitted_beside_the_group_and_replaced_with_it(files):
 def test_bad_input_to_the_imaging_commands(built, line, message):
     with pytest.raises(sz.InputError, match=message):
         built(line)
+
+
+def test_a_resumed_group_keeps_no_maps_of_earlier_covariates(files):
+    runs = [shutil.copy("run-1_bold.nii.gz", f"sub-0{n}_task-x_bold.nii.gz") for n in range(4)]
+    words = ["group", *runs, "--events", "events.tsv", *QUICK_FIT, "--tune", "5", "--chains", "1"]
+    words += ["--covariates", "patients.tsv", "--covariate-columns"]
+    for more in (["age"], ["pc1", "--resume"]):
+        assert cli.main([*words, *more]) == 0
+        assert {path.name.split("_")[0] for path in files.glob("out/population/term-*")} == {
+            "term-mean",
+            f"term-{more[0]}",
+        }
