@@ -112,8 +112,8 @@ def read_series(path: FilePath, n_vertices: int) -> np.ndarray:
     return series
 
 
-def time_step(path: FilePath) -> float:
-    """In seconds, or 0 if the file has none. Writers use seconds or milliseconds, which no real TR confuses."""
+def time_step(path: FilePath) -> float | None:
+    """In seconds, or ``None`` if the file has none. Writers use seconds or milliseconds, which no real TR confuses."""
     with _reading(path):
         image: Any = nib.load(path)
         if isinstance(image, nib.MGHImage):
@@ -121,7 +121,7 @@ def time_step(path: FilePath) -> float:
         else:
             steps = (meta.get("TimeStep") for meta in (image.meta, *(array.meta for array in image.darrays)))
             step = float(next(filter(None, steps), 0.0))
-    return step / 1000 if step > 30 else step
+    return step / 1000 if step > 30 else step or None
 
 
 def read_surface_mask(path: FilePath, n_vertices: int, threshold: float | None) -> np.ndarray:

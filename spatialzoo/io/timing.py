@@ -22,7 +22,7 @@ def read_timing(
 
 
 def timing_of(
-    path: Path, header: tuple[int, float], tr: float | None, start_time: float | None, notes: list[str]
+    path: Path, header: tuple[int, float | None], tr: float | None, start_time: float | None, notes: list[str]
 ) -> tuple[float, float]:
     """``header`` has the number of scans, and the seconds between them by the file itself."""
     n_scans, spacing = header
@@ -32,7 +32,7 @@ def timing_of(
     sources = {
         "the argument": tr,
         "the sidecar": sidecar.get("RepetitionTime"),
-        "the header": round(spacing, 6),
+        "the header": spacing and round(spacing, 6),
     }
     # Many tools write 1 when they do not know, so a header alone cannot vouch for that value.
     plausible = {
@@ -43,12 +43,13 @@ def timing_of(
     if spacing == 1:
         plausible.pop("the header")
     if not plausible:
+        said = "nothing" if spacing is None else f"{spacing:g}"
         raise InputError(
-            f"{path} has no usable TR: its header says {spacing:g} and no sidecar gives one in seconds. Pass --tr."
+            f"{path} has no usable TR: its header says {said} and no sidecar gives one in seconds. Pass --tr."
         )
     source, chosen = next(iter(plausible.items()))
     for name, value in sources.items():
-        if value is not None and (value or name != "the header") and abs(value - chosen) > 1e-3:
+        if value is not None and abs(value - chosen) > 1e-3:
             notes.append(
                 f"{path.name}: the TR is {chosen:g} s by {source}, which is used, but {value:g} by {name}."
             )
