@@ -17,7 +17,7 @@ def random_model(case: str, graph: Graph, rng: np.random.Generator) -> Any:
     shape = int(rng.integers(5, 12)), len(graph)
     covariates = rng.normal(size=(shape[0], 2))
     return models.population_effects(
-        rng.normal(size=shape), rng.uniform(0.3, 2, shape), graph, covariates=covariates
+        rng.normal(size=shape), rng.uniform(0.3, 2, shape), graph, covariates=covariates, fwhm=None
     )
 
 
