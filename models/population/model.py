@@ -55,5 +55,6 @@ def population_effects(
         )
         theta = pm.Deterministic("theta", gamma * slab, dims=maps)
         sd = pt.sqrt(data.variances.T + tau**2)
-        pm.Normal("effects", data.design @ theta, sd, observed=data.effects.T, dims=("subject", "voxel"))
+        seen = pm.Data("effects_data", data.effects.T, dims=("subject", "voxel"))
+        pm.Normal("effects", data.design @ theta, sd, observed=seen, dims=("subject", "voxel"))
     return seal(model, problem)

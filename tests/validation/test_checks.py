@@ -146,7 +146,7 @@ def test_a_fault_that_no_step_calls_is_refused():
         Fault("stray", "generalized_car", {walk_sticks: walk_sticks}).steps(TINY["generalized_car"]({}))
 
 
-@pytest.mark.parametrize("model", registry.having("validation"))
+@pytest.mark.parametrize("model", registry.having("validation", "faults"))
 def test_every_fault_can_be_planted(model):
     for fault in registry.part(model, "validation", "faults").FAULTS:
         tiny = TINY[fault.case]({})
