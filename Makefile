@@ -11,7 +11,7 @@ test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 test-slow: $(READY)
-	$(BIN)/pytest -n 2 -m slow
+	$(BIN)/pytest -n 2 -m slow -rsfE
 
 # The quick tests, with each direct dependency at the lowest version that pyproject.toml allows.
 test-lowest: $(READY)

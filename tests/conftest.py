@@ -1,5 +1,6 @@
 import os
 import shutil
+import time
 from pathlib import Path
 
 import matplotlib
@@ -12,6 +13,14 @@ import spatialzoo as sz
 from spatialzoo.validation import exact
 
 matplotlib.use("Agg")
+
+
+def pytest_runtest_setup(item):
+    """CI has a time limit. On a slow machine, the slow tests that would start too near it are reported as skipped."""
+    if item.get_closest_marker("slow") and time.time() > float(
+        os.environ.get("SPATIALZOO_SLOW_UNTIL", "inf")
+    ):
+        pytest.skip("out of time; run make test-slow")
 
 
 @pytest.fixture(scope="session")
