@@ -16,15 +16,9 @@ from spatialzoo.custom_steps.activation.delay_proposals import (
 from spatialzoo.custom_steps.activation.ising_pass import Pass, begin_pass, tell_neighbours
 from spatialzoo.custom_steps.activation.noise_clusters import draw_atoms, log_likelihood_in_slot
 from spatialzoo.custom_steps.activation.pooled_delays import (
-    CONSTANT,
     PRECISION,
-    TYPICAL,
-    Moments,
     draw_pool,
-    log_constant,
     log_delay_prior,
-    log_pool_density,
-    set_pool,
 )
 from spatialzoo.custom_steps.activation.split_merge import split_or_merge
 from spatialzoo.custom_steps.activation.state import Given, State, tally_indicators
@@ -234,7 +228,7 @@ def refine_voxels(state: State, given: Given, rng: Generator) -> None:
 
 
 @hot
-def _log_gain(state: State, given: Given, active: ndarray, moved: ndarray) -> float:
+def log_gain(state: State, given: Given, active: ndarray, moved: ndarray) -> float:
     """Of the likelihood, were the ``active`` voxels' delays ``moved``."""
     total, work, voxels = 0.0, state.work, given.voxels
     for place in range(active.size):
@@ -248,35 +242,13 @@ def _log_gain(state: State, given: Given, active: ndarray, moved: ndarray) -> fl
 
 
 @kernel
-def move_pool(state: State, given: Given, rng: Generator) -> None:
-    """Draw the delays' centre and spread given the delays, and then move them with the delays in tow."""
-    pool, prior, active = state.pool, given.delay_prior, np.flatnonzero(state.gamma.sum(axis=0))
-    draw_pool(pool, prior, state.delay[active], rng)
-    old, size = (
-        (pool[TYPICAL], pool[PRECISION] ** -0.5),
-        math.exp(rng.uniform(-1.0, 1.0)) / math.sqrt(active.size + 1),
-    )
-    stretch = math.exp(size * rng.standard_normal())
-    new = old[0] + prior.centre_sd / 2 * size * rng.standard_normal(), old[1] * stretch
-    moved, none = new[0] + stretch * (state.delay[active] - old[0]), Moments(0.0, 0.0, 0.0)
-    log_ratio = log_pool_density(prior, new[0], new[1], none) - log_pool_density(prior, old[0], old[1], none)
-    if math.isfinite(log_ratio) and ((prior.low < moved) & (moved < prior.high)).all():
-        log_ratio += active.size * (log_constant(prior, new[0], new[1]) - pool[CONSTANT]) + (
-            active.size + 1
-        ) * math.log(stretch)
-        if accepts(log_ratio + _log_gain(state, given, active, moved), rng):
-            state.delay[active] = moved
-            set_pool(pool, prior, new[0], new[1])
-
-
-@kernel
 def fast_sweeps(state: State, given: Given, passes: int, splits: int, sweeps: int, rng: Generator) -> int:
     """Returns the number of splits and merges accepted. Delays of inactive voxels are left stale."""
     accepted = 0
     for _ in range(sweeps):
         switch_voxels(state, given, passes, rng)
         if state.pool[PRECISION]:
-            move_pool(state, given, rng)
+            draw_pool(state.pool, given.delay_prior, state.delay[state.gamma.sum(axis=0) > 0], rng)
         refine_voxels(state, given, rng)
         _reseat(state, given, rng)
         for _ in range(splits):

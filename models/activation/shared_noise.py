@@ -15,7 +15,7 @@ from spatialzoo.models.smoothness import fwhm_of_residuals
 POOL_Z, TASK_Z = 4.0, 5.0
 #: Nor is a component noise if it passes the second. Where many voxels clearly respond, others do so weakly and make
 #: components of their own, so between these shares of the voxels that limit falls to the last figure.
-_SHARES, _STRICT_Z = (0.01, 0.05), 2.0
+_SHARES, _STRICT_Z = (0.01, 0.025), 2.0
 #: A component stands out if its variance is this many times the largest that noise with no long reach would give.
 #: Twice as many as stand out are taken, since weaker ones come with them.
 MARGIN = 1.5
