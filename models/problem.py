@@ -16,11 +16,11 @@ def probe(graph: Graph) -> np.ndarray:
     return graph.neighbour_sum(np.cos(np.arange(graph.n_sites)))
 
 
-def running_means(result: Any) -> xr.Dataset:
-    """The tracked fields' means, for ``extra_groups``."""
+def chain_means(result: xr.DataTree) -> xr.Dataset:
+    """Each chain's mean of the tracked fields."""
     running = result["running"].to_dataset()
     weights = running["batch_draws"] / running["batch_draws"].sum()
-    return running.map(lambda batches: xr.dot(batches, weights, dim="batch").mean("chain"))
+    return running.map(lambda batches: xr.dot(batches, weights, dim="batch"))
 
 
 class Problem(ABC):

@@ -18,7 +18,7 @@ from spatialzoo.models.activation.shared_noise import remove_shared_noise
 from spatialzoo.models.activation.summary import voxel_summary
 from spatialzoo.models.activation.voxels import log_likelihood, work_for
 from spatialzoo.models.distributions.learned_ising import LearnedIsing
-from spatialzoo.models.problem import Problem, probe, running_means
+from spatialzoo.models.problem import Problem, chain_means, probe
 from spatialzoo.values import Values
 
 _EXAMPLES = 12
@@ -242,7 +242,7 @@ class Activation(Problem):
         """The contrasts' z-scores need the data, which the result does not store."""
         if not (self.contrasts and self.sizes and unchanged):
             return {}
-        means = voxel_summary(running_means(result))
+        means = voxel_summary(chain_means(result).mean("chain"))
         delay, psi = means["lambda_if_active"].fillna(means["lambda_mean"]), means["psi_mean"] / self.scale**2
         weights = np.array(list(self.contrasts.values())) * self.unit
         z = np.divide(

@@ -53,7 +53,7 @@ def prepare_subjects(
     notes: list[str] = []
     kept: list[Series] = []
     residuals, percents, peaks = [], [], []
-    graph, parts, scales, heights, size, mapped = graph, [], [], [], 0, ""
+    parts, scales, heights, size, mapped = [], [], [], 0, ""
     for number, (name, source) in enumerate(zip(ids, sources, strict=True)):
         runs, who = source() if callable(source) else source, f"Subject {name}: "
         graph = graph if number else _graph_for(as_runs(runs)[0], graph)

@@ -16,7 +16,7 @@ from spatialzoo.models.activation.voxels import work_for
 from spatialzoo.models.group.cohort import Cohort, log_likelihood
 from spatialzoo.models.group.estimates import estimates
 from spatialzoo.models.group.inputs import Subjects
-from spatialzoo.models.problem import Problem, probe, running_means
+from spatialzoo.models.problem import Problem, chain_means, probe
 from spatialzoo.numerics.neighbours import flatten
 from spatialzoo.values import Values
 
@@ -120,7 +120,7 @@ class Group(Problem):
         }
 
     def extra_groups(self, result: Any, unchanged: bool) -> dict[str, xr.Dataset]:
-        return {"estimates": estimates(self.data, running_means(result))} if unchanged else {}
+        return {"estimates": estimates(self.data, chain_means(result).mean("chain"))} if unchanged else {}
 
     def context(self) -> xr.Dataset:
         attrs: dict[str, Any] = predictive.packed(self.data.residuals)

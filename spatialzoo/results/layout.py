@@ -28,10 +28,3 @@ def monitored_draws(result: xr.DataTree) -> xr.Dataset:
     posterior = result["posterior"].to_dataset().drop_vars(MARK, errors="ignore")
     names = listed(result, "monitored") or list(posterior.data_vars)
     return posterior[[name for name in names if name in posterior]].transpose("chain", "draw", ...)
-
-
-def chain_means(result: xr.DataTree) -> xr.Dataset:
-    """Each chain's mean of the tracked fields."""
-    running = result["running"].to_dataset()
-    weights = running["batch_draws"] / running["batch_draws"].sum()
-    return running.map(lambda batches: xr.dot(batches, weights, dim="batch"))
