@@ -15,6 +15,8 @@ from spatialzoo.diagnostics import chain_problems, divergences
 from spatialzoo.errors import InputError, examples
 from spatialzoo.results import as_result, as_zoo_result, listed, monitored_draws
 from spatialzoo.sampling.driver import sample, seed_from
+from spatialzoo.validation.comparison_plots import draw
+from spatialzoo.validation.power import detectable
 
 QUANTILES = (0.1, 0.5, 0.9)
 #: "Agree" needs this ESS everywhere: an MCSE of at most a twentieth of a posterior SD.
@@ -29,7 +31,7 @@ class Comparison:
 
     ``samplers`` has each run's R-hat, ESS and ESS per CPU second. ``differences`` has each mean and
     quantile, with the gap between two samplers as ``z``, in MCSE units; ``limit`` is the largest
-    that chance explains.
+    that chance explains, and ``detectable`` the least true gap in a mean, in posterior SDs, that would be found.
     """
 
     verdict: str
@@ -39,10 +41,13 @@ class Comparison:
     limit: float
     results: dict[str, xr.DataTree]
 
+    @property
+    def detectable(self) -> float:
+        """Nine times in ten, in the quantity with the fewest effective draws."""
+        return _detectable(self.samplers, self.limit)
+
     def plot(self, kind: str = "overlay", var_names: Sequence[str] | None = None) -> Any:
         """A Matplotlib figure: posteriors laid over each other (``"overlay"``), or all chains' ``"rank"`` plots."""
-        from spatialzoo.validation.comparison_plots import draw
-
         return draw(self, kind, var_names)
 
     def __bool__(self) -> bool:
@@ -133,7 +138,24 @@ def _judge(results: dict[str, xr.DataTree], false_alarm: float) -> Comparison:
     else:
         verdict = "inconclusive" if doubts else "agree"
     speeds = pd.DataFrame({label: speed(table, results[label]) for label, table in tables.items()}).T
+    if verdict == "agree":
+        finding += (
+            f" A gap of {_detectable(speeds, limit):.2f} posterior SD in any mean would have been found."
+        )
     return Comparison(verdict, [finding, *doubts], speeds, differences, limit, results)
+
+
+def _detectable(speeds: pd.DataFrame, limit: float) -> float:
+    return float(detectable(limit, np.sqrt(np.sum(1 / np.sort(speeds["min_ess"])[:2]))))
+
+
+def is_precise(result: xr.DataTree) -> bool:
+    """The gate that each run must pass for the verdict "agree"."""
+    draws = monitored_draws(result)
+    table = convergence_table(draws, listed(result, "moved"))
+    return not chain_problems(table, draws.sizes["chain"], draws.sizes["draw"], LEAST_ESS) + divergences(
+        result
+    )
 
 
 def speed(table: pd.DataFrame, result: xr.DataTree) -> dict[str, float]:

@@ -1,12 +1,10 @@
-"""ArviZ pictures of a comparison."""
+"""ArviZ pictures of a comparison, and of one run's chains."""
 
 from collections.abc import Sequence
 from typing import Any
 
-import arviz as az
 import numpy as np
 import xarray as xr
-from matplotlib.lines import Line2D
 
 from spatialzoo.convergence import columns
 from spatialzoo.errors import InputError, examples
@@ -18,6 +16,9 @@ _PANELS = 6
 
 def draw(comparison: Any, kind: str, var_names: Sequence[str] | None) -> Any:
     """Show ``var_names``, or else the scalars and then the elements with the largest gaps."""
+    import arviz as az
+    from matplotlib.lines import Line2D
+
     checks.one_of(kind, "kind", ("overlay", "rank"))
     ranked = list(comparison.differences["quantity"].unique())
     if var_names is None:
@@ -40,7 +41,7 @@ def draw(comparison: Any, kind: str, var_names: Sequence[str] | None) -> Any:
     else:
         # Ranks are taken over every sampler's chains together, so a biased sampler's curves stray as a group.
         pooled = xr.concat(list(runs.values()), "chain")
-        pooled = pooled.map(_untied)
+        pooled = pooled.map(untied)
         by_chain = [
             c for c, run in zip(colours, runs.values(), strict=True) for _ in range(run.sizes["chain"])
         ]
@@ -52,10 +53,27 @@ def draw(comparison: Any, kind: str, var_names: Sequence[str] | None) -> Any:
     return figure
 
 
-def _untied(draws: xr.DataArray) -> xr.DataArray:
-    """Ranks with ties broken at random. ArviZ's own way draws waves, or fails, on a variable with few values."""
-    order = np.lexsort((np.random.default_rng(0).random(draws.size), draws.values.ravel()))
-    return draws.copy(data=np.argsort(order).reshape(draws.shape).astype(float))
+def plot_rank(idata: Any, var_names: Sequence[str], **options: Any) -> Any:
+    """``az.plot_rank``, to which the ``options`` go, with ties broken at random so that counts can be read too."""
+    import arviz as az
+
+    posterior, names = (
+        idata["posterior"].to_dataset(),
+        [var_names] if isinstance(var_names, str) else list(var_names),
+    )
+    if unknown := [name for name in names if name not in posterior]:
+        raise InputError(f"The posterior has no {examples(unknown)}; it has {examples(posterior.data_vars)}.")
+    ranks = posterior[names].map(untied)
+    ranks = ranks.assign_coords({dim: ranks[dim] for dim in ranks.dims})  # ArviZ needs labels on every axis
+    return az.plot_rank(xr.DataTree.from_dict({"posterior": ranks}), **options)
+
+
+def untied(draws: xr.DataArray) -> xr.DataArray:
+    """Each element's ranks over all chains. ArviZ's own way with ties draws waves, or fails, on few values."""
+    values = draws.transpose("chain", "draw", ...)
+    flat = values.values.reshape(values.shape[0] * values.shape[1], -1)
+    order = np.lexsort((np.random.default_rng(0).random(flat.shape), flat), axis=0)
+    return values.copy(data=np.argsort(order, axis=0).reshape(values.shape).astype(float))
 
 
 def _elements(result: xr.DataTree, chosen: list[str]) -> xr.Dataset:

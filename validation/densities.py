@@ -23,11 +23,12 @@ TOLERANCE = 1e-4
 
 
 def differences(
-    case: str, sites: int, seed: int, change: Callable[[Any], None] | None = None
+    case: str, sites: int, seed: int, change: Callable[[Any], None] | None = None, plant: Any = None
 ) -> pd.DataFrame:
     """For each kernel, the worst relative ``error`` of its differences over six pairs of states.
 
-    ``change`` alters the model after the kernels were made, to show that the check can fail.
+    To show that the check can fail, ``change`` alters the model after the kernels were made, and ``plant`` gives a
+    function that calls other kernels.
     """
     rng = np.random.default_rng([sites, seed])
     own = registry.part(model_of(case), "validation", "densities")
@@ -35,7 +36,7 @@ def differences(
     weights[0, 1] = 1.0
     model = own.random_model(case, Graph(weights + weights.T), rng)
     problem, codec = problem_of(model), Codec(model, model.free_RVs)
-    terms = own.terms_of(problem)
+    terms = (own.terms_of if plant is None else plant(own.terms_of))(problem)
     if change is not None:
         change(model)
     logp, rows = model.compile_logp(jacobian=False, mode="FAST_COMPILE"), []

@@ -1,21 +1,41 @@
-"""Exact draws from a learned Ising prior on a few sites, for the oracles."""
+"""The Ising prior on a few sites, by enumeration."""
 
-import itertools
+from functools import reduce
+from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
-#: A chain of three sites, and the number of neighbours that the prior takes for usual: their upper quartile.
-CHAIN, DEGREE = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]), 1.5
-STRONGEST = 4 / DEGREE
+from spatialzoo.validation.quadrature import binary_states, legendre, spaced_chain
 
 
-def draw_fields(size: int, n_fields: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The coupling, and draws by fields by sites, with the normaliser found by enumeration."""
-    coupling, odds = (
-        rng.uniform(0, STRONGEST, size),
-        rng.uniform(np.exp(-12), np.exp(-0.05), (size, n_fields, 1)),
-    )
-    states, e = np.array(list(itertools.product((0, 1), repeat=3))), coupling[:, None, None]
-    pairs = np.sum(states @ CHAIN * states, axis=1) / 2
-    running = np.cumsum(np.exp((np.log(odds) - e * DEGREE / 2) * states.sum(axis=1) + e * pairs), axis=-1)
-    return coupling, states[np.sum(running < running[..., -1:] * rng.random(odds.shape), axis=-1)]
+def ising_prior(weights: np.ndarray, ising: Any, fwhm: float, n_maps: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each joint state's probability, and the mean coupling given it.
+
+    Both have an axis for each site, along which that site's indicators run as in ``binary_states(n_maps)``.
+    """
+    weights = spaced_chain(weights, 1.2 * fwhm)
+    states, degrees = binary_states(len(weights)), weights.sum(axis=1)
+    on, pairs = states.sum(axis=1), np.sum(states @ weights * states, axis=1) / 2
+    if isinstance(ising, str):
+        degree = np.quantile(degrees[degrees > 0], 0.75)
+        couplings, shares = legendre(0.0, 4 / degree, 24)
+        odds, odds_shares = legendre(np.exp(-12), np.exp(-0.05), 40)
+        sparsity = np.log(odds) - couplings[:, None] * degree / 2
+        each = odds_shares @ softmax(sparsity[..., None] * on + couplings[:, None, None] * pairs, axis=-1)
+    else:
+        couplings, shares, each = (
+            np.array([ising[1]]),
+            np.ones(1),
+            [softmax(ising[0] * on + ising[1] * pairs)],
+        )
+    n_sites = len(weights)
+    by_site = [n_sites * number + site for site in range(n_sites) for number in range(n_maps)]
+    joint = [
+        reduce(np.multiply.outer, [one.reshape((2,) * n_sites)] * n_maps)
+        .transpose(by_site)
+        .reshape((2**n_maps,) * n_sites)
+        for one in each
+    ]
+    prior = np.tensordot(shares, joint, 1)
+    return prior, np.tensordot(shares * couplings, joint, 1) / prior

@@ -12,6 +12,7 @@ from scipy import stats
 from spatialzoo.errors import examples
 from spatialzoo.models import checks
 from spatialzoo.sampling.workers import Report, Workers
+from spatialzoo.validation.power import detectable
 from spatialzoo.validation.replicates import Rebuild, Replicates, Sampler
 
 #: The share of replicates in which a quantity must change, if it is continuous, for the chain to count as moving.
@@ -25,6 +26,8 @@ class Invariance:
     passed: bool
     replicates: int
     table: pd.DataFrame
+    #: The least shift in any quantity's mean percentile, as a share, that the first round would have doubted.
+    detectable: float = np.nan
 
     @property
     def p_value(self) -> float:
@@ -74,12 +77,14 @@ def invariance(
         pairs = Workers(cores, client=client).map(job, source.draw(size, [random_seed, done]))
         done += size
         outcome = Invariance(False, done, _tests(*map(pd.DataFrame, zip(*pairs, strict=True))))
+        if done == size:
+            least = detectable(stats.norm.isf(doubt / 2 / len(outcome.table)), outcome.table["error"].max())
         if outcome.p_value <= limit or outcome.table["frozen"].any():
-            return outcome
+            return Invariance(False, done, outcome.table, float(least))
         if outcome.p_value > doubt + limit:
             break
         limit /= doubt
-    return Invariance(True, done, outcome.table)
+    return Invariance(True, done, outcome.table, float(least))
 
 
 def _before_and_after(
@@ -113,6 +118,7 @@ def _tests(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
                     "quantity": name,
                     "test": kind,
                     "p_value": 2 * stats.norm.sf(abs(z)),
+                    "error": np.sqrt(change @ change) / change.size,
                     "moved": moved,
                     "frozen": frozen,
                 }

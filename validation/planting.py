@@ -1,18 +1,19 @@
 """Samplers that are wrong on purpose: the papers' printed errors, and slips of ours. For small problems only.
 
-A fault is the ``"paper"`` list itself, with one function swapped wherever its steps and blocks call it. Each paper's
-``faults`` has its ``FAULTS``, and docs/corrections.md derives the corrections.
+A fault is the ``"paper"`` or ``"fast"`` list itself, with one function swapped wherever its steps and blocks call it.
+Each paper's ``faults`` has its ``FAULTS``, and docs/corrections.md derives the corrections.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
+from types import CodeType, MethodType, ModuleType
 from typing import Any
 
 import numba
 from numba.extending import is_jitted
 
-from spatialzoo.numerics.rebinding import callees, rebound, source_of
+from spatialzoo.numerics.rebinding import callees, is_ours, rebound, source_of
 from spatialzoo.sampling import steps
 
 
@@ -33,20 +34,51 @@ class Fault:
     harmful: bool = True
     #: The model for ``compare``, if the exact case seldom makes the faulty move.
     exposed_by: Callable[[], Any] | None = None
+    sampler: str = "paper"
 
     def steps(self, model: Any) -> list[Any]:
-        entries = steps(model, "paper")
+        entries = steps(model, self.sampler)
+        roots = [entry.kernel if self.sampler == "paper" else type(entry).update for entry in entries]
         if unused := [
-            source_of(right).__name__
-            for right in self.swaps
-            if not any(_calls(e.kernel, right) for e in entries)
+            source_of(f).__name__ for f in self.swaps if not any(_calls(root, f) for root in roots)
         ]:
             raise LookupError(f"No step calls {', '.join(unused)}, so {self.name!r} cannot be planted.")
-        for entry in entries:
-            entry.kernel = _planted(entry.kernel, self)
+        for entry, root in zip(entries, roots, strict=True):
+            if self.sampler == "paper":
+                entry.kernel = self.planted_in(root)
+            else:
+                entry.update = MethodType(self.planted_in(root), entry)
         if self.misread is not None:
             entries[0].scheme.given = self.misread(entries[0].scheme.given)
         return sorted(entries, key=lambda entry: type(entry) is self.put_last)
+
+    def planted_in(self, function: Any) -> Any:
+        """The function itself, unless it leads to one that is swapped."""
+        return _planted(function, self)
+
+
+def slip(name: str, case: str, swaps: dict[Any, Any], sampler: str = "fast", **others: Any) -> Fault:
+    """An error that no paper prints, of a kind that we might make."""
+    return Fault(name, case, swaps, printed=False, sampler=sampler, **others)
+
+
+def _names(code: CodeType) -> set[str]:
+    return set(code.co_names).union(
+        *(_names(inner) for inner in code.co_consts if isinstance(inner, CodeType))
+    )
+
+
+@cache
+def _named(function: Any) -> dict[tuple[str, str], Any]:
+    """The functions that this one or its inner ones name, by the module through which they do, if any, and name."""
+    names, space = _names(source_of(function).__code__), source_of(function).__globals__
+    found = {("", name): space.get(name) for name in names} | {
+        ("", n): f for n, f in callees(function).items()
+    }
+    for holder in names:
+        if isinstance(module := space.get(holder), ModuleType) and module.__name__.startswith("spatialzoo."):
+            found |= {(holder, name): vars(module).get(name) for name in names}
+    return {place: value for place, value in found.items() if is_ours(value)}
 
 
 @cache
@@ -54,14 +86,19 @@ def _calls(function: Any, other: Any) -> bool:
     reached, new = set[Any](), {function}
     while new:
         reached |= new
-        new = {callee for caller in new for callee in callees(caller).values()} - reached
+        new = {callee for caller in new for callee in _named(caller).values()} - reached
     return other in reached
 
 
 @cache
 def _planted(function: Any, fault: Fault) -> Any:
-    """The function itself, unless it leads to one that is swapped."""
     if function in fault.swaps or not any(_calls(function, right) for right in fault.swaps):
         return fault.swaps.get(function, function)
-    copy = rebound(function, {name: _planted(callee, fault) for name, callee in callees(function).items()})
+    names = dict[str, Any]()
+    for (holder, name), callee in _named(function).items():
+        if holder and holder not in names:
+            names[holder] = ModuleType(holder)
+            vars(names[holder]).update(vars(source_of(function).__globals__[holder]))
+        (vars(names[holder]) if holder else names)[name] = _planted(callee, fault)
+    copy = rebound(function, names)
     return numba.jit(**function.targetoptions)(copy) if is_jitted(function) else copy

@@ -12,6 +12,7 @@ from scipy import stats
 
 from spatialzoo.models import checks
 from spatialzoo.sampling.workers import Report, Workers
+from spatialzoo.validation.power import detectable
 from spatialzoo.validation.replicates import Rebuild, Replicates, Sampler
 
 
@@ -31,6 +32,12 @@ class Calibration:
     @property
     def passed(self) -> bool:
         return self.p_value > self.false_alarm
+
+    @property
+    def detectable(self) -> float:
+        """The least shift in a quantity's mean rank, from its right value of a half, that would be found."""
+        limit = stats.norm.isf(self.false_alarm / 2 / len(self.table))
+        return float(detectable(limit, 1 / np.sqrt(12 * len(self.ranks))))
 
     def plot(self, panels: int = 6) -> Any:
         """ArviZ's ECDF plot of the log likelihood's ranks and the least uniform others', as a Matplotlib figure.

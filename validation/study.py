@@ -1,8 +1,10 @@
 """The template for a study: a function of a ``Setting`` that gives an ``Outcome``, described by its docstring."""
 
+import io
 import multiprocessing
+import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,6 +13,7 @@ from typing import Any
 
 import pandas as pd
 
+from spatialzoo.atomic import replacing
 from spatialzoo.sampling.workers import Job, Workers
 
 
@@ -23,6 +26,11 @@ class Setting:
     data: Path | None = None
     full: bool = False
     workers: Workers = field(default_factory=Workers)
+    #: A folder of the study's own, in which ``map`` keeps each finished job, so that the study can resume.
+    journal: Path | None = None
+    _calls: Iterator[int] = field(
+        default_factory=lambda: iter(range(10**9)), init=False, repr=False, compare=False
+    )
 
     def folder(self, name: str) -> Path:
         if self.data is None or not (self.data / name).is_dir():
@@ -30,7 +38,19 @@ class Setting:
         return self.data / name
 
     def replicate[T](self, job: Job[T], times: int) -> list[T]:
-        return self.workers.map(job, range(times))
+        return self.map(job, range(times))
+
+    def map[T](self, job: Job[T], items: Sequence[Any]) -> list[T]:
+        """``job(item, report)`` for each item. A study must make its calls in a fixed order."""
+        if self.journal is None:
+            return self.workers.map(job, items)
+        call = next(self._calls)
+        paths = [self.journal / f"{call}-{number}.pickle" for number in range(len(items))]
+        due = [number for number, path in enumerate(paths) if not path.exists()]
+        for place, found in self.workers.as_finished(job, [items[number] for number in due]):
+            with replacing(paths[due[place]]) as scratch:
+                scratch.write_bytes(pickle.dumps(found))
+        return [pickle.loads(path.read_bytes()) for path in paths]
 
     @property
     def where(self) -> dict[str, Any]:
@@ -40,7 +60,7 @@ class Setting:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A study's figures, whether each of its targets was met, and pictures by caption."""
+    """A study's figures, whether each of its targets was met, and pictures by caption, as figures or PNG."""
 
     table: pd.DataFrame
     targets: dict[str, bool] = field(default_factory=dict)
@@ -53,6 +73,16 @@ class Outcome:
         return "\n".join(
             [table, *(f"{'met' if met else 'MISSED'}: {target}" for target, met in self.targets.items())]
         )
+
+
+def png_of(picture: Any) -> bytes:
+    if isinstance(picture, bytes):
+        return picture
+    from matplotlib import pyplot
+
+    picture.savefig(buffer := io.BytesIO(), format="png", dpi=100)
+    pyplot.close(picture)
+    return buffer.getvalue()
 
 
 def in_fresh_process(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:

@@ -38,7 +38,7 @@ class _Proposal(NamedTuple):
 
 
 @helper
-def _log_gap_density(size_gap: float, alpha_gap: float, size_sd: float, slope_sd: float) -> float:
+def log_gap_density(size_gap: float, alpha_gap: float, size_sd: float, slope_sd: float) -> float:
     distance, total = (size_gap / size_sd) ** 2 + (alpha_gap / slope_sd) ** 2, 0.0
     for spread in _SPREADS:
         total += math.exp(-distance / (2 * spread**2)) / spread**2
@@ -86,7 +86,7 @@ def split_or_merge(
         )
     trial = Atoms(np.empty(3), np.empty(3), np.empty((3, counts.size)), np.empty(3), counts, atoms.prior)
     for_split = math.log(concentration / (share * (1 - share) * (occupied + split)))
-    for_split -= _log_gap_density(psi_gap - tilt * alpha_gap, alpha_gap, size_sd, slope_sd)
+    for_split -= log_gap_density(psi_gap - tilt * alpha_gap, alpha_gap, size_sd, slope_sd)
     for part, offset in enumerate((1 - share, -share, 0.0)):  # the two parts, then the whole
         set_atom(trial, part, math.exp(log_psi + offset * psi_gap), alpha + offset * alpha_gap)
         for_split += (-1 if part == 2 else 1) * log_base(trial.psi[part], trial.alpha[part], atoms.prior)

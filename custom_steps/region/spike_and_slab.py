@@ -181,7 +181,7 @@ def refill_vacancies(
 
 
 @kernel
-def _partners(into: ndarray, panel: Panel, cache: Cache, snp: int) -> float:
+def weigh_partners(into: ndarray, panel: Panel, cache: Cache, snp: int) -> float:
     """Weights of the other SNPs, which fall steeply as their correlation does and are symmetric; and their sum."""
     products, total = _products(panel, cache, snp), 0.0
     for other in range(into.size):
@@ -206,13 +206,13 @@ def exchange_linked(
     for _round in range(rounds if size else 0):
         place = int(size * rng.random())
         first = chosen[place]
-        forward, second = _partners(weights, panel, cache, first), categorical(weights, rng)
+        forward, second = weigh_partners(weights, panel, cache, first), categorical(weights, rng)
         if not gamma[second]:
             sign, moved = math.copysign(1.0, _products(panel, cache, first)[second]), residual.copy()
             add_scaled(moved, eta[first] - sign * eta[second], panel.snps[first])
             add_scaled(moved, eta[second] - sign * eta[first], panel.snps[second])
             gain = (dot(residual, residual) - dot(moved, moved)) / (2 * scalars[NOISE])
-            if accepts(gain + math.log(forward / _partners(weights, panel, cache, second)), rng):
+            if accepts(gain + math.log(forward / weigh_partners(weights, panel, cache, second)), rng):
                 gamma[first], gamma[second], chosen[place] = 0, 1, second
                 eta[first], eta[second] = sign * eta[second], sign * eta[first]
                 tau2[first], tau2[second] = tau2[second], tau2[first]

@@ -92,7 +92,7 @@ def draw_field(points: ChangePoints, fit: Fit, prior: FieldPrior, grip: float, r
 
 
 @helper
-def _reach(cuts: ndarray, live: int, top: float) -> float:
+def known_depth(cuts: ndarray, live: int, top: float) -> float:
     """How deep the Poisson process is known to have no further cut. It stops at the truncation."""
     return depth(cuts[live - 1] if live == cuts.size else top)
 
@@ -101,7 +101,7 @@ def _reach(cuts: ndarray, live: int, top: float) -> float:
 def log_layout(field: ndarray, cuts: ndarray, live: int, prior: FieldPrior, grip: float) -> float:
     """The log prior of the field and a fixed number of live cuts."""
     top = highest(field)
-    total = -grip * roughness(field, prior) - prior.concentration * _reach(cuts, live, top)
+    total = -grip * roughness(field, prior) - prior.concentration * known_depth(cuts, live, top)
     for area in range(field.size):
         total -= field[area] ** 2 / 2
     for cut in range(live):
@@ -217,7 +217,7 @@ def birth_and_death(
         if accepts(weight - weights[atom], rng):
             level[atom], weights[atom] = new, weight
     for _ in range(moves):
-        kind, cut, reach = int(3 * rng.random()), int(live * rng.random()), _reach(cuts, live, top)
+        kind, cut, reach = int(3 * rng.random()), int(live * rng.random()), known_depth(cuts, live, top)
         if kind == 0 and live < cuts.size:  # split an atom
             place = at_depth(span * rng.random())
             cut = label_of(place, cuts[:live])

@@ -13,7 +13,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--level",
         choices=("quick", "full"),
         default="quick",
-        help="quick (default) takes minutes; full adds planted faults, real data and simulations, as documented",
+        help="quick (default) checks the samplers at a small size; full adds planted faults, real data, "
+        "the papers' results and error rates",
     )
     parser.add_argument("--cores", type=int, metavar="N", help="default: all")
     fitting.add_scheduler_argument(parser)
@@ -21,14 +22,22 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from spatialzoo.sampling.workers import Workers
-    from spatialzoo.validation import suite
+    from spatialzoo.validation import agreement, exact_checks, fault_checks, prior_checks
     from spatialzoo.validation.study import Setting
 
-    full, studies = arguments.level == "full", []
+    quick = [exact_checks.density, exact_checks.oracle, exact_checks.reference, exact_checks.random_problems]
+    quick += [prior_checks.invariance, prior_checks.calibration]
+    checks = [*quick, agreement.agreement, fault_checks.faults, agreement.false_alarms]
+    full, studies, later = arguments.level == "full", [], []
     for model, command in studying.chosen_models(arguments, "studies").items():
         own = registry.part(model, "validation", "studies")
-        studies += [Study(command, check, (own.SUITE,), full or check in suite.QUICK) for check in suite.FULL]
-        studies += [Study(command, study, usual=full) for study in own.STUDIES]
+        studies += [Study(command, check, (own.SUITE,), full or check in quick) for check in checks]
+        if registry.has(model, "validation", "published"):
+            studies += [
+                Study(command, s, usual=full) for s in registry.part(model, "validation", "published").STUDIES
+            ]
+        later += [Study(command, study, usual=full) for study in own.STUDIES]
+    studies += later  # error rates mean little until every sampler is known to be right
     setting = Setting(arguments.data, full, Workers(arguments.cores, client=arguments.client))
     return studying.run(
         f"Validation of spatialzoo's samplers ({arguments.level})", studies, setting, arguments

@@ -15,17 +15,20 @@ def source_of(function: Any) -> Any:
     return function.py_func if is_jitted(function) else function
 
 
+def is_ours(value: Any) -> bool:
+    """Whether this is one of the project's functions."""
+    return is_jitted(value) or (
+        isinstance(value, FunctionType) and value.__module__.startswith("spatialzoo.")
+    )
+
+
 def callees(function: Any) -> dict[str, Any]:
     """The project's functions that this one names directly, as globals or from its closure."""
     source = source_of(function)
     code, cells = source.__code__, [cell.cell_contents for cell in source.__closure__ or ()]
     named = {name: source.__globals__.get(name) for name in code.co_names}
-    return {
-        name: value
-        for name, value in (named | dict(zip(code.co_freevars, cells, strict=True))).items()
-        if is_jitted(value)
-        or (isinstance(value, FunctionType) and value.__module__.startswith("spatialzoo."))
-    }
+    found = named | dict(zip(code.co_freevars, cells, strict=True))
+    return {name: value for name, value in found.items() if is_ours(value)}
 
 
 def rebound(function: Any, names: dict[str, Any]) -> Callable[..., Any]:

@@ -28,14 +28,19 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _png(figure: Figure) -> str:
+def _png(picture: Figure | bytes) -> str:
+    data = picture if isinstance(picture, bytes) else _saved(picture)
+    return "data:image/png;base64," + base64.b64encode(data).decode()
+
+
+def _saved(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=130)
     if figure.canvas.manager is not None:  # made through pyplot, which would keep it
         from matplotlib import pyplot
 
         pyplot.close(figure)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return buffer.getvalue()
 
 
 def _cell(value: Any) -> str:
@@ -43,4 +48,4 @@ def _cell(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
         return "n/a" if pd.isna(value) else f"{value:,.0f}" if abs(float(value)) >= 1000 else f"{value:.4g}"
-    return str(value)
+    return "n/a" if value is None else str(value)

@@ -14,7 +14,9 @@ from spatialzoo import cli, registry
 from spatialzoo.custom_steps.signals.paper import SignalsScheme
 from spatialzoo.custom_steps.truncated_stick_breaking.random_walks import walk_sticks
 from spatialzoo.validation import densities, measures
+from spatialzoo.validation.activation import faults as activation
 from spatialzoo.validation.boundaries import faults as boundaries
+from spatialzoo.validation.fault_checks import density_finds
 from spatialzoo.validation.planting import Fault
 
 QUICK = {"false_alarm": 0.001, "cores": 1}
@@ -23,6 +25,7 @@ QUICK = {"false_alarm": 0.001, "cores": 1}
 @pytest.mark.parametrize("case", TINY)
 @settings(max_examples=4, derandomize=True, deadline=None, database=None)
 @given(sites=st.integers(2, 8), seed=st.integers(0, 2**32))
+@pytest.mark.slow
 def test_kernels_have_the_declared_density(case, sites, seed):
     table = densities.differences(case, max(sites, 3), seed)
     assert (table["error"] < densities.TOLERANCE).all(), table
@@ -38,6 +41,7 @@ def test_the_density_check_notices_another_model():
 
 
 @pytest.mark.parametrize(("case", "sampler"), [(case, "fast") for case in TINY])
+@pytest.mark.slow
 def test_our_samplers_keep_an_exact_draw_exact(case, sampler):
     found = sz.validation.invariance(
         TINY[case]({}), sampler, rebuild=TINY[case], replicates=60, tune=5, **QUICK
@@ -45,6 +49,7 @@ def test_our_samplers_keep_an_exact_draw_exact(case, sampler):
     assert found, found
 
 
+@pytest.mark.slow
 def test_a_frozen_variable_is_named():
     tiny, fault = TINY["areal_ardp"], next(fault for fault in boundaries.FAULTS if not fault.printed)
     found = sz.validation.invariance(tiny({}), fault.steps, rebuild=tiny, replicates=20, tune=0, **QUICK)
@@ -53,9 +58,10 @@ def test_a_frozen_variable_is_named():
 
 
 @pytest.mark.parametrize("name", ["step 5 sums over areas", "step 3's label sums over areas"])
+@pytest.mark.slow
 def test_planted_faults(name, run):
     fault = next(fault for fault in boundaries.FAULTS if fault.name == name)
-    model = sz.validation.exact.load_case(fault.case)[0]
+    model = sz.validation.exact.problem_named(fault.case).build()
     runs = {"planted": run(model, fault.steps(model), draws=1500, tune=100), "fast": run(model, draws=1500)}
     assert bool(sz.validation.compare(samplers=runs, false_alarm=0.001)) != fault.harmful
 
@@ -109,6 +115,7 @@ def test_what_the_checks_need_is_named():
 
 
 @pytest.mark.parametrize(("bias", "status"), [(1.0, 0), (1.3, 1)])
+@pytest.mark.slow
 def test_validate_reports_and_fails_on_a_disagreement(bias, status, tmp_path, monkeypatch):
     from spatialzoo.validation.signals import studies as signals
 
@@ -150,9 +157,17 @@ def test_a_fault_that_no_step_calls_is_refused():
 def test_every_fault_can_be_planted(model):
     for fault in registry.part(model, "validation", "faults").FAULTS:
         tiny = TINY[fault.case]({})
-        right, planted = sz.steps(tiny, "paper"), fault.steps(tiny)
-        changed = [
-            one.kernel is not other.kernel
-            for one, other in zip(right, sorted(planted, key=lambda entry: entry.number), strict=True)
-        ]
+        right, planted = sz.steps(tiny, fault.sampler), fault.steps(tiny)
+        if fault.sampler == "paper":
+            in_order = sorted(planted, key=lambda entry: entry.number)
+            changed = [one.kernel is not other.kernel for one, other in zip(right, in_order, strict=True)]
+        else:
+            changed = [step.update.__func__ is not type(step).update for step in planted]
         assert any(changed) == bool(fault.swaps), fault.name
+
+
+@pytest.mark.slow
+def test_the_density_check_finds_a_normaliser_too_small_for_any_sample_to_show():
+    fault = next(fault for fault in activation.FAULTS if "truncated mass" in fault.name)
+    assert density_finds(fault)
+    assert not density_finds(Fault("nothing", fault.case))

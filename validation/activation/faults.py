@@ -8,13 +8,17 @@ from numpy.random import Generator
 
 from spatialzoo.custom_steps.activation.full_conditionals import log_odds_on, slab_conditional, switch
 from spatialzoo.custom_steps.activation.noise_clusters import log_base
+from spatialzoo.custom_steps.activation.pooled_delays import log_constant
+from spatialzoo.custom_steps.activation.split_merge import log_gap_density
 from spatialzoo.custom_steps.activation.state import Given, State
 from spatialzoo.custom_steps.add_delete_swap.kernel import flip_back, move_probability, propose
+from spatialzoo.custom_steps.neal_algorithm8.kernel import Seating, unseat
+from spatialzoo.models.activation.priors import DelayPrior
 from spatialzoo.models.activation.voxels import NoisePrior
 from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
 from spatialzoo.numerics.compiling import helper, hot
-from spatialzoo.validation.exact import load_case
-from spatialzoo.validation.planting import Fault
+from spatialzoo.validation.exact import problem_named
+from spatialzoo.validation.planting import Fault, slip
 
 
 @hot
@@ -65,11 +69,27 @@ def _density_of_log_psi(psi: float, alpha: float, prior: NoisePrior) -> float:
     return log_base(psi, alpha, prior) + math.log(psi)
 
 
+@helper
+def _never_alone(seating: Seating, item: int) -> bool:
+    unseat(seating, item)
+    return False
+
+
+@helper
+def _gap_density_summed(size_gap: float, alpha_gap: float, size_sd: float, slope_sd: float) -> float:
+    return log_gap_density(size_gap, alpha_gap, size_sd, slope_sd) + math.log(3.0)
+
+
+@helper
+def _constant_untruncated(prior: DelayPrior, typical: float, spread: float) -> float:
+    return math.log((prior.high - prior.low) / (math.sqrt(2 * math.pi) * spread))
+
+
 def _star() -> Any:
     """The exact case's data, strongly coupled on a star. Only swaps of neighbours are at fault."""
     star = np.zeros((5, 5))
     star[0, 1:] = star[1:, 0] = 1.0
-    return load_case("fmri_activation", graph=star, ising=(-2.0, 2.0))[0]
+    return problem_named("fmri_activation").build(graph=star, ising=(-2.0, 2.0))
 
 
 CASE = "fmri_activation"
@@ -89,4 +109,13 @@ FAULTS = (
     # The denominator is common to all choices and q_0 is never used, so neither changes a line of code.
     Fault("Algorithm 8's denominator and q_0", CASE, harmful=False),
     Fault("psi's random walk drops a Jacobian", CASE, {log_base: _density_of_log_psi}, printed=False),
+    slip("Algorithm 8 forgets the atom of a voxel that sat alone", CASE, {unseat: _never_alone}, "paper"),
+    slip(
+        "a split's proposal is not divided by its three scales", CASE, {log_gap_density: _gap_density_summed}
+    ),
+    slip(
+        "the pooled delays' prior drops its truncated mass",
+        "fmri_learned",
+        {log_constant: _constant_untruncated},
+    ),
 )

@@ -1,68 +1,138 @@
-"""The learned priors on three voxels, written out densely from their definitions in docs/activation.md."""
+"""One subject's exact posterior.
 
-from functools import cache
-from typing import Any
+Indicators and noise clusters are enumerated, and effects are integrated in closed form. Each cluster's psi and alpha,
+each voxel's delay, and the delays' common centre and spread are integrated on grids.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache, reduce
 
 import numpy as np
-import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
-from spatialzoo.models.activation.wavelets import wavelet_rows
-from spatialzoo.validation.importance import posterior_means
-from spatialzoo.validation.ising_oracle import CHAIN, draw_fields
-from spatialzoo.values import Values
-
-_EVENTS, _TIMES = pd.DataFrame({"onset": [1.0, 16.0], "duration": [4.0, 5.0]}), 2.0 * np.arange(16)
-_LOW, _HIGH = 1.0, 9.0
+from spatialzoo.validation import quadrature as rules
+from spatialzoo.validation.activation.series_oracle import Run, run_of
+from spatialzoo.validation.ising_oracle import ising_prior
+from spatialzoo.validation.quadrature import Answer, Given
 
 
-def _regressor(delay: np.ndarray) -> np.ndarray:
-    since = _TIMES[:, None] + 5 - delay[..., None, None] - _EVENTS["onset"].to_numpy()
-    begun, ended = (
-        stats.gamma.cdf(t, 6) - stats.gamma.cdf(t, 16) / 6
-        for t in (since, since - _EVENTS["duration"].values)
+def solve(given: Given, effort: int) -> Answer:
+    delays, delay_weights, pool, pool_shares = _delay_prior(given, effort)
+    run, (shape, scale) = run_of(given, given["bold"], delays), given["psi_prior"]
+    alpha, alpha_shares = rules.legendre(0.0, 1.0, 10 * effort)
+    psi = np.exp(np.arange(-3.5, 4.0, 0.15 / effort))
+    base = np.outer(
+        psi**-shape * np.exp(-scale / psi), alpha_shares * stats.beta.pdf(alpha, *given["alpha_prior"])
     )
-    return 1.2 * np.sum(begun - ended, axis=-1)
-
-
-_BOLD = (_regressor(np.array([6.0, 6.5, 5.0])) * [[1.6], [1.0], [0.0]]).T + 0.8 * np.sin(
-    np.arange(48.0) ** 2
-).reshape(16, 3)
-
-
-@cache
-def solved(name: str) -> dict[str, Any]:
-    inputs = {
-        "bold": _BOLD,
-        "events": _EVENTS,
-        "graph": CHAIN,
-        "tr": 2.0,
-        "standardize": False,
-        "max_clusters": 1,
-    }
-    inputs |= {"ising": "learned", "response": "canonical", "delay_range": (_LOW, _HIGH), "pool_delays": True}
-    inputs |= {"psi_prior": (12.0, 8.0), "alpha_prior": (2.0, 8.0), "min_effect": 0.0, "effect_unit": "noise"}
-    return {"model": "fmri_activation", "inputs": inputs, "expected": posterior_means(_draw)}
-
-
-def _normal_within(centre: Any, sd: Any, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-    low, high = stats.norm.cdf([[[_LOW]], [[_HIGH]]], centre, sd)
-    return stats.norm.ppf(rng.uniform(low, high, size), centre, sd)
-
-
-def _draw(size: int, rng: np.random.Generator) -> tuple[np.ndarray, Values]:
-    """Each effect is integrated out."""
-    (coupling, gamma), (rows, depth), width = draw_fields(size, 1, rng), wavelet_rows(16, "db4"), _HIGH - _LOW
-    typical, spread = (
-        _normal_within(5.0, width / 6, (size, 1), rng),
-        rng.uniform(width / 24, width / 6, (size, 1)),
+    # The grid holds all of the posterior, but not all of the prior, whose constant counts once for each cluster.
+    base = base.ravel() * scale**shape / special.gamma(shape) * 0.15 / effort
+    psi, alpha = np.repeat(psi, alpha.size), np.tile(alpha, psi.size)
+    # For each voxel and quantity: its integral against the likelihood, by pool, indicators and atom.
+    tables = [
+        {
+            name: np.einsum("hd,gda->hga", delay_weights, values, optimize=True)
+            for name, values in _voxel(given, run, voxel, delays, psi, alpha)
+        }
+        for voxel in range(len(run.y))
+    ]
+    prior, coupling = ising_prior(
+        np.asarray(given["graph"], float), given["ising"], given["fwhm"], len(run.x)
     )
-    delay, grid = _normal_within(typical, spread, (size, 3), rng), np.linspace(_LOW, _HIGH, 4001)
-    x, y = (_regressor(grid) @ rows.T)[np.rint((delay - _LOW) / width * 4000).astype(int)], _BOLD.T @ rows.T
-    precision = rng.gamma(12.0, 1 / 8.0, (size, 1)) * 2.0 ** (rng.beta(2.0, 8.0, (size, 1)) * (4 - depth))
-    score, gram = np.einsum("svn,vn,sn->sv", x, y, precision), 1 + np.einsum("svn,sn->sv", x**2, precision)
-    on = gamma[:, 0]
-    log_null = np.sum(3 * np.log(precision) - precision * np.sum(y**2, axis=0), axis=1)
-    found = {"p_active": on, "beta_mean": on * score / gram, "lambda_mean": delay, "coupling_mean": coupling}
-    found |= {"typical_delay_mean": typical[:, 0], "delay_spread_mean": spread[:, 0]}
-    return np.exp((log_null + np.sum(on * (score**2 / gram - np.log(gram)), axis=1)) / 2), found
+    prior = np.multiply.outer(pool_shares, prior)
+
+    @cache
+    def cluster(members: tuple[int, ...], marked: int, name: str) -> np.ndarray:
+        """Has an axis for the pool, and one for each voxel's indicators."""
+        product = base
+        for voxel, table in enumerate(tables):
+            own = table[name if voxel == marked else "one"] if voxel in members else np.ones((1, 1, 1))
+            product = product * np.expand_dims(own, tuple(1 + v for v in range(len(tables)) if v != voxel))
+        return product.sum(axis=-1)
+
+    def joint(marked: int = -1, name: str = "one") -> Iterator[tuple[int, np.ndarray]]:
+        for partition in rules.partitions(range(len(tables))):
+            if len(partition) <= (given["max_clusters"] or len(tables)):
+                seats = math.prod(
+                    given["concentration"] * math.factorial(len(block) - 1) for block in partition
+                )
+                blocks = (cluster(b, *((marked, name) if marked in b else (-1, "one"))) for b in partition)
+                yield len(partition), reduce(np.multiply, blocks, seats * prior)
+
+    posterior = np.sum([part for _, part in joint()], axis=0)
+    found = {"n_clusters_mean": np.sum([number * part.sum() for number, part in joint()])}
+    for name in tables[0].keys() - {"one"}:
+        found[name] = np.array([sum(part.sum() for _, part in joint(v, name)) for v in range(len(tables))])
+    if isinstance(given["ising"], str):
+        found["coupling_mean"] = np.sum(posterior * coupling)
+    found |= {name: values @ posterior.reshape(len(values), -1).sum(axis=1) for name, values in pool.items()}
+    return _stacked({name: value / posterior.sum() for name, value in found.items()})
+
+
+def _stacked(found: Answer) -> Answer:
+    """``name/0`` and ``name/1`` become the rows of ``name``."""
+    rows = dict[str, list[np.ndarray]]()
+    for name in sorted(found):
+        rows.setdefault(name.partition("/")[0], []).append(found[name])
+    return {name: np.squeeze(values) for name, values in rows.items()}
+
+
+def _delay_prior(given: Given, effort: int) -> tuple[np.ndarray, np.ndarray, Answer, np.ndarray]:
+    """Nodes of the delay; their weights under each node of the pool; those nodes; and their weights."""
+    (low, high), width = given["delay_range"], np.ptp(given["delay_range"])
+    delays, shares = rules.legendre(low, high, 32 * effort)
+    if not given["pool_delays"]:
+        return delays, shares[None], {}, np.ones(1)
+    centres, centre_shares = rules.legendre(low, high, 12 + 4 * effort)
+    spreads, spread_shares = rules.legendre(width / 24, width / 6, 2 + effort)
+    centre, spread = np.repeat(centres, spreads.size), np.tile(spreads, centres.size)
+    weights = shares * stats.norm.pdf(delays, centre[:, None], spread[:, None])
+    prior = np.outer(
+        centre_shares * stats.norm.pdf(centres, low + width / 2, width / 6), spread_shares
+    ).ravel()
+    pool = {"typical_delay_mean": centre, "delay_spread_mean": spread}
+    return delays, weights / weights.sum(axis=1, keepdims=True), pool, prior
+
+
+def _voxel(
+    given: Given, run: Run, voxel: int, delays: np.ndarray, psi: np.ndarray, alpha: np.ndarray
+) -> Iterator[tuple[str, np.ndarray]]:
+    """The likelihood times each quantity's mean, by indicators, delay and atom. Effects are in the data's units."""
+    precision = 2.0 ** np.outer(alpha, run.level) / (run.scale**2 * psi[:, None])
+    y, states = run.y[voxel], rules.binary_states(len(run.x))
+    slab_sd = (
+        np.sqrt(given["slab_variance"]) * (run.voxel_sd[voxel] if given["standardize"] else 1.0) / run.heights
+    )
+    x = run.x * slab_sd[:, None, None]
+    score = np.moveaxis((x * y) @ precision.T, 0, -1) * states[:, None, None]
+    gram = (
+        np.moveaxis((x[:, None] * x) @ precision.T, (0, 1), (-2, -1))
+        * (states[:, None] * states[..., None])[:, None, None]
+    )
+    covariance = np.linalg.inv(np.eye(len(x)) + gram)
+    mean = (covariance @ score[..., None])[..., 0]
+    log_density = np.log(np.linalg.det(covariance)) + np.sum(mean * score, axis=-1)
+    log_density += np.log(precision) @ run.free - precision @ y**2
+    likelihood = np.exp((log_density - log_density.max()) / 2)
+
+    def beyond(weights: np.ndarray, least: float) -> np.ndarray:
+        """The probability that a sum of the effects exceeds ``least``."""
+        used = weights * slab_sd * states
+        sd = np.sqrt(np.einsum("gi,gdaij,gj->gda", used, covariance, used))
+        return special.ndtr((mean @ (weights * slab_sd) - least) / np.maximum(sd, 1e-100)) * (sd > 0)
+
+    found = {"one": 1.0, "lambda_mean": delays[:, None], "psi_mean": run.scale**2 * psi, "alpha_mean": alpha}
+    unit = (
+        run.voxel_sd[voxel]
+        if given["effect_unit"] == "noise"
+        else np.mean(given["bold"], axis=0)[voxel] / 100
+    )
+    for number, own in enumerate(np.eye(len(x))):
+        found[f"p_active/{number}"] = states[:, number, None, None]
+        found[f"beta_mean/{number}"] = mean[..., number] * slab_sd[number]
+        if given["min_effect"] is not None:
+            least = given["min_effect"] * unit / run.peaks[number]
+            found[f"p_exceeds/{number}"] = beyond(own, least) + beyond(-own, least)
+    for number, weights in enumerate((given["contrasts"] or {}).values()):
+        found[f"p_positive/{number}"] = beyond(np.asarray(weights), 0.0)
+    return ((name, likelihood * values) for name, values in found.items())

@@ -49,7 +49,7 @@ def simulation(setting: Setting) -> Outcome:
         for name, design in designs.items()
         for n in range(30)
     ]
-    scores = pd.concat(setting.workers.map(_by_prior, jobs))
+    scores = pd.concat(setting.map(_by_prior, jobs))
     table = with_errors(scores, ["truth", "prior"], ["fdp", "auc"])
     first = table[table["truth"] == "steps"].set_index("prior")["auc"]
     return Outcome(table, {"on steps, ARDP's AUC is at least BYM2's": bool(first["ardp"] >= first["bym2"])})
@@ -66,7 +66,7 @@ def error_rates(setting: Setting) -> Outcome:
     cases += [("with drift", Scenario(graph, shape, 0.15)) for graph in _GRAPHS for shape in _SHAPES]
     cases += [("gradient", Scenario(graph, "gradient")) for graph in _GRAPHS for _ in range(2)]
     jobs = [(*case, number * 1000 + n) for number, case in enumerate(cases) for n in range(_REPLICATES)]
-    scores = pd.DataFrame(setting.workers.map(_labelled, jobs))
+    scores = pd.DataFrame(setting.map(_labelled, jobs))
     by_graph = scores.drop(columns="shape").rename(columns={"graph": "maps of"})
     by_shape = (
         scores[scores["truth"] != "gradient"].drop(columns="graph").rename(columns={"shape": "maps of"})

@@ -7,10 +7,11 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from spatialzoo.custom_steps.boundaries.full_conditionals import draw_atom_precision
+from spatialzoo.custom_steps.boundaries.potts.state import Normaliser, log_normaliser
 from spatialzoo.custom_steps.boundaries.regression import Outcome, log_likelihood
 from spatialzoo.custom_steps.boundaries.state import Given, State
 from spatialzoo.custom_steps.truncated_stick_breaking.blocked_gibbs import quadratic_form
-from spatialzoo.custom_steps.truncated_stick_breaking.change_points import relabel
+from spatialzoo.custom_steps.truncated_stick_breaking.change_points import depth, known_depth, relabel
 from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import (
     ATOM_PRECISION,
     FIELD_PRECISION,
@@ -23,11 +24,12 @@ from spatialzoo.custom_steps.truncated_stick_breaking.random_walks import (
     walk_sticks,
 )
 from spatialzoo.custom_steps.truncated_stick_breaking.state import Labelling
+from spatialzoo.custom_steps.truncated_stick_breaking.tempering import Replicas, offer_swaps
 from spatialzoo.models.distributions.label_prior import FieldPrior
 from spatialzoo.numerics.compiling import helper, kernel
 from spatialzoo.numerics.neighbours import neighbour_sum
 from spatialzoo.numerics.vectors import dot
-from spatialzoo.validation.planting import Fault
+from spatialzoo.validation.planting import Fault, slip
 
 
 def _no_expected_counts(given: Given) -> Given:
@@ -101,6 +103,21 @@ def _no_step_four(labelling: Labelling, rng: Generator) -> None:
     pass
 
 
+@helper
+def _depth_untruncated(cuts: ndarray, live: int, top: float) -> float:
+    return depth(top)
+
+
+@kernel
+def _swaps_at_half_the_ratio(replicas: Replicas, roughness: ndarray, parity: int, rng: Generator) -> int:
+    return offer_swaps(replicas, roughness / 2, parity, rng)
+
+
+@helper
+def _no_normaliser(coupling: float, normaliser: Normaliser) -> float:
+    return 0.0
+
+
 CASE = "areal_ardp"
 FAULTS = (
     Fault("S1.1 has no expected counts", CASE, misread=_no_expected_counts),
@@ -115,4 +132,7 @@ FAULTS = (
     Fault("step 5 sums over areas", CASE, {draw_atom_precision: _precision_over_areas}),
     Fault("step 6 draws the field's precision", CASE, {walk_sticks: _steps_four_and_six}),
     Fault("the sticks never move", CASE, {walk_sticks: _no_step_four}, printed=False),
+    slip("a birth or death overlooks the truncation", CASE, {known_depth: _depth_untruncated}),
+    slip("a swap of rungs halves its log ratio", CASE, {offer_swaps: _swaps_at_half_the_ratio}),
+    slip("the Potts coupling's ratio drops Z", "areal_potts", {log_normaliser: _no_normaliser}),
 )

@@ -6,7 +6,7 @@ from typing import Any
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.activation.delay_proposals import walk_delay
+from spatialzoo.custom_steps.activation.delay_proposals import CELLS, log_guided, walk_delay
 from spatialzoo.custom_steps.add_delete_swap.kernel import propose
 from spatialzoo.custom_steps.group.franchise import Franchise, seat_weights
 from spatialzoo.custom_steps.group.full_conditionals import (
@@ -26,8 +26,8 @@ from spatialzoo.models.group.cohort import Cohort
 from spatialzoo.numerics.compiling import helper, hot
 from spatialzoo.numerics.draws import categorical
 from spatialzoo.validation.activation.faults import propose_as_if_symmetric
-from spatialzoo.validation.exact import load_case
-from spatialzoo.validation.planting import Fault
+from spatialzoo.validation.exact import problem_named
+from spatialzoo.validation.planting import Fault, slip
 
 
 @helper
@@ -115,9 +115,16 @@ def _same_delay(
     return delay
 
 
+@helper
+def _guide_unscaled(guide: ndarray, voxels: Voxels, delay: float) -> float:
+    """Wrong only in the last of the cells."""
+    is_last = CELLS * (voxels.high - delay) < voxels.high - voxels.low
+    return log_guided(guide, voxels, delay) - is_last * math.log(CELLS)
+
+
 def _wide_slab() -> Any:
     """The exact case's data. The wider the slab, the further an empty atom's old value is from the data."""
-    return load_case("group_activation", slab_variance=9.0, concentration=(5.0, 5.0))[0]
+    return problem_named("group_activation").build(slab_variance=9.0, concentration=(5.0, 5.0))
 
 
 CASE = "group_activation"
@@ -146,4 +153,5 @@ FAULTS = (
     # The paper's list has no such move to begin with.
     Fault("active voxels are never reseated", CASE, harmful=False),
     Fault("the delays are never stored", CASE, {walk_delay: _same_delay}, printed=False),
+    slip("the delay's proposal is not scaled in its last cell", CASE, {log_guided: _guide_unscaled}),
 )

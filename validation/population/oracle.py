@@ -1,36 +1,62 @@
-"""The population model on three sites, written out densely from its definition in docs/group.md."""
+"""The population model's exact posterior.
 
-from functools import cache
-from typing import Any
+Indicators are enumerated, effects are integrated in closed form, and each site's tau and slab variances on a grid.
+"""
+
+import itertools
+from functools import reduce
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
-from spatialzoo.validation.importance import posterior_means
-from spatialzoo.validation.ising_oracle import CHAIN, draw_fields
-from spatialzoo.values import Values
-
-_EFFECTS = np.array([[1.4, 0.9, -0.3], [0.6, 1.1, 0.5], [1.9, -0.2, -0.8], [1.0, 0.7, 0.4]])
-_ERRORS, _AGE = np.outer([0.8, 1.0, 1.2, 1.0], [1.0, 0.9, 1.1]), np.array([1.0, -1.0, 1.0, -1.0])
+from spatialzoo.validation import quadrature as rules
+from spatialzoo.validation.ising_oracle import ising_prior
+from spatialzoo.validation.quadrature import Answer, Given
 
 
-@cache
-def solved(name: str) -> dict[str, Any]:
-    inputs: dict[str, Any] = {"effects": _EFFECTS, "standard_errors": _ERRORS, "graph": CHAIN, "fwhm": None}
-    inputs["covariates"] = {"age": 30 + 2 * _AGE}
-    return {"model": "population_effects", "inputs": inputs, "expected": _shaped(posterior_means(_draw))}
-
-
-def _shaped(means: Values) -> Values:
-    return {name: value.reshape(2, 3) if value.size == 6 else value for name, value in means.items()}
-
-
-def _draw(size: int, rng: np.random.Generator) -> tuple[np.ndarray, Values]:
-    (coupling, gamma), typical = draw_fields(size, 2, rng), np.median(_ERRORS, axis=0)
-    tau = typical * np.abs(rng.standard_cauchy((size, 1, 3)))
-    theta = gamma * rng.standard_t(3, gamma.shape) * [[1.0], [0.5]] * np.hypot(typical, tau)
-    mean = theta[:, :1] + _AGE[:, None] * theta[:, 1:]
-    found = {"p_effect": gamma.reshape(size, 6), "effect_mean": (theta / [[1.0], [2.0]]).reshape(size, 6)}
-    return stats.norm.pdf(_EFFECTS, mean, np.hypot(_ERRORS, tau)).prod(axis=(1, 2)), found | {
-        "coupling_mean": coupling
+def solve(given: Given, effort: int) -> Answer:
+    effects, errors = np.asarray(given["effects"], float), np.asarray(given["standard_errors"], float)
+    covariates = pd.DataFrame(given["covariates"], range(len(effects))).to_numpy(float)
+    design = np.column_stack(
+        [np.ones(len(effects)), (covariates - covariates.mean(axis=0)) / covariates.std(axis=0)]
+    )
+    states = rules.binary_states(design.shape[1])
+    sites = [
+        [_site(y, error, design, on, effort) for on in states]
+        for y, error in zip(effects.T, errors.T, strict=True)
+    ]
+    prior, coupling = ising_prior(
+        np.asarray(given["graph"], float), "learned", given["fwhm"], design.shape[1]
+    )
+    posterior = prior * reduce(np.multiply.outer, [np.array([own[0] for own in site]) for site in sites])
+    posterior /= posterior.sum()
+    own = np.array(
+        [np.moveaxis(posterior, site, 0).reshape(len(states), -1).sum(axis=1) for site in range(len(sites))]
+    )
+    means = np.einsum("vg,vgt->tv", own, [[mean for _, mean in site] for site in sites])
+    return {
+        "p_effect": (own @ states).T,
+        "effect_mean": means / np.append(1.0, covariates.std(axis=0))[:, None],
+        "coupling_mean": np.sum(posterior * coupling),
     }
+
+
+def _site(
+    y: np.ndarray, errors: np.ndarray, design: np.ndarray, on: np.ndarray, effort: int
+) -> tuple[float, np.ndarray]:
+    """The evidence for these indicators, and the effects' means. Both grids are even in the logarithm."""
+    ratio, g = np.exp(np.arange(-9.0, 6.0, 0.4 / effort)), np.exp(np.arange(-3.0, 9.0, 0.6 / effort))
+    tau, sizes = np.median(errors) * ratio, np.array(list(itertools.product(g, repeat=on.size)))
+    prior = np.outer(
+        ratio / (1 + ratio**2), np.prod(sizes * stats.invgamma.pdf(sizes, 1.5, scale=1.5), axis=1)
+    )
+    slab = np.multiply.outer(
+        np.median(errors) ** 2 + tau**2, on * sizes * np.where(np.arange(on.size), 0.25, 1.0)
+    )
+    covariance = (design * slab[..., None, :]) @ design.T + (errors**2 + tau[:, None] ** 2)[
+        :, None, None
+    ] * np.eye(y.size)
+    solved = np.linalg.solve(covariance, y)
+    weights = prior * np.exp(-(np.linalg.slogdet(covariance)[1] + solved @ y) / 2)
+    return weights.sum(), np.einsum("tg,tgk->k", weights, slab * (solved @ design)) / weights.sum()

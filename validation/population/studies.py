@@ -11,6 +11,7 @@ import spatialzoo as sz
 from spatialzoo.models.activation.recommended import GROUP
 from spatialzoo.validation.activation import glm
 from spatialzoo.validation.population import scenarios
+from spatialzoo.validation.population.faults import FAULTS
 from spatialzoo.validation.rates import called_rates, with_errors
 from spatialzoo.validation.region.scenarios import wager_residuals
 from spatialzoo.validation.study import Outcome, Setting
@@ -121,5 +122,5 @@ def _real(case: str, setting: Setting) -> Any:
     return sz.models.population_effects(effects, np.broadcast_to(effects.std(axis=0) / 2, effects.shape))
 
 
-SUITE = Suite(["population_effects"], {"fast": 3000, "generic": 6000}, _moderate, _real, ())
+SUITE = Suite(["population_effects"], {"fast": 3000, "generic": 6000}, _moderate, _real, FAULTS)
 STUDIES = (error_rates, real_noise)

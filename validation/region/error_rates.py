@@ -101,6 +101,7 @@ def from_mean_agreement(setting: Setting) -> Outcome:
                 "verdict": found.verdict,
                 "largest": abs(found.differences["z"].iloc[0]),
                 "limit": found.limit,
+                "detectable": found.detectable,
             }
         )
     return Outcome(pd.DataFrame(rows), {"both agree": all(row["verdict"] == "agree" for row in rows)})

@@ -1,15 +1,29 @@
-"""The level-set conditionals are right, so there is only a slip of ours, in the ratio that is not printed."""
+"""The level-set conditionals are right, so there are only slips of ours, in ratios that are not printed."""
 
+from numpy import ndarray
+
+from spatialzoo.custom_steps.region.regression import Panel
+from spatialzoo.custom_steps.region.spike_and_slab import Cache, weigh_partners
 from spatialzoo.custom_steps.rmmala.kernel import Local, half_log_determinant
-from spatialzoo.validation.planting import Fault
+from spatialzoo.numerics.compiling import kernel
+from spatialzoo.validation.planting import slip
 
 
 def _nothing(local: Local) -> float:
     return 0.0
 
 
+@kernel
+def _partners_unsummed(into: ndarray, panel: Panel, cache: Cache, snp: int) -> float:
+    weigh_partners(into, panel, cache, snp)
+    return 1.0
+
+
 FAULTS = (
-    Fault(
-        "RMMALA's ratio drops log det G", "level_set_normal", {half_log_determinant: _nothing}, printed=False
+    slip("RMMALA's ratio drops log det G", "level_set_normal", {half_log_determinant: _nothing}, "paper"),
+    slip(
+        "an exchange of SNPs drops its proposal's denominator",
+        "level_set_spike_slab",
+        {weigh_partners: _partners_unsummed},
     ),
 )

@@ -45,7 +45,7 @@ def _study(setting: Setting, noises: dict[str, float] | dict[str, Path]) -> Outc
     signals = [(shape, share, height) for share in _SHARES for shape in _SHAPES for height in _HEIGHTS]
     signals = signals * _REPLICATES + [("balls", 0.0, 0.0)] * _EMPTY_MAPS
     cases = [(name, Scenario(*signal, noise)) for name, noise in noises.items() for signal in signals]
-    scores = pd.DataFrame(setting.workers.map(_labelled, list(enumerate(cases))))
+    scores = pd.DataFrame(setting.map(_labelled, list(enumerate(cases))))
     table = with_errors(scores, ["noise", "signal"], ["fdp", "bh_fdp", "gain"])
     empty = table["signal"] == "0%"
     targets = {

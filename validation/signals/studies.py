@@ -34,7 +34,7 @@ _REPLICATES = 24
 
 
 def error_rates(setting: Setting) -> Outcome:
-    """Small maps at nominal FDR 0.10: the command's defaults, the paper's model, and two-sided Benjamini-Hochberg."""
+    """Small maps at nominal FDR 0.10: the command's defaults, the builder's, and two-sided Benjamini-Hochberg."""
     scores = pd.concat(
         pd.DataFrame(
             setting.replicate(partial(_both_models, design | {"smoothing": smoothing}), _REPLICATES)
@@ -78,7 +78,10 @@ def copy_number(setting: Setting) -> Outcome:
     chromosome, position, ratio = table[columns].to_numpy().T
     graph, z = sz.Graph.from_positions(position, groups=chromosome), ratio / robust_sd(ratio)
     calls = {"BH": stats.false_discovery_control(2 * stats.norm.sf(np.abs(z))) <= 0.1}
-    for name, settings in (("the paper's model", {}), ("the command's defaults", recommended(graph, z.size))):
+    for name, settings in (
+        ("the builder's defaults", {}),
+        ("the command's defaults", recommended(graph, z.size)),
+    ):
         model = sz.models.generalized_car(z, graph, **settings)
         calls[name] = sz.discoveries(
             sz.sample(model, random_seed=1, progressbar=False, **setting.where)

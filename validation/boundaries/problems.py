@@ -1,0 +1,62 @@
+"""Small problems for the oracle."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from spatialzoo.validation.problems import Maker, SmallProblem, random_graph
+
+_AREAS = 5
+
+
+def derived(problem: Any) -> dict[str, Any]:
+    """A learned coupling's limits come from simulating its prior."""
+    return {"coupling_limits": problem.prior.limits} if problem.settings.get("coupling", 0.0) is None else {}
+
+
+def _problem(
+    rng: np.random.Generator, builder: str = "areal_boundaries", outcome: str = "poisson", **options: Any
+) -> SmallProblem:
+    predictor, size = 0.5 * (np.arange(_AREAS) < 2) + rng.normal(0, 0.1, _AREAS), rng.integers(15, 45, _AREAS)
+    data: dict[str, Any] = {
+        "poisson": {"counts": rng.poisson(size * np.exp(predictor)), "expected": size},
+        "binomial": {"counts": rng.binomial(4 * size, 0.2 * np.exp(predictor)), "trials": 4 * size},
+        "known errors": {"counts": rng.normal(10 + predictor, size**-0.5), "standard_errors": size**-0.5},
+        "unknown errors": {"counts": rng.normal(10 + predictor, 0.15)},
+    }[outcome]
+    data |= {"family": "gaussian" if "errors" in outcome else outcome, "graph": random_graph(_AREAS, rng)}
+    return SmallProblem(builder, data | options)
+
+
+def _fixed_coupling(rng: np.random.Generator) -> SmallProblem:
+    options: dict[str, Any] = {"levels": 3, "coupling": 0.8, "residual_scale": 0.0, "names": list("abcde")}
+    return _problem(rng, prior="potts", covariates=rng.normal(0, 0.3, _AREAS), **options)
+
+
+RANDOM: dict[str, Maker] = {
+    "the builder's defaults": _problem,
+    "ARSB": partial(_problem, prior="arsb"),
+    "the DP": partial(_problem, prior="dp"),
+    "the command's defaults": partial(_problem, prior="potts"),
+    "Potts, fixed coupling, no residual, a covariate": _fixed_coupling,
+    "Potts, binomial": partial(_problem, prior="potts", outcome="binomial"),
+    "Potts, Gaussian, unknown errors": partial(
+        _problem, prior="potts", outcome="unknown errors", residual_scale=0.2
+    ),
+    "BYM2": partial(_problem, builder="bym2"),
+    "BYM2, Gaussian, known errors": partial(_problem, builder="bym2", outcome="known errors"),
+}
+_SHARED: dict[str, Any] = {
+    "counts": np.array([2, 3, 6, 11]),
+    "expected": np.full(4, 5.0),
+    "graph": np.array([[0, 1, 1, 0], [1, 0, 1, 0], [1, 1, 0, 1], [0, 0, 1, 0]]),
+    "beta_sd": 0.4,
+    "residual_scale": 0.25,
+}
+FIXED = {
+    "areal_potts": SmallProblem(
+        "areal_boundaries", _SHARED | {"prior": "potts", "levels": 3, "atom_precision_prior": (4.0, 1.0)}
+    ),
+    "areal_bym2": SmallProblem("bym2", _SHARED),
+}

@@ -1,0 +1,41 @@
+"""Small problems for the oracle."""
+
+from typing import Any
+
+import numpy as np
+
+from spatialzoo.validation.problems import Maker, SmallProblem, chain, fwhm_of
+
+
+def derived(problem: Any) -> dict[str, Any]:
+    """The effects are those left once any offsets are removed."""
+    return {"fwhm": fwhm_of(problem), "effects": problem.sites.effects.T}
+
+
+def _problem(rng: np.random.Generator, **options: Any) -> SmallProblem:
+    errors = rng.uniform(0.5, 1.2, (7, 4))
+    effects = rng.normal([1.0, 0.7, 0.0, 0.0], np.hypot(errors, 0.5))
+    data = {"effects": effects, "standard_errors": errors, "graph": chain(4)}
+    return SmallProblem("population_effects", data | options)
+
+
+def _with_covariate(rng: np.random.Generator) -> SmallProblem:
+    return _problem(rng, fwhm=1.5, offsets=True, covariates={"age": rng.normal(30, 5, 7)})
+
+
+RANDOM: dict[str, Maker] = {
+    "the command's defaults": _problem,
+    "a covariate, spaced links, offsets": _with_covariate,
+}
+FIXED = {
+    "population_effects": SmallProblem(
+        "population_effects",
+        {
+            "effects": np.array([[1.4, 0.9, -0.3], [0.6, 1.1, 0.5], [1.9, -0.2, -0.8], [1.0, 0.7, 0.4]]),
+            "standard_errors": np.outer([0.8, 1.0, 1.2, 1.0], [1.0, 0.9, 1.1]),
+            "graph": chain(3),
+            "fwhm": None,
+            "covariates": {"age": np.array([32.0, 28.0, 32.0, 28.0])},
+        },
+    )
+}
