@@ -1,8 +1,9 @@
 PYTHON ?= python3
+ONLY ?= slow
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test test-slow test-lowest lint notebooks install clean
+.PHONY: demo test test-slow test-lowest lint notebooks docs-tables install clean
 
 demo: $(READY)
 	$(BIN)/spatialzoo demo --out demo-output --force
@@ -11,7 +12,7 @@ test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 test-slow: $(READY)
-	$(BIN)/pytest -n 2 -m slow -rsfE
+	$(BIN)/pytest -n 2 --dist worksteal -m "$(ONLY)" -rsfE
 
 # The quick tests, with each direct dependency at the lowest version that pyproject.toml allows.
 test-lowest: $(READY)
@@ -31,6 +32,10 @@ lint: $(READY)
 # Rewrites the notebooks' outputs. With QUICK=1 they run at a few draws, and are left as they are.
 notebooks: $(READY)
 	PATH="$(CURDIR)/$(BIN):$$PATH" python notebooks/run.py $(if $(QUICK),--quick)
+
+# Writes the manual's measured tables, after taking in the folder of a full validation if FROM names one.
+docs-tables: $(READY)
+	$(BIN)/python docs/fill_tables.py $(FROM)
 
 install: $(READY)
 

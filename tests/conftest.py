@@ -16,8 +16,8 @@ matplotlib.use("Agg")
 
 
 def pytest_runtest_setup(item):
-    """CI has a time limit. On a slow machine, the slow tests that would start too near it are reported as skipped."""
-    if item.get_closest_marker("slow") and time.time() > float(
+    """CI has an hour. Those of the longest tests that would start too near its end are reported as skipped."""
+    if item.get_closest_marker("longest") and time.time() > float(
         os.environ.get("SPATIALZOO_SLOW_UNTIL", "inf")
     ):
         pytest.skip("out of time; run make test-slow")

@@ -28,6 +28,7 @@ def commands(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_python_examples_run(page, tmp_path, monkeypatch):
     def briefly(sample, *arguments, **options):
         short = {
@@ -49,6 +50,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_commands_run(page, files, monkeypatch):
     """Studies take minutes to hours, so of those commands only the flags and the studies' names are checked."""
 

@@ -90,6 +90,7 @@ def test_nor_from_a_file_that_was_opened_without_spatialzoo(summarised, tmp_path
         pm.sample_posterior_predictive(az.from_netcdf(tmp_path / "a.nc"), released.large(), **PLAIN)
 
 
+@pytest.mark.slow
 def test_the_guard_does_not_trouble_nutpie():
     pytest.importorskip("nutpie")
     model = released.CASES["level_set_normal"]()

@@ -48,7 +48,13 @@ def test_every_case_has_a_stored_run_of_both_samplers():
         assert {folder.name for folder, name in RUNS if name == sampler} == set(released.CASES)
 
 
-@pytest.mark.parametrize(("folder", "sampler"), RUNS, ids=[f"{folder.name}-{name}" for folder, name in RUNS])
+@pytest.mark.parametrize(
+    ("folder", "sampler"),
+    [
+        pytest.param(*run, id=f"{run[0].name}-{run[1]}", marks=[pytest.mark.slow] * (run[1] != "fast"))
+        for run in RUNS
+    ],
+)
 def test_results_open_and_their_checkpoints_go_on(folder, sampler, tmp_path):
     assert_opens(folder, tmp_path)
     assert_goes_on(folder, tmp_path, released.CASES[folder.name](), sampler)
@@ -59,10 +65,12 @@ def test_a_run_whose_fields_were_summarised(tmp_path):
     assert_goes_on(RELEASE / "large", tmp_path, released.large(), "fast", keep_fields=False)
 
 
+@pytest.mark.slow
 def test_a_run_of_the_public_steps(tmp_path):
     assert_goes_on(RELEASE / "by_hand", tmp_path, *released.by_hand())
 
 
+@pytest.mark.slow
 def test_a_run_of_the_papers_steps_given_as_a_list(tmp_path):
     model = released.CASES["level_set"]()
     assert_goes_on(RELEASE / "listed", tmp_path, model, sz.steps(model, "paper"))

@@ -20,6 +20,7 @@ def ising_weights(d, e):
 
 
 @pytest.mark.parametrize("with_effects", [True, False])
+@pytest.mark.slow
 def test_spatial_variable_selection_in_a_regression(run, with_effects):
     rng = np.random.default_rng(0)
     x = rng.normal(size=(15, 4)) + rng.normal(size=(15, 1))
@@ -46,6 +47,7 @@ def test_prior_draws_are_exact(e):
     )
 
 
+@pytest.mark.slow
 def test_a_term_added_after_the_step_is_followed(run):
     with pm.Model() as model:
         gamma = sz.models.Ising("gamma", CHAIN, -1.0, 0.0)

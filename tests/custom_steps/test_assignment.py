@@ -22,6 +22,7 @@ AXIS = np.linspace(-12, 12, 961)
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 @pytest.mark.parametrize("route", ROUTES)
 def test_each_route_keeps_an_exact_draw_exact(route):
     """False-alarm rate 0.001."""
@@ -35,6 +36,7 @@ def test_each_route_keeps_an_exact_draw_exact(route):
 
 
 @pytest.mark.parametrize("penalty", [0.0, 0.5])
+@pytest.mark.slow
 def test_a_spike_and_slab_with_student_noise_and_a_tie(run, penalty, caplog):
     with pm.Model() as model:
         gamma, slab = sz.models.Ising("gamma", CHAIN, -1.0, 0.8), pm.Normal("slab", 0, 2, shape=4)
@@ -51,6 +53,7 @@ def test_a_spike_and_slab_with_student_noise_and_a_tie(run, penalty, caplog):
     assert ("slower, since 'few' ties the sites" in result.attrs["steps"]) == bool(penalty)
 
 
+@pytest.mark.slow
 def test_a_switched_field_with_an_unknown_variance(run):
     with pm.Model() as model:
         field = sz.models.GeneralizedCAR("field", CHAIN, 1.2, pm.math.exp(pm.Normal("log_variance", 1.5, 1)))
@@ -70,6 +73,7 @@ def test_a_switched_field_with_an_unknown_variance(run):
     assert_matches(draws["log_variance"].values, weights.sum(axis=0) @ axis / weights.sum(), cap=0.03)
 
 
+@pytest.mark.slow
 def test_a_field_of_counts(run):
     pair, counts = sz.Graph.from_positions(range(2)), np.array([0, 7])
     with pm.Model() as model:
@@ -82,6 +86,7 @@ def test_a_field_of_counts(run):
 
 
 @pytest.mark.parametrize("kind", ["dp", "restaurant"])
+@pytest.mark.slow
 def test_labels_with_a_base_measure_that_is_not_conjugate(run, kind):
     with pm.Model() as model:
         if kind == "dp":
@@ -116,6 +121,7 @@ def test_what_is_not_understood_goes_to_pymc_with_the_reason(caplog):
     assert "NUTS: field, atoms\n  slower, since 'blurred' ties the sites" in caplog.text
 
 
+@pytest.mark.slow
 def test_any_part_can_be_overridden(run):
     with pm.Model() as model:
         gamma, slab = pm.Bernoulli("gamma", 0.3, shape=4), pm.Normal("slab", shape=4)
@@ -125,6 +131,7 @@ def test_any_part_can_be_overridden(run):
     assert run(model, [own], draws=5, tune=5).attrs["steps"] == "Slice: slab\nAddDeleteSwap: gamma"
 
 
+@pytest.mark.slow
 def test_a_step_that_was_asked_for_serves_operations_that_hide_the_sites(run):
     with pm.Model() as model:
         z = sz.models.ChineseRestaurant("z", 4, 2)
@@ -136,6 +143,7 @@ def test_a_step_that_was_asked_for_serves_operations_that_hide_the_sites(run):
     assert (run(model, [step], draws=10, tune=10)["posterior"]["z"] == [1, 1, 1, 0]).all()
 
 
+@pytest.mark.slow
 def test_new_data_and_new_indices_are_followed(run):
     with pm.Model() as model:
         gamma, place = pm.Bernoulli("gamma", 0.5, shape=3), pm.Data("place", np.array([0, 1, 2]))
@@ -151,6 +159,7 @@ def test_new_data_and_new_indices_are_followed(run):
 
 
 @pytest.mark.parametrize(("prior", "truth"), [("positive", 1.0), ("cauchy", 20.0)])
+@pytest.mark.slow
 def test_a_sharp_effect_far_from_its_priors_centre(run, prior, truth):
     x = np.linalg.qr(np.sin(np.arange(120.0) ** 2).reshape(40, 3))[0] * (20.0 if prior == "positive" else 1.0)
     with pm.Model() as model:
@@ -163,6 +172,7 @@ def test_a_sharp_effect_far_from_its_priors_centre(run, prior, truth):
     assert_matches(draws, np.average(axis, weights=weights), cap=0.15 / np.linalg.norm(x[:, 0]))
 
 
+@pytest.mark.slow
 def test_a_model_whose_default_point_and_prior_draws_are_impossible(run):
     seen = np.arange(60) % 2
     with pm.Model() as model:

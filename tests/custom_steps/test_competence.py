@@ -35,6 +35,7 @@ def model():
     return model
 
 
+@pytest.mark.slow
 def test_our_distributions_get_our_steps(model):
     sticks = dict.fromkeys(
         ("u_V", "u_gamma", "v_V", "v_z", "v_field_precision", "v"), "TruncatedStickBreaking"
@@ -52,6 +53,7 @@ def test_our_distributions_get_our_steps(model):
     assert all(posterior[name].std("draw").any() for name in expected)
 
 
+@pytest.mark.slow
 def test_no_other_model_gets_them():
     assert (
         sz.custom_steps.AddDeleteSwap
@@ -68,11 +70,13 @@ def test_no_other_model_gets_them():
 
 
 @pytest.mark.parametrize("case", [None, "areal_ardp", "areal_dp", "fmri_activation", "group_activation"])
+@pytest.mark.slow
 def test_generic_never_gets_them(model, case):
     steps = flatten_steps(CompoundStep(sz.steps(TINY[case]({}) if case else model, "generic")))
     assert all(isinstance(step, STOCK) and not isinstance(step, SweepStep) for step in steps)
 
 
+@pytest.mark.slow
 def test_where_a_step_cannot_serve_pymcs_choice_stands(caplog):
     with pm.Model() as model:
         atoms, z = pm.Normal("atoms", shape=3), sz.models.ChineseRestaurant("z", 4, 3)

@@ -13,6 +13,7 @@ from spatialzoo.custom_steps import NealAlgorithm8
 
 
 @pytest.mark.parametrize("with_atoms", [False, True])
+@pytest.mark.slow
 def test_a_dirichlet_process_mixture(run, with_atoms):
     y = np.array([-1.6, -1.1, 0.2, 1.9])
     with pm.Model() as model:

@@ -50,6 +50,7 @@ def test_every_case_with_a_paper_sampler_is_listed():
 
 
 @pytest.mark.parametrize("case", LISTS)
+@pytest.mark.slow
 def test_the_list_owns_each_variable_once_and_each_entry_moves_its_own(case):
     model = TINY[case]({})
     steps = sz.steps(model, "paper")
@@ -68,6 +69,7 @@ def test_the_list_owns_each_variable_once_and_each_entry_moves_its_own(case):
 
 @pytest.mark.parametrize("case", LISTS)
 @pytest.mark.parametrize("joined", [Interleaved, CompoundStep])
+@pytest.mark.slow
 def test_the_entries_keep_an_exact_draw_exact_in_one_loop_and_one_by_one(case, joined):
     """False-alarm rate 0.001."""
 
@@ -104,6 +106,7 @@ def replaced(name, model):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 @pytest.mark.parametrize(
     ("case", "name"),
     [
@@ -123,6 +126,7 @@ def test_any_entry_can_be_a_stock_step(reproduces, case, name):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 @pytest.mark.parametrize("name", ["CovariateGibbs", "NoiseGibbs"])
 def test_so_can_the_entries_that_no_exact_case_has(run, name):
     """Against `fast`, at a false-alarm rate of 0.001. "Agree" needs an ESS of 400."""
@@ -137,13 +141,15 @@ def test_so_can_the_entries_that_no_exact_case_has(run, name):
     assert comparison.verdict == "agree", comparison
 
 
+@pytest.mark.slow
 def test_a_spawned_worker_gives_the_same_draws(run, same_draws):
-    model, short = exact.load_case("fmri_activation")[0], {"draws": 10, "tune": 5, "chains": 2}
+    model, short = exact.problem_named("fmri_activation").build(), {"draws": 10, "tune": 5, "chains": 2}
     same_draws(run(model, "paper", **short), run(model, "paper", cores=2, mp_ctx="spawn", **short))
 
 
+@pytest.mark.slow
 def test_plain_pm_sample_takes_the_list_as_one_step():
-    model = exact.load_case("level_set_normal")[0]
+    model = exact.problem_named("level_set_normal").build()
     step = Interleaved(sz.steps(model, "paper"))
     idata = pm.sample(
         30, tune=30, chains=2, cores=1, step=step, model=model, random_seed=1, progressbar=False
@@ -154,8 +160,9 @@ def test_plain_pm_sample_takes_the_list_as_one_step():
         Interleaved(sz.steps(model, "paper")[:1] + sz.steps(model, "paper")[1:])
 
 
+@pytest.mark.slow
 def test_plain_pm_sample_takes_the_bare_list_and_its_stats_are_kept():
-    model = exact.load_case("level_set_normal")[0]
+    model = exact.problem_named("level_set_normal").build()
     steps = sz.steps(model, "paper")
     idata = pm.sample(30, tune=30, chains=2, cores=1, step=steps, model=model, progressbar=False)
     stats = as_result(idata)["sample_stats"]

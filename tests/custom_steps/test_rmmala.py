@@ -18,6 +18,7 @@ def verdict(run, model, step, nuts=None):
     return sz.validation.compare(samplers=runs), runs
 
 
+@pytest.mark.slow
 def test_a_badly_scaled_gaussian(run):
     scales = np.array([1e-3, 1.0, 1e2])
     covariance = np.outer(scales, scales) * (0.5 + 0.5 * np.eye(3))
@@ -29,6 +30,7 @@ def test_a_badly_scaled_gaussian(run):
     assert (steps > 0.5).all() and (steps == steps.isel(draw=0)).all()  # adapted while tuning, and only then
 
 
+@pytest.mark.slow
 def test_logistic_regression_needs_the_log_determinant(run, monkeypatch):
     rng = np.random.default_rng(0)
     x = np.column_stack([np.ones(20), rng.normal(size=20)])
@@ -43,6 +45,7 @@ def test_logistic_regression_needs_the_log_determinant(run, monkeypatch):
     assert verdict(run, model, step, runs["nuts"])[0].verdict == "disagree"
 
 
+@pytest.mark.slow
 def test_a_block_with_transforms(run):
     """Means within 4 MCSE of the known ones (false-alarm rate under 0.001), with the MCSE capped."""
     with pm.Model() as model:
@@ -53,6 +56,7 @@ def test_a_block_with_transforms(run):
     assert (np.abs(table["mean"] - [3, 0.4]) < 4 * table["mcse"]).all()
 
 
+@pytest.mark.slow
 def test_the_metric_is_carried_through_a_simplex():
     with pytensor.config.change_flags(mode="FAST_COMPILE"), pm.Model() as model:
         step = RMMALA(pm.Dirichlet("shares", [4.0, 6.0, 10.0]), [1.0, 2.0, 3.0])

@@ -35,6 +35,7 @@ def client(cache):
         yield client
 
 
+@pytest.mark.slow
 def test_workers_sharing_a_cold_cache_give_the_local_draws(client, cache, run, same_draws):
     model = TINY["generalized_car"]({})
     assert not list(cache.rglob("*.nbi"))
@@ -46,6 +47,7 @@ def test_workers_sharing_a_cold_cache_give_the_local_draws(client, cache, run, s
     assert list((cache / "pytensor").rglob("*.nbi"))
 
 
+@pytest.mark.slow
 def test_killing_a_worker_loses_nothing(client, run, same_draws, tmp_path):
     model, options = TINY["generalized_car"]({}), {"tune": 100, "draws": 1500, "chains": 4}
     pids = client.run(os.getpid)
@@ -64,6 +66,7 @@ def test_killing_a_worker_loses_nothing(client, run, same_draws, tmp_path):
     assert pids[busy[0]] not in client.run(os.getpid).values()
 
 
+@pytest.mark.slow
 def test_whole_fits_and_replicates_are_jobs_too(client, run, same_draws):
     tiny = TINY["generalized_car"]
     models = {shift: partial(tiny, {"statistic": np.arange(5.0) - shift}) for shift in (0, 2, 4)}
@@ -79,6 +82,7 @@ def test_whole_fits_and_replicates_are_jobs_too(client, run, same_draws):
     assert there.ranks.equals(here.ranks)
 
 
+@pytest.mark.slow
 def test_the_scheduler_flag(client, same_draws, tmp_path):
     (tmp_path / "z.csv").write_text("z\n4.1\n0.3\n-0.8\n")
     words = ["signals", str(tmp_path / "z.csv"), "--seed", "1", "--tune", "20", "--draws", "30", "--out"]

@@ -102,6 +102,7 @@ def exact_activity(model):
         ("a potential", "paper", "NUTS: p"),
     ],
 )
+@pytest.mark.slow
 def test_each_kind_of_edit_is_followed(run, edit, sampler, steps):
     model = EDITS[edit](signals())
     result = run(model, sampler, draws=2000, tune=200)
@@ -113,6 +114,7 @@ def test_each_kind_of_edit_is_followed(run, edit, sampler, steps):
     )
 
 
+@pytest.mark.slow
 def test_a_term_that_favours_states_which_the_built_model_never_visits(run):
     model = sz.models.fmri_activation(
         np.sin(np.arange(512.0) ** 2).reshape(32, 16),
@@ -129,6 +131,7 @@ def test_a_term_that_favours_states_which_the_built_model_never_visits(run):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 @pytest.mark.parametrize("case", TINY)
 def test_a_tilt_keeps_each_fused_step_and_moves_the_posterior_as_it_should(run, case):
     """Against the built model's draws, reweighted: 4 MCSE of the difference, a false-alarm rate under 0.001."""
@@ -152,6 +155,7 @@ def test_a_tilt_keeps_each_fused_step_and_moves_the_posterior_as_it_should(run, 
 
 
 @pytest.mark.parametrize("case", TINY)
+@pytest.mark.slow
 def test_an_entry_keeps_its_closed_form_only_if_its_conditional_is_unchanged(case):
     """Fix each variable in turn: moving any untouched one must change both models' densities alike."""
     built, rng = TINY[case]({}), np.random.default_rng(0)
@@ -171,12 +175,14 @@ def test_an_entry_keeps_its_closed_form_only_if_its_conditional_is_unchanged(cas
         )
 
 
+@pytest.mark.slow
 def test_an_edited_models_checkpoint_goes_on(run, same_draws, tmp_path):
     model, short = EDITS["a potential"](signals()), {"tune": 20, "chains": 2}
     run(model, draws=10, checkpoint=tmp_path, **short)
     same_draws(run(model, draws=30, checkpoint=tmp_path, resume=True, **short), run(model, draws=30, **short))
 
 
+@pytest.mark.slow
 def test_a_return_that_is_given_up_fails_the_verdict(run, monkeypatch):
     monkeypatch.setattr("spatialzoo.custom_steps.tilted._LONGEST", 1)
     result = run(EDITS["a potential"](signals()), draws=300, tune=50)
@@ -184,6 +190,7 @@ def test_a_return_that_is_given_up_fails_the_verdict(run, monkeypatch):
     assert "CarField" in run(EDITS["a potential"](signals()), [], draws=1, tune=0).attrs["steps"]
 
 
+@pytest.mark.slow
 def test_an_added_term_on_a_model_with_no_graph(run):
     with sz.models.generalized_car([0.1, 4.0, -1.0]) as model:
         pm.Potential("tilt", 0.5 * model["p"])

@@ -44,6 +44,7 @@ def fill_disk_after(patch, writes):
     ("case", "sampler"),
     [*((case, "fast") for case in TINY), ("level_set_normal", "paper"), ("generalized_car", "generic")],
 )
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(case, sampler, run, same_draws, tmp_path, monkeypatch):
     """The disk fills while the first chain tunes, and again while the second draws."""
     model, options = TINY[case]({}), SHORT | {"checkpoint": tmp_path, "checkpoint_every": 0, "resume": True}
@@ -164,6 +165,7 @@ def test_a_run_too_large_for_memory_is_refused_with_the_estimate(run, monkeypatc
 
 
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.slow
 def test_a_command_that_is_stopped_resumes(how, status, same_draws, tmp_path, capsys):
     (tmp_path / "z.csv").write_text("z,place\n" + "".join(f"{z},{i}\n" for i, z in enumerate(Y)))
     words = ["signals", str(tmp_path / "z.csv"), "--positions", "place", "--seed", "3", "--chains", "2"]

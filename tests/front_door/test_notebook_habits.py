@@ -103,6 +103,7 @@ def test_results_from_elsewhere_are_saved_and_opened(tmp_path):
     assert "x" in sz.load(tmp_path / "a.nc")["posterior"]
 
 
+@pytest.mark.slow
 def test_other_routes_to_disk_and_to_model_comparison(run, tmp_path):
     model = released.CASES["areal_boundaries"]()
     result = run(model, **SHORT)
@@ -123,6 +124,7 @@ def test_other_routes_to_disk_and_to_model_comparison(run, tmp_path):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_a_builder_inside_another_model(name):
     alone = released.log_densities(released.CASES[name]())
     with pm.Model() as outer:
@@ -135,6 +137,7 @@ def test_a_builder_inside_another_model(name):
     assert released.log_densities(second) == alone
 
 
+@pytest.mark.slow
 def test_a_builder_inside_a_named_model_is_sampled(run):
     with pm.Model("left"):
         model = released.CASES["generalized_car"]()
@@ -157,6 +160,7 @@ def test_a_builder_inside_a_named_model_is_sampled(run):
         ),
     ],
 )
+@pytest.mark.slow
 def test_set_data_on_the_sizes(build, name, values):
     pm.set_data({name: np.array(values)}, model=(model := build([50] * 4)))
     for changed, fresh in zip(

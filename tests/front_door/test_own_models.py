@@ -29,6 +29,7 @@ def levels():
     return model, sz.steps(model)
 
 
+@pytest.mark.slow
 def test_an_indicator_is_found_and_the_result_survives_a_file(switched, run, tmp_path):
     result = run(*switched, draws=400, tune=50)
     sz.save(result, tmp_path / "posterior.nc")
@@ -46,6 +47,7 @@ def test_an_indicator_is_found_and_the_result_survives_a_file(switched, run, tmp
     )
 
 
+@pytest.mark.slow
 def test_labels_are_judged_by_what_does_not_depend_on_their_order(levels, run):
     result = run(*levels, draws=400, tune=100)
     summary = sz.summarize(result)
@@ -62,6 +64,7 @@ def test_labels_are_judged_by_what_does_not_depend_on_their_order(levels, run):
 
 
 @pytest.mark.parametrize("name", ["switched", "levels"])
+@pytest.mark.slow
 def test_a_checkpoint_goes_on_exactly_and_so_does_a_spawned_worker(name, request, run, same_draws, tmp_path):
     model, steps = request.getfixturevalue(name)
     short = {"tune": 20, "chains": 2}
@@ -71,6 +74,7 @@ def test_a_checkpoint_goes_on_exactly_and_so_does_a_spawned_worker(name, request
     same_draws(run(model, steps, draws=30, cores=2, mp_ctx="spawn", **short), whole)
 
 
+@pytest.mark.slow
 def test_draws_of_plain_pm_sample_need_the_model_or_the_names(levels):
     model, steps = levels
     idata = pm.sample(40, tune=40, chains=2, cores=1, step=steps, model=model, progressbar=False)
@@ -84,6 +88,7 @@ def test_draws_of_plain_pm_sample_need_the_model_or_the_names(levels):
     assert sz.summarize(idata, labels="u")["p_together"].sel(area="a", other_area="f") == 0
 
 
+@pytest.mark.slow
 def test_wrong_names_are_refused(switched, run):
     result = run(*switched, draws=5, tune=5)
     for named, message in (
@@ -97,6 +102,7 @@ def test_wrong_names_are_refused(switched, run):
             sz.summarize(result, **named)
 
 
+@pytest.mark.slow
 def test_a_model_with_nothing_of_ours_gets_nuts_and_its_means(run):
     with pm.Model() as model:
         pm.Normal("y", pm.Normal("p_shift", 0, 10), observed=Y + 5)
@@ -111,6 +117,7 @@ def test_a_model_with_nothing_of_ours_gets_nuts_and_its_means(run):
 
 
 @pytest.mark.filterwarnings("ignore:Numba will use object mode")
+@pytest.mark.slow
 def test_a_coefficient_is_no_atom_for_having_as_many_elements():
     with pm.Model():
         z, mu, beta = (

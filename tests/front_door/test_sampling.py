@@ -17,6 +17,7 @@ def model():
 
 
 @pytest.mark.parametrize("sampler", ["fast", "paper", "generic"])
+@pytest.mark.slow
 def test_a_seed_fixes_the_draws_on_any_cores(model, run, sampler):
     settings = [{"cores": 1}, {"cores": 2, "mp_ctx": "fork"}] + [{"cores": 2, "mp_ctx": "spawn"}] * (
         sampler != "paper"
@@ -38,6 +39,7 @@ def test_the_recorded_seed_reproduces_an_unseeded_run(model, run):
 
 
 @pytest.mark.parametrize(("sampler", "cores"), [("fast", 2), ("paper", 1)])
+@pytest.mark.slow
 def test_steps_work_in_plain_pm_sample(model, sampler, cores):
     with model:
         idata = pm.sample(600, tune=200, chains=2, cores=cores, step=sz.steps(model, sampler), random_seed=1)
@@ -75,6 +77,7 @@ def test_a_change_after_the_steps_were_made_is_refused(model):
         pm.sample(5, tune=5, chains=1, step=steps, progressbar=False)
 
 
+@pytest.mark.slow
 def test_generic_follows_changes(model, run):
     result = run(
         pm.observe(pm.do(add_potential(model), {"eta": 4.0}), {"p": 0.5}),

@@ -26,6 +26,7 @@ def verdict(first, second):
     return sz.validation.compare(samplers={"a": first, "b": second}).verdict
 
 
+@pytest.mark.slow
 def test_correct_runs_rarely_disagree():
     """At the stated rate of 0.01, more than 3 alarms in 40 has probability under 0.001."""
     verdicts = [verdict(chains(2 * k), chains(2 * k + 1)) for k in range(40)]
@@ -67,6 +68,7 @@ def test_a_certain_indicator_is_not_a_stuck_one():
     assert sz.diagnose(chains(0)).ok
 
 
+@pytest.mark.slow
 def test_compare_serves_any_model_and_steps():
     with pm.Model() as model:
         pm.Gamma("x", 3, 1, shape=2)

@@ -25,7 +25,11 @@ QUIET = {"cores": 1, "random_seed": 1, "progressbar": False}
 
 @pytest.mark.parametrize(
     ("sampler", "draws"),
-    [("fast", 1500), ("paper", 1500), pytest.param("generic", 2000, marks=pytest.mark.slow)],
+    [
+        ("fast", 1500),
+        pytest.param("paper", 1500, marks=pytest.mark.slow),
+        pytest.param("generic", 2000, marks=[pytest.mark.slow, pytest.mark.longest]),
+    ],
 )
 def test_reference_case(reproduces, sampler, draws):
     reproduces("fmri_activation", sampler, short=sampler == "generic", draws=draws, tune=300)
@@ -108,6 +112,7 @@ def test_kernels_use_the_declared_likelihood(monkeypatch, as_sums, delay_range):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_samplers_agree_with_several_conditions_and_runs():
     """`compare` raises a false alarm in at most 1% of runs."""
     comparison = sz.validation.compare(
@@ -116,6 +121,7 @@ def test_samplers_agree_with_several_conditions_and_runs():
     assert comparison.verdict == "agree", comparison
 
 
+@pytest.mark.slow
 def test_split_merge_alone_has_the_right_partition_prior():
     """With a flat likelihood the number of clusters of 4 items has the Stirling weights; 4 standard errors,
     alarm rate 0.001.
@@ -232,6 +238,7 @@ def test_bad_input_is_named(arguments, message):
         sz.models.fmri_activation(**{"bold": BOLD, "events": EVENTS, "graph": CHAIN, "tr": 1.0} | arguments)
 
 
+@pytest.mark.slow
 def test_localizer_separates_heard_from_seen(data, run):
     bold, events = read_run("localizer", data / "pyhrf_localizer")
     names = sorted(set(events["trial_type"]))

@@ -51,6 +51,7 @@ def test_the_tabulated_normaliser_is_that_of_enumeration():
         assert log_normaliser(prior.normaliser, field, coupling) == pytest.approx(exact, abs=0.01)
 
 
+@pytest.mark.slow
 def test_fast_reproduces_the_learned_priors_posterior(reproduces):
     reproduces("fmri_learned", "fast", draws=2500, tune=100)
 
@@ -68,6 +69,7 @@ def test_delays_keep_their_quantiles_far_into_either_tail():
     np.testing.assert_allclose(second.logsf(moved[2:]), first.logsf(delays[2:]), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_coupling_and_the_typical_delay_follow_the_data(run):
     found = {}
     for region, shift in (("discs", -2.0), ("specks", 2.0)):
@@ -228,12 +230,14 @@ def test_smooth_noise_lengthens_the_priors_links():
         assert settings["fwhm"] == pytest.approx([2.355 * blur] * 2, rel=0.1)
 
 
+@pytest.mark.slow
 def test_weak_events_in_a_ring_are_called_better_than_by_the_glm():
     """The lead is 0.12, and its SD over slices 0.03."""
     scores = error_rates.score(scenarios.CANONICAL["weak events, ring"], 0)
     assert scores["mcc"] > scores["glm_mcc"] > scores["paper_mcc"]
 
 
+@pytest.mark.slow
 def test_foot_hand_and_tongue_lie_in_order(data, run):
     peaks = error_rates.motor_peaks(
         run(error_rates.motor_model(data / "msc_motor_surface"), draws=60, tune=60, chains=1)

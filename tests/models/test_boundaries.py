@@ -25,7 +25,14 @@ SMALL = {"atoms": 3, "rho": 0.9, "beta_sd": 1.0, "atom_precision_prior": (3, 2)}
 QUIET = {"cores": 1, "random_seed": 1, "progressbar": False}
 
 
-@pytest.mark.parametrize("sampler", ["fast", "paper", pytest.param("generic", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "sampler",
+    [
+        "fast",
+        pytest.param("paper", marks=pytest.mark.slow),
+        pytest.param("generic", marks=[pytest.mark.slow, pytest.mark.longest]),
+    ],
+)
 @pytest.mark.parametrize("prior", ["ardp", "arsb", "dp"])
 def test_reference_cases(reproduces, prior, sampler):
     generic = sampler == "generic"
@@ -121,6 +128,7 @@ FAMILIES = {
 
 
 @pytest.mark.parametrize(("family", "prior"), list(itertools.product(FAMILIES, ["ardp", "dp"])))
+@pytest.mark.slow
 def test_other_outcomes_with_missing_areas(run, family, prior):
     inputs, log_likelihood = FAMILIES[family]
     model = sz.models.areal_boundaries(graph=GRAPH, covariates=X, prior=prior, **inputs, **SMALL)
@@ -139,6 +147,7 @@ def test_other_outcomes_with_missing_areas(run, family, prior):
 
 
 @pytest.mark.parametrize("prior", ["ardp", "dp"])
+@pytest.mark.slow
 def test_the_step_serves_a_negative_binomial_beside_nuts(run, prior):
     area, counts = (
         np.array([0, 1, 2, 3, 4, 0, 3]),
@@ -162,6 +171,7 @@ def test_the_step_serves_a_negative_binomial_beside_nuts(run, prior):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_the_step_agrees_with_stock_steps_on_arsb_with_a_random_concentration():
     """`compare` raises a false alarm in at most 1% of runs."""
     with pm.Model() as model:
@@ -269,6 +279,7 @@ def test_tight_truncation_is_reported(run, atoms, warned):
     assert any("truncation" in concern for concern in sz.diagnose(result).concerns) == warned
 
 
+@pytest.mark.slow
 def test_tempering_makes_chains_agree_where_the_paper_sampler_does_not(data, run):
     scotland, glasgow = (
         real_model("Scotland with islands", data / "scotland_lip"),

@@ -27,7 +27,11 @@ QUICK = [*QUICK_FIT, "--tune", "40", "--sweeps", "1"]
 
 @pytest.mark.parametrize(
     ("sampler", "draws"),
-    [("fast", 2000), ("paper", 2000), pytest.param("generic", 1600, marks=pytest.mark.slow)],
+    [
+        ("fast", 2000),
+        pytest.param("paper", 2000, marks=pytest.mark.slow),
+        pytest.param("generic", 1600, marks=[pytest.mark.slow, pytest.mark.longest]),
+    ],
 )
 def test_reference_case(reproduces, sampler, draws):
     reproduces("group_activation", sampler, short=sampler == "generic", draws=draws, tune=300)
@@ -64,6 +68,7 @@ def test_kernels_use_the_declared_likelihood(monkeypatch, as_sums):
         assert total == pytest.approx(declared(Codec(model, model.free_RVs).encode(values)), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_subjects_in_threads_keep_the_posterior_and_the_draws(reproduces, run, same_draws, monkeypatch):
     monkeypatch.setattr(GroupCollapsed, "least_threaded", 1)
     reproduces("group_activation", "fast", short=True, draws=1000, tune=100, sweeps=3)
@@ -80,6 +85,7 @@ def test_subjects_in_threads_keep_the_posterior_and_the_draws(reproduces, run, s
     assert len(names) > 2
 
 
+@pytest.mark.slow
 def test_fast_agrees_with_paper_where_atoms_matter():
     """Strong effects of two sizes, and a tight truncation. `compare` raises a false alarm in at most 1% of runs."""
     data = sz.models.simulate_group(3, (2, 2), 32, random_seed=0)
@@ -121,7 +127,7 @@ def test_similar_subjects_are_one_cluster():
 
 
 def test_vb_never_lowers_its_objective_and_is_marked(simulated, run, tmp_path):
-    for model in (simulated[1], unequal_subjects(), exact.load_case("group_activation")[0]):
+    for model in (simulated[1], unequal_subjects(), exact.problem_named("group_activation").build()):
         result = run(model, "vb", draws=24)
         assert result["variational"]["worst_fall"] < 1e-10
         assert result["variational"]["passes"].max() > 2
@@ -251,6 +257,7 @@ def test_regional_time_series(tmp_path, monkeypatch):
     assert table.loc[table["called"], ["subject", "region"]].values.tolist() == [["p", "on"]]
 
 
+@pytest.mark.slow
 def test_real_groups(data, run):
     maps = sz.summarize(run(haxby_model(data / "haxby_slice"), draws=200, tune=100, chains=1))[
         "beta_mean"

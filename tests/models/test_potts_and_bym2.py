@@ -26,6 +26,7 @@ def test_fast_matches_the_oracle(case, reproduces):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_an_edited_potts_model_gets_our_step_for_its_labels(reproduces):
     def edited(model):
         with model:
@@ -38,6 +39,7 @@ def test_an_edited_potts_model_gets_our_step_for_its_labels(reproduces):
 
 
 @pytest.mark.parametrize("family", ["binomial", "gaussian"])
+@pytest.mark.slow
 def test_other_outcomes_keep_an_exact_draw_exact(family):
     """A Gaussian outcome is standardised, so its model depends on the data, and is compared with stock steps."""
     options = {
@@ -81,6 +83,7 @@ def test_each_piece_of_the_map_is_scaled_by_its_own_variances():
 
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+@pytest.mark.slow
 def test_compare_prefers_steps_on_a_map_of_steps(run):
     *data, truth = draw_map(Scenario("hexagons", "bands", mean_expected=60), np.random.default_rng(0))
     fits = {"steps": run(sz.models.areal_boundaries(*data, prior="potts"), **SHORT)}
@@ -89,6 +92,7 @@ def test_compare_prefers_steps_on_a_map_of_steps(run):
     assert sz.discoveries(fits["steps"]).values[truth].mean() > 0.8
 
 
+@pytest.mark.slow
 def test_a_gradient_is_not_cut_into_steps():
     scores = score_map(Scenario("hexagons", "gradient"), 0, ("potts", "ardp"))
     assert (scores["potts"]["fdp"], scores["ardp"]["fdp"]) == (0, 1)

@@ -34,14 +34,15 @@ QUICK = [*QUICK_FIT, "--tune", "60", "--chains", "2"]
     ("prior", "sampler", "draws"),
     [
         ("normal", "fast", 7000),
-        pytest.param("spike_slab", "fast", 9000, marks=pytest.mark.slow),
+        pytest.param("spike_slab", "fast", 9000, marks=[pytest.mark.slow, pytest.mark.longest]),
         *(
-            pytest.param(prior, sampler, draws, marks=pytest.mark.slow)
+            pytest.param(prior, sampler, draws, marks=[pytest.mark.slow, pytest.mark.longest])
             for prior in ("normal", "spike_slab")
             for sampler, draws in (("paper", 2000), ("generic", 3000))
         ),
     ],
 )
+@pytest.mark.slow
 def test_reference_cases(reproduces, prior, sampler, draws):
     reproduces(f"level_set_{prior}", sampler, short=sampler != "fast", draws=draws, tune=400)
 
@@ -73,7 +74,7 @@ def small_model(**settings):
 
 
 def test_logp_is_the_joint_density():
-    model = exact.load_case("level_set_spike_slab")[0]
+    model = exact.problem_named("level_set_spike_slab").build()
     problem, v = problem_of(model), problem_of(model).start(np.random.default_rng(0))
     step = 0.5 + np.arctan(problem.images.basis.matrix @ v["beta"] / 0.3) / np.pi
     total = stats.norm.logpdf(
@@ -92,6 +93,7 @@ def test_logp_is_the_joint_density():
 
 
 @pytest.mark.parametrize("edge_penalty", [0.0, 0.4])
+@pytest.mark.slow
 def test_gradient_and_metric_match_automatic_derivatives(edge_penalty):
     model = small_model(edge_penalty=edge_penalty)
     images, values = problem_of(model).images, problem_of(model).start(np.random.default_rng(0))
@@ -143,6 +145,7 @@ def test_the_hamiltonian_target_is_the_declared_one_with_delta_integrated_out():
 
 @pytest.mark.parametrize(("prior", "rival"), [("spike_slab", "generic"), ("normal", "paper")])
 @pytest.mark.slow
+@pytest.mark.longest
 def test_samplers_agree_with_background_intercept_and_covariates(prior, rival):
     """`compare` raises a false alarm in at most 1% of runs."""
     model = small_model(prior=prior, spike=0.1, epsilon=0.5)
@@ -162,6 +165,7 @@ def test_samplers_agree_with_background_intercept_and_covariates(prior, rival):
     ("grid", "region", "snr"),
     [((60, 60), "blobs", 2.0), ((20, 20, 20), "square", 2.0), ((60, 60), "random", 0.3)],
 )
+@pytest.mark.slow
 def test_shapes_are_recovered(grid, region, snr):
     scores = score_shape(grid, region, snr, 0)
     assert scores["dice"] >= 0.9 and scores["between_chains"] >= 0.95, scores
@@ -311,11 +315,13 @@ def test_files_to_report(tmp_path, monkeypatch, capsys):
     assert dice(half[:8], data.region[:8]) > 0.9 and not half[8:].any()
 
 
+@pytest.mark.slow
 def test_real_contrasts_have_no_contour_without_the_edge_penalty(data, run):
     result = run(wager_model(data / "wager2008_emoreg", edge_penalty=0), draws=20, tune=120, chains=1)
     assert any("never crosses zero" in concern for concern in sz.diagnose(result).concerns)
 
 
+@pytest.mark.slow
 def test_real_contrasts(data, run):
     probability = sz.summarize(run(wager_model(data / "wager2008_emoreg"), draws=30, tune=90, chains=1))[
         "p_region"

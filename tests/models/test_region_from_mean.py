@@ -17,6 +17,7 @@ def smooth_noise(n_subjects, seed):
     return noise / noise.std()
 
 
+@pytest.mark.slow
 def test_smooth_noise_seldom_has_a_region():
     """More than 8 of 50 pass a test of level 0.05 with a probability of 0.001."""
     found = [
@@ -39,6 +40,7 @@ def test_with_no_region_nothing_is_called_and_the_report_says_so(run, tmp_path):
     assert sz.discoveries(run(sz.models.level_set(images), **SHORT)).any()
 
 
+@pytest.mark.slow
 def test_contours_widen_with_the_differences_between_subjects(run):
     truth, widths = sz.models.simulate_region((30, 30), random_seed=0).region, []
     for spread in (0.2, 1.3):
@@ -81,6 +83,7 @@ def test_too_few_images():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_fast_agrees_with_stock_steps():
     from spatialzoo.validation.region.error_rates import small_model
 

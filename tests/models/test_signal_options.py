@@ -27,6 +27,7 @@ def smooth_noise(shape, fwhm, seed=0):
 
 
 @pytest.mark.parametrize("sampler", ["fast", "paper"])
+@pytest.mark.slow
 def test_samplers_match_the_oracle(sampler, reproduces):
     reproduces("generalized_spaced", sampler, draws=6000, tune=200)
 
@@ -149,6 +150,7 @@ def test_the_report_says_what_was_estimated(run, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_the_error_rate_holds_in_smooth_noise_where_the_papers_model_does_not():
     scenario, limit = Scenario("patches", 0.05, 4.0, 3.5), stats.t.isf(0.001, 11)
     ours, papers = (
@@ -160,6 +162,7 @@ def test_the_error_rate_holds_in_smooth_noise_where_the_papers_model_does_not():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_copy_number_calls_lie_on_the_known_chromosomes(data):
     outcome = copy_number(Setting(data))
     assert all(outcome.targets.values()), outcome

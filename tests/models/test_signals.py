@@ -14,7 +14,11 @@ Y = np.array([3.1, 2.5, 0.3, -0.8, 0.1])
 
 @pytest.mark.parametrize(
     ("sampler", "draws"),
-    [("fast", 4000), ("paper", 4000), pytest.param("generic", 24_000, marks=pytest.mark.slow)],
+    [
+        ("fast", 4000),
+        pytest.param("paper", 4000, marks=pytest.mark.slow),
+        pytest.param("generic", 24_000, marks=[pytest.mark.slow, pytest.mark.longest]),
+    ],
 )
 def test_reference_case(reproduces, sampler, draws):
     reproduces("generalized_car", sampler, short=sampler == "generic", draws=draws)
@@ -69,6 +73,7 @@ def test_gene_sets_give_the_draws_of_their_expanded_graph(run):
     np.testing.assert_allclose(first["posterior"]["mu"], second["posterior"]["mu"], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_fast_agrees_with_paper_on_gene_sets():
     """`compare` raises a false alarm in at most 1% of runs."""
     model = sz.models.generalized_car(
@@ -80,6 +85,7 @@ def test_fast_agrees_with_paper_on_gene_sets():
     assert comparison.verdict == "agree", comparison
 
 
+@pytest.mark.slow
 def test_fast_moves_eta_and_rho_on_pure_noise(run):
     data = sz.models.simulate_signals((40, 40), n_signals=0, random_seed=0)
     model = sz.models.generalized_car(data.statistic, data.graph)
@@ -90,6 +96,7 @@ def test_fast_moves_eta_and_rho_on_pure_noise(run):
 
 
 @pytest.mark.parametrize("smoothing", [0.0, 1.0])
+@pytest.mark.slow
 def test_more_power_than_benjamini_hochberg(smoothing):
     """Fails if a target is missed by 3 standard errors of 8 replicates (false-alarm rate at most 0.01 each)."""
     scores = pd.DataFrame([score_replicate({"smoothing": smoothing}, seed) for seed in range(8)])

@@ -13,6 +13,7 @@ import spatialzoo as sz
 from spatialzoo import cli, registry
 
 
+@pytest.mark.slow
 def test_it_is_sampled_summarised_judged_and_saved(run, tmp_path, monkeypatch):
     monkeypatch.setattr(sz.models, "__path__", [*sz.models.__path__, str(Path(__file__).parent / "sixth")])
     monkeypatch.setitem(registry.MODELS, "switched_sites", "switches")

@@ -121,6 +121,7 @@ def assert_is_the_conditional(model, terms):
     st.booleans(),
     st.sampled_from(list(EDITS)),
 )
+@pytest.mark.slow
 def test_random_models(spread, link, form, likelihood, ising, positive, edit):
     model = build(spread, link, form, likelihood, ising, positive, edit)
     terms = IndicatorTerms(Terms(model), model["gamma"], [model["slab"]])
@@ -130,6 +131,7 @@ def test_random_models(spread, link, form, likelihood, ising, positive, edit):
 
 
 @pytest.mark.parametrize("spread", SPREADS)
+@pytest.mark.slow
 def test_each_way_of_mixing_sites_is_told_from_its_look_alikes(spread):
     model, kind = build(spread), SPREADS[spread][1]
     terms = IndicatorTerms(Terms(model), model["gamma"], [model["slab"]])
@@ -153,6 +155,7 @@ def test_a_wrong_reading_is_noticed_and_the_density_evaluated_whole(monkeypatch)
 
 
 @pytest.mark.parametrize(("lowest", "is_apart"), [(0.0, True), (-1.0, False)])
+@pytest.mark.slow
 def test_a_check_inside_a_term_ties_the_sites_only_if_it_can_fail(lowest, is_apart):
     with pm.Model() as model:
         gamma, slab = sz.models.Ising("gamma", CHAIN), pm.Uniform("slab", lowest, 8, shape=N)

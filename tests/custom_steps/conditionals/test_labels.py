@@ -110,12 +110,14 @@ def check_labels(use, likelihood="student", kind="restaurant", positive=False):
 
 
 @pytest.mark.parametrize("use", USES)
+@pytest.mark.slow
 def test_each_use_of_labels_is_told_from_its_look_alikes(use):
     check_labels(use)
 
 
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(*(st.sampled_from(list(choices)) for choices in (USES, LIKELIHOODS, LABELS)), st.booleans())
+@pytest.mark.slow
 def test_random_models_with_labels(use, likelihood, kind, positive):
     check_labels(use, likelihood, kind, positive)
 
@@ -135,6 +137,7 @@ FIELD_USES = {
     st.sampled_from(list(LIKELIHOODS)),
     st.sampled_from([None, "ising", "coins"]),
 )
+@pytest.mark.slow
 def test_random_models_with_a_field(use, likelihood, switches):
     with pm.Model() as model:
         field = sz.models.GeneralizedCAR("field", CHAIN, pm.Uniform("rho", 0, 1), pm.HalfNormal("variance"))

@@ -80,6 +80,7 @@ def test_a_checkpoint_keeps_the_reading_that_it_began_with(files, same_draws):
     same_draws(before, sz.load("out/posterior.nc"))
 
 
+@pytest.mark.slow
 def test_a_compound_step_resumes(tmp_path, run, same_draws):
     with pm.Model() as model:
         variables = [pm.Normal("a"), pm.Normal("b")]
