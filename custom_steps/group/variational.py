@@ -1,4 +1,4 @@
-"""The multi-subject supplement's variational algorithm, corrected as in docs/group.md.
+"""The multi-subject supplement's variational algorithm, with the departures listed in docs/group.md.
 
 An outer loop draws every voxel's alpha and delay from uniform distributions. Given them, an inner loop
 fits the rest by coordinate ascent. The fits are then averaged with importance weights, voxel by voxel.

@@ -33,9 +33,9 @@ class TruncatedStickBreaking(Move):
     or the atoms' precision. Any that are not named are left to other steps. If each atom is one number, the atoms
     move with the labels, and ARDP's field is tempered on ``rungs`` rungs. That mixes far better.
 
-    ``moves="paper"`` makes the supplement's random walks, or its blocked Gibbs updates. The default ones mix
-    better: they move ARDP's field with its sticks, and sum the other priors' labels out. ``conditional`` is how a
-    paper's sampler plugs in its closed form.
+    ``moves="paper"`` makes the supplement's random walks for ARDP, and blocked Gibbs updates of ours for the
+    other priors. The default moves mix better: they move ARDP's field with its sticks, and sum the other priors'
+    labels out. ``conditional`` is how a paper's sampler plugs in its closed form.
     """
 
     name = "truncated_stick_breaking"

@@ -53,8 +53,8 @@ def areal_boundaries(
     covariates
         Areas by columns, without an intercept. Boundaries are then jumps that the covariates do not explain.
     prior
-        The paper's ``"ardp"``, ``"arsb"`` or non-spatial ``"dp"``; or ``"potts"``, which learns how common boundaries
-        are. For calls that hold their error rate, use ``"potts"``, as the command does.
+        The paper's ``"ardp"`` or non-spatial ``"dp"``; our form of its ``"arsb"``; or ``"potts"``, which learns how
+        common boundaries are. For calls that hold their error rate, use ``"potts"``, as the command does.
     atoms, concentration
         The truncation and concentration of the stick-breaking prior.
     rho

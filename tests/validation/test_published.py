@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from spatialzoo.validation.activation import published_parts as parts
+from spatialzoo.validation import published_parts as parts
 from spatialzoo.validation.group import published_data as group
 from spatialzoo.validation.scores import auc
 from spatialzoo.validation.signals import published_data as signals

@@ -7,7 +7,7 @@ from matplotlib.colors import ListedColormap
 
 import spatialzoo as sz
 from spatialzoo.models.activation.simulate import NOISE_CLUSTERS, SimulatedActivation
-from spatialzoo.validation.activation import published_parts as parts
+from spatialzoo.validation import published_parts as parts
 from spatialzoo.validation.scores import adjusted_rand, rates
 from spatialzoo.validation.study import Outcome, Setting
 

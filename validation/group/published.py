@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import spatialzoo as sz
-from spatialzoo.validation.activation import published_parts as parts
+from spatialzoo.validation import published_parts as parts
 from spatialzoo.validation.group.published_data import TABLE_I, Slices, detection, moved_inside, simulate
 from spatialzoo.validation.study import Outcome, Setting
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pymc as pm
 
 import spatialzoo as sz
-from spatialzoo.validation.activation import published_parts as parts
+from spatialzoo.validation import published_parts as parts
 from spatialzoo.validation.signals import published_data as simulated
 from spatialzoo.validation.signals.published_fits import Fit, paper_model, sampled
 from spatialzoo.validation.signals.published_pathways import paper_pathways

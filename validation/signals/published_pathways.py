@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from spatialzoo.validation.activation import published_parts as parts
+from spatialzoo.validation import published_parts as parts
 from spatialzoo.validation.scores import auc
 from spatialzoo.validation.signals.published_data import Pathways, adjacency, pathways, roc_curve
 from spatialzoo.validation.signals.published_fits import (
