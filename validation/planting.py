@@ -78,7 +78,7 @@ def _named(function: Any) -> dict[tuple[str, str], Any]:
     for holder in names:
         if isinstance(module := space.get(holder), ModuleType) and module.__name__.startswith("spatialzoo."):
             found |= {(holder, name): vars(module).get(name) for name in names}
-    return {place: value for place, value in found.items() if is_ours(value)}
+    return {place: value for place, value in found.items() if is_ours(value) and value is not function}
 
 
 @cache

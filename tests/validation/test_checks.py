@@ -164,6 +164,8 @@ def test_every_fault_can_be_planted(model):
         else:
             changed = [step.update.__func__ is not type(step).update for step in planted]
         assert any(changed) == bool(fault.swaps), fault.name
+        terms_of = registry.part(model, "validation", "densities").terms_of
+        assert fault.planted_in(terms_of).__code__ is terms_of.__code__
 
 
 @pytest.mark.slow
