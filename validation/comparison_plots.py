@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spatialzoo.convergence import columns
+from spatialzoo.convergence import columns, effective_size
 from spatialzoo.errors import InputError, examples
 from spatialzoo.models import checks
 from spatialzoo.results import monitored_draws
@@ -27,6 +27,8 @@ def draw(comparison: Any, kind: str, var_names: Sequence[str] | None) -> Any:
         raise InputError(f"None of {examples(var_names)} was compared; choose from {examples(ranked)}.")
     runs = {label: _elements(result, chosen) for label, result in comparison.results.items()}
     shortest = min(run.sizes["draw"] for run in runs.values())  # ArviZ needs one length
+    if kind == "rank":
+        shortest = min(shortest, *map(_independent_draws, runs.values()))
     runs = {
         label: run.isel(draw=np.arange(shortest) * run.sizes["draw"] // shortest)
         for label, run in runs.items()
@@ -54,7 +56,10 @@ def draw(comparison: Any, kind: str, var_names: Sequence[str] | None) -> Any:
 
 
 def plot_rank(idata: Any, var_names: Sequence[str], **options: Any) -> Any:
-    """``az.plot_rank``, to which the ``options`` go, with ties broken at random so that counts can be read too."""
+    """``az.plot_rank``, to which the ``options`` go, with ties broken at random so that counts can be read too.
+
+    The draws are thinned to about their effective number, since the plot's test takes them for independent.
+    """
     import arviz as az
 
     posterior, names = (
@@ -63,9 +68,24 @@ def plot_rank(idata: Any, var_names: Sequence[str], **options: Any) -> Any:
     )
     if unknown := [name for name in names if name not in posterior]:
         raise InputError(f"The posterior has no {examples(unknown)}; it has {examples(posterior.data_vars)}.")
-    ranks = posterior[names].map(untied)
+    kept = _independent_draws(posterior[names])
+    ranks = posterior[names].isel(draw=np.arange(kept) * posterior.sizes["draw"] // kept).map(untied)
     ranks = ranks.assign_coords({dim: ranks[dim] for dim in ranks.dims})  # ArviZ needs labels on every axis
     return az.plot_rank(xr.DataTree.from_dict({"posterior": ranks}), **options)
+
+
+def _independent_draws(run: xr.Dataset) -> int:
+    """In each chain, by the slowest element's bulk and tails. Untied ranks would overstate this."""
+    sizes = [run.sizes["chain"] * run.sizes["draw"]]
+    for variable in run.values():
+        values = columns(variable)[0].astype(float)
+        low, high = np.quantile(values, [0.05, 0.95], axis=(1, 2), keepdims=True)
+        sizes += [
+            *effective_size(values, "bulk"),
+            *effective_size(values <= low),
+            *effective_size(values >= high),
+        ]
+    return max(int(np.nanmin(sizes) / run.sizes["chain"]), min(run.sizes["draw"], 20))
 
 
 def untied(draws: xr.DataArray) -> xr.DataArray:
