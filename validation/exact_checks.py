@@ -106,7 +106,7 @@ def random_problem(model: str, kind: str, seed: int) -> SmallProblem:
 def _random_rows(cap: float, item: tuple[str, str, int], report: Any) -> list[dict[str, Any]]:
     problem, row = random_problem(*item), {"problem": item[1], "seed": item[2]}
     answer = problem.solve()
-    for effort in (2, 4):
+    for effort in (2, 4, 8):
         answer, rougher = problem.solve(effort), answer
         if exact.largest_gap(rougher, answer) <= ORACLE_ERROR:
             break
