@@ -169,7 +169,8 @@ def test_every_fault_can_be_planted(model):
 
 
 @pytest.mark.slow
-def test_the_density_check_finds_a_normaliser_too_small_for_any_sample_to_show():
-    fault = next(fault for fault in activation.FAULTS if "truncated mass" in fault.name)
+@pytest.mark.parametrize("name", ["drops its truncated mass", "halves its log ratio"])
+def test_the_density_check_finds_slips_too_small_for_the_samples_to_show(name):
+    fault = next(fault for fault in (*activation.FAULTS, *boundaries.FAULTS) if name in fault.name)
     assert density_finds(fault)
     assert not density_finds(Fault("nothing", fault.case))

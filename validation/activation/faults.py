@@ -92,6 +92,11 @@ def _star() -> Any:
     return problem_named("fmri_activation").build(graph=star, ising=(-2.0, 2.0))
 
 
+def _free_clusters() -> Any:
+    """The exact case has one noise cluster, which ``compare`` would take for a stuck chain."""
+    return problem_named("fmri_learned").build(max_clusters=3)
+
+
 CASE = "fmri_activation"
 FAULTS = (
     Fault(
@@ -117,5 +122,6 @@ FAULTS = (
         "the pooled delays' prior drops its truncated mass",
         "fmri_learned",
         {log_constant: _constant_untruncated},
+        exposed_by=_free_clusters,
     ),
 )

@@ -12,6 +12,7 @@ from spatialzoo.custom_steps.truncated_stick_breaking import marginal_sticks as 
 from spatialzoo.custom_steps.truncated_stick_breaking.blocked_gibbs import outcome_probability, quadratic_form
 from spatialzoo.custom_steps.truncated_stick_breaking.change_points import cuts_of, label_of, roughness
 from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import Fit, area_log_likelihood
+from spatialzoo.custom_steps.truncated_stick_breaking.tempering import Replicas, ladder_of, offer_swaps
 from spatialzoo.graph import Graph
 from spatialzoo.validation.boundaries import potts_densities
 from spatialzoo.validation.densities import Terms
@@ -78,6 +79,17 @@ def terms_of(problem: Any) -> Terms:
             + (prior.concentration - 1) * np.log1p(-v["V"]).sum()
         )
 
+    def swapped(v: Values) -> float:
+        """The same, with the roughness read off a swap's acceptance rate, beside a replica whose own is 1,000."""
+        own = roughness(v["gamma"] / problem.prior.marginal_sd, prior)
+        rows = dict.fromkeys(("field", "cuts", "level"), np.zeros(1)) | {
+            "beta": v["beta"],
+            "scalars": np.ones(3),
+        }
+        replicas = Replicas(**ladder_of(rows, 2) | {"grip": np.array([1.0, 0.999])})
+        offer_swaps(replicas, np.array([own, 1000.0]), 0, np.random.default_rng(0))
+        return ardp(v) + own - 1000 * (1 + np.log1p(-replicas.rejections[0]))
+
     def broken(v: Values) -> float:
         gates = expit(v["z"]) if "z" in v else np.ones((v["V"].size, len(areas)))
         total = by_area(v, v["u"]) + (prior.concentration - 1) * np.log1p(-v["V"]).sum()
@@ -102,7 +114,7 @@ def terms_of(problem: Any) -> Terms:
         )
 
     labels = (
-        {"cuts and roughness": (("gamma", "V"), ardp)}
+        {"cuts and roughness": (("gamma", "V"), ardp), "offer_swaps": (("gamma",), swapped)}
         if problem.prior.kind == "ardp"
         else {"sticks and gates": (("u", "V", "z"), broken), "mixture": (("V", "z"), summed_out)}
     )
