@@ -111,14 +111,17 @@ def haxby_model(folder: Path) -> Any:
     return sz.models.group_activation(bold.runs, events, bold.graph, bold.tr, confounds=motion)
 
 
-def seghier_model(folder: Path, subjects: int | None = None, **settings: Any) -> Any:
+def seghier_model(
+    folder: Path, subjects: int | None = None, scans: int | None = None, **settings: Any
+) -> Any:
     regions = ["lvF", "ldF", "rvF", "rdF"]
     table, events = (
         sz.io.read_table(folder / "timeseries.csv", numeric=regions),
         sz.io.read_events(folder / "events.tsv", extra=["participant_id"]),
     )
     square = sz.Graph([[0, 1, 1, 0], [1, 0, 0, 1], [1, 0, 0, 1], [0, 1, 1, 0]], regions)
-    bold = {name: rows[regions] for name, rows in list(table.groupby("participant_id"))[:subjects]}
+    bold = {name: rows[regions][:scans] for name, rows in list(table.groupby("participant_id"))[:subjects]}
+    events = events if scans is None else events[events["onset"] < 3.6 * scans]
     timings = {name: rows for name, rows in events.groupby("participant_id") if name in bold}
     return sz.models.group_activation(bold, timings, square, 3.6, condition=["pictures", "words"], **settings)
 
@@ -180,7 +183,10 @@ def _moderate(case: str) -> Any:
 
 
 def _real(case: str, setting: Setting) -> Any:
-    return seghier_model(setting.folder("seghier_semantic_roi"), 2, atoms=4)
+    """A third of two subjects' runs. On whole runs some regions are surely active, and the paper's sampler, which
+    reseats one only by deleting it, hardly ever changes their atoms.
+    """
+    return seghier_model(setting.folder("seghier_semantic_roi"), 2, 64, atoms=4)
 
 
 SUITE = Suite(["group_activation"], {"fast": 3000, "paper": 3000, "generic": 5000}, _moderate, _real, FAULTS)

@@ -1,11 +1,15 @@
 """The level-set conditionals are right, so there are only slips of ours, in ratios that are not printed."""
 
+from typing import Any
+
+import numpy as np
 from numpy import ndarray
 
 from spatialzoo.custom_steps.region.regression import Panel
 from spatialzoo.custom_steps.region.spike_and_slab import Cache, weigh_partners
 from spatialzoo.custom_steps.rmmala.kernel import Local, half_log_determinant
 from spatialzoo.numerics.compiling import kernel
+from spatialzoo.validation.exact import problem_named
 from spatialzoo.validation.planting import slip
 
 
@@ -19,11 +23,19 @@ def _partners_unsummed(into: ndarray, panel: Panel, cache: Cache, snp: int) -> f
     return 1.0
 
 
+def _uneven_linkage() -> Any:
+    """The exact case's images, with two SNPs in close linkage and a third that is not, none of them the cause."""
+    return problem_named("level_set_spike_slab").build(
+        genotypes=np.array([[1, 1, 2], [0, 0, 0], [2, 2, 0], [2, 2, 1], [2, 1, 0]])
+    )
+
+
 FAULTS = (
     slip("RMMALA's ratio drops log det G", "level_set_normal", {half_log_determinant: _nothing}, "paper"),
     slip(
         "an exchange of SNPs drops its proposal's denominator",
         "level_set_spike_slab",
         {weigh_partners: _partners_unsummed},
+        exposed_by=_uneven_linkage,
     ),
 )
