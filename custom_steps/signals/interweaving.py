@@ -16,7 +16,16 @@ from spatialzoo.custom_steps.signals.full_conditionals import (
     shift_null_mean,
     sums_of,
 )
-from spatialzoo.custom_steps.signals.state import ETA, NULL_SHARE, POSITION, SIGMA2, Given, State, rho_at
+from spatialzoo.custom_steps.signals.state import (
+    ETA,
+    NULL_SHARE,
+    POSITION,
+    SIGMA2,
+    Given,
+    State,
+    cross_product,
+    rho_at,
+)
 from spatialzoo.models.signals.expectations import site_conditional
 from spatialzoo.numerics.compiling import kernel
 from spatialzoo.numerics.draws import slice_draw
@@ -129,7 +138,9 @@ def trade_null_mean(state: State, given: Given, rho: float, rng: Generator) -> N
 def fast_sweeps(
     state: State, given: Given, order: ndarray, reflection: float, sweeps: int, rng: Generator
 ) -> None:
+    """Each stretch also multiplies the rounding error of ``cross``, so that is summed anew before it can matter."""
     scalars, cross, dependence = state.scalars, state.cross, given.dependence
+    rounded = 0.0  # the size of the terms whose rounding is in cross
     for _ in range(sweeps):
         rho = rho_at(scalars[POSITION], dependence)
         cross[0] += draw_sites(state, given, order, rho, reflection, rng)
@@ -137,6 +148,9 @@ def fast_sweeps(
             draw_null_mean(state, given, rng)
             trade_null_mean(state, given, rho, rng)
         sums = sums_of(state, given)
+        if rounded > 1e5 * sums.own:
+            cross[0], rounded = cross_product(given.graph, state.mu), 0.0
+            sums = sums_of(state, given)
         if not given.priors.fixed_noise:
             scalars[SIGMA2] = next_noise(sums, scalars[ETA], rho, given.priors, rng)
         scalars[NULL_SHARE] = next_null_share(sums, given.priors, rng)
@@ -148,3 +162,4 @@ def fast_sweeps(
         if 3 * sums.n_active < sums.n_sites:  # with more, it costs more than it gains
             rho = rho_at(scalars[POSITION], dependence)
             cross[0] = stretch_nulls(state, given.graph, given.diagonal, rho, rng)
+        rounded = (rounded + sums.own) * scalars[ETA] / math.exp(log_eta)

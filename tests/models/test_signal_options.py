@@ -9,9 +9,12 @@ from scipy import ndimage, stats
 from scipy.sparse.csgraph import shortest_path
 
 import spatialzoo as sz
+from spatialzoo.custom_steps.signals.interweaving import fast_sweeps
+from spatialzoo.custom_steps.signals.state import cross_product, given_of, state_of
 from spatialzoo.models import smoothness
 from spatialzoo.models.identity import problem_of
 from spatialzoo.models.signals.empirical_null import empirical_variance
+from spatialzoo.validation import exact
 from spatialzoo.validation.signals.error_rates import score_map
 from spatialzoo.validation.signals.scenarios import Scenario
 from spatialzoo.validation.signals.studies import copy_number
@@ -167,3 +170,17 @@ def test_copy_number_calls_lie_on_the_known_chromosomes(data):
     outcome = copy_number(Setting(data))
     assert all(outcome.targets.values()), outcome
     assert outcome.table["calls"].iloc[-1] >= 100
+
+
+@pytest.mark.parametrize("case", ["generalized_spaced", "generalized_car"])
+def test_rescaling_the_field_does_not_blow_up_the_rounding_of_its_running_sum(case):
+    """On a few sites, a draw has 100 sweeps, and each multiplies the error in ``mu' W mu`` by its stretch."""
+    problem, rng = problem_of(exact.problem_named(case).build()), np.random.default_rng(0)
+    given, errors = given_of(problem), []
+    for _ in range(200):
+        state = state_of(problem.start(rng), given)
+        fast_sweeps(state, given, np.arange(state.mu.size), 0.9, 300, rng)
+        errors.append(
+            abs(state.cross[0] - cross_product(given.graph, state.mu)) / (given.diagonal @ state.mu**2)
+        )
+    assert np.max(errors) < 1e-6
