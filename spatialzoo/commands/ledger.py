@@ -90,7 +90,7 @@ class Ledger:
                 with replacing(self.folder / name) as scratch:
                     scratch.write_bytes(png_of(picture))
             record["targets"] = {target: bool(met) for target, met in outcome.targets.items()}
-            record["table"] = json.loads(outcome.table.to_json(orient="records"))
+            record["table"] = json.loads(outcome.table.to_json(orient="records", double_precision=15))
         self._save()
         if not record["error"]:
             shutil.rmtree(self.journal(heading), ignore_errors=True)
