@@ -7,8 +7,6 @@ the comment gives the study's whole table. Otherwise each line is ``Heading: for
 - ``by: column, ...`` makes one row of each group. A format can then ask for a column's ``.min``, ``.max``, ``.mean``,
   ``.sum``, ``.size`` or ``.tally``.
 - ``across: column`` gives each of that column's values a column of its own, filled by the last format.
-
-The study ``times`` has a row for each study that was run.
 """
 
 import json
@@ -50,8 +48,6 @@ class Column:
 
 def rows_of(results: dict[str, Any], model: str, names: list[str]) -> pd.DataFrame:
     studies = [study for study in results["studies"] if model in ("*", study["model"])]
-    if names == ["times"]:
-        return pd.DataFrame(studies).assign(minutes=lambda table: table["seconds"] / 60)
     if missing := set(names) - {study["name"] for study in studies}:
         raise LookupError(f"{RESULTS.name} has no study {', '.join(sorted(missing))} of {model}.")
     tables = (pd.DataFrame(s["table"]).assign(model=s["model"]) for s in studies if s["name"] in names)
