@@ -1,9 +1,8 @@
 PYTHON ?= python3
-ONLY ?= slow
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test test-slow test-lowest lint notebooks docs docs-tables docs-graphs install clean
+.PHONY: demo test test-slow test-lowest lint notebooks docs docs-tables docs-graphs install
 
 demo: $(READY)
 	$(BIN)/spatialzoo demo --out demo-output --force
@@ -12,7 +11,7 @@ test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 test-slow: $(READY)
-	$(BIN)/pytest -n 2 --dist worksteal -m "$(ONLY)" -rsfE
+	$(BIN)/pytest -n 2 --dist worksteal -m slow -rsfE
 
 # The quick tests, with each direct dependency at the lowest version that pyproject.toml allows.
 test-lowest: $(READY)
@@ -40,15 +39,12 @@ docs: $(READY)
 docs-graphs: $(READY)
 	$(BIN)/python docs/draw_graphs.py
 
-# Writes the manual's measured tables, after taking in the folder of a full validation if FROM names one.
+# Writes the manual's measured tables, after taking in any folders of a full validation or a benchmark that FROM names.
 docs-tables: $(READY)
 	$(BIN)/python docs/fill_tables.py $(FROM)
+	$(BIN)/python docs/plot_benchmarks.py
 
 install: $(READY)
-
-# Removes the compiled kernels, whose cache notices edits only to each one's own file.
-clean:
-	find spatialzoo models custom_steps validation -name __pycache__ -prune -exec rm -r {} +
 
 # PYTHON is tried first, then versioned names, then pyenv's newest release of each series.
 $(READY): pyproject.toml

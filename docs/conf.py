@@ -16,12 +16,10 @@ project, release, author = "spatialzoo", spatialzoo.__version__, "The spatialzoo
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxarg.ext"]
 root_doc, include_patterns = "README", ["README.md", "docs/**", "notebooks/*.ipynb"]
 myst_enable_extensions, myst_heading_anchors, nb_execution_mode = ["dollarmath"], 3, "off"
-autodoc_typehints, autodoc_member_order, napoleon_use_ivar, napoleon_use_rtype = (
-    "none",
-    "groupwise",
-    True,
-    False,
-)
+autodoc_typehints = "none"
+autodoc_member_order = "groupwise"
+napoleon_use_ivar = True
+napoleon_use_rtype = False
 autodoc_inherit_docstrings, add_module_names, smartquotes = False, False, False
 html_theme, html_title, html_math_renderer = "furo", "spatialzoo", "mathml"
 html_static_path, html_css_files = ["site.css"], ["site.css"]
@@ -30,8 +28,8 @@ html_show_copyright = html_copy_source = False
 #: The sidebar. It is added here, so that the README stays plain Markdown.
 _CONTENTS = {
     "Start": "tutorial gallery",
-    "Models": "signals boundaries activation group region own-models",
-    "Guides": "inputs results diagnostics long-runs benchmarks",
+    "Models": "signals boundaries activation group region own-models cross-validation parts",
+    "Guides": "inputs results diagnostics audit long-runs benchmarks",
     "Evidence": "error-rates validation paper-against-generic papers corrections",
     "Reference": "api reference/commands references architecture",
 }

@@ -1,11 +1,13 @@
-"""Write the manual's measured tables from docs/results.json, after taking in a run's folder if one is named.
+"""Write the manual's measured tables from docs/results.json, after taking in any runs' folders that are named.
+
+A run is of ``validate --level full``, or of ``benchmark``.
 
 A table stands between ``<!-- table: MODEL STUDY ... -->`` and ``<!-- end -->``. MODEL may be ``*``. With no more lines,
 the comment gives the study's whole table. Otherwise each line is ``Heading: format``, or one of these:
 
 - ``where: query`` keeps some rows.
 - ``by: column, ...`` makes one row of each group. A format can then ask for a column's ``.min``, ``.max``, ``.mean``,
-  ``.sum``, ``.size`` or ``.tally``.
+  ``.sum``, ``.size``, ``.span`` or ``.tally``.
 - ``across: column`` gives each of that column's values a column of its own, filled by the last format.
 - ``names: {"value": "name", ...}`` gives some values other names.
 
@@ -46,6 +48,8 @@ class Column:
         )
 
     def __getattr__(self, name: str) -> Any:
+        if name == "span":
+            return " to ".join(dict.fromkeys((f"{self.min}", f"{self.max}")))
         if name == "tally":
             return ", ".join(f"{number} {value}" for value, number in self.values.value_counts().items())
         return Column(pd.Series([self.values.agg(name)]))
@@ -56,8 +60,8 @@ def rows_of(results: dict[str, Any], source: str, where: str | None) -> pd.DataF
     studies = [study for study in results["studies"] if model in ("*", study["model"])]
     if missing := set(names) - {study["name"] for study in studies}:
         raise LookupError(f"{RESULTS.name} has no study {', '.join(sorted(missing))} of {model}.")
-    tables = (pd.DataFrame(s["table"]).assign(model=s["model"]) for s in studies if s["name"] in names)
-    rows = pd.concat(tables, ignore_index=True)
+    chosen = (s for s in studies if s["name"] in names)
+    rows = pd.DataFrame([{"model": study["model"]} | row for study in chosen for row in study["table"]])
     if (rows := rows.query(where) if where else rows).empty:
         raise LookupError(f"No row of {source} has {where}.")
     return rows
@@ -97,7 +101,7 @@ def filled(page: str, results: dict[str, Any]) -> str:
 def take_in(folder: Path) -> None:
     """Its finished studies replace their namesakes, and its pictures those in docs/figures."""
     run = json.loads((folder / "results.json").read_text())
-    if not run["title"].endswith("(full)"):
+    if run["title"].endswith("(quick)"):
         raise SystemExit(f"The manual gives the full level's figures, and {folder} holds: {run['title']}.")
     earlier = json.loads(RESULTS.read_text())["studies"] if RESULTS.exists() else []
     kept = ("model", "name", "seconds", "targets", "table")

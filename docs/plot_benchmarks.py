@@ -1,13 +1,13 @@
-"""Draw the manual's plot of time to a verdict, from the folder of ``spatialzoo benchmark --study to_verdict``."""
+"""Draw the manual's plot of time to a verdict, from docs/results.json."""
 
 import json
-import sys
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
-from spatialzoo.style import PALETTE
+from spatialzoo.core.style import PALETTE
 
 
 def draw(studies: list[dict]) -> Figure:
@@ -21,12 +21,14 @@ def draw(studies: list[dict]) -> Figure:
         ax.plot(rows["size"], rows["cpu_seconds"], color=colour, marker=marker, label=label)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter("{x:,g}")
+    ax.yaxis.set_minor_locator(LogLocator(subs=(2, 5)))
+    ax.yaxis.set_minor_formatter("{x:g}")
     ax.grid(color="0.9")
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure
 
 
 if __name__ == "__main__":
-    found = json.loads(Path(sys.argv[1], "results.json").read_text())["studies"]
+    found = json.loads(Path(__file__).with_name("results.json").read_text())["studies"]
     figure = draw([study for study in found if study["name"] == "to_verdict"])
     figure.savefig(Path(__file__).parent / "figures" / "time-to-verdict.png", dpi=120)

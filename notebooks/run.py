@@ -19,7 +19,7 @@ def execute(path: Path, quick: bool) -> str:
     notebook = nbformat.read(path, 4)
     if quick:
         (sizes,) = (cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ()))
-        sizes.source += "\ndraws, tune, replicates = 60, 30, 20"
+        sizes.source += "\ndraws, tune, replicates, seeds, papers = 60, 30, 20, 1, ['Signals']"
     NotebookClient(
         notebook, timeout=1800, record_timing=False, resources={"metadata": {"path": FOLDER}}
     ).execute()

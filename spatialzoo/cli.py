@@ -13,8 +13,8 @@ from importlib import import_module
 from typing import Any
 
 from spatialzoo import __version__, registry
+from spatialzoo.core.progress import stage
 from spatialzoo.errors import InputError
-from spatialzoo.progress import stage
 
 
 def parser() -> argparse.ArgumentParser:
@@ -23,7 +23,7 @@ def parser() -> argparse.ArgumentParser:
     )
     whole.add_argument("--version", action="version", version=f"spatialzoo {__version__}")
     commands = whole.add_subparsers(required=True, metavar="COMMAND")
-    for name in (*registry.having("commands").values(), "demo", "report", "validate", "benchmark"):
+    for name in (*registry.commands(), "demo", "report", "validate", "benchmark"):
         module = import_module(f"spatialzoo.commands.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
@@ -47,9 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
-        reading = (
-            "Reading the input and building the model" if getattr(arguments, "progressbar", False) else None
-        )
+        reading = "Reading the input and building the model" if vars(arguments).get("progressbar") else None
         with _client(getattr(arguments, "scheduler", None)) as arguments.client, stage(reading):
             if argv is None and "progressbar" in arguments:
                 _import_for_a_fit()

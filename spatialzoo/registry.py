@@ -1,14 +1,27 @@
-"""The list of models, and where each one's parts live. The layers find each other's parts here, by name.
+"""The list of models, and the record of what each one offers. The layers find each other's parts only through it."""
 
-A model is its folder in ``models/``. It may have parts of the same name in ``custom_steps/`` and ``validation/``, and
-in this package's ``views/`` and ``commands/``.
-"""
+from __future__ import annotations
 
+from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from spatialzoo.errors import InputError
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    import pymc as pm
+
+    from spatialzoo.commands.fitting import Command
+    from spatialzoo.custom_steps.core.samplers import Samplers
+    from spatialzoo.models.core.findings import Findings
+    from spatialzoo.models.core.planting import Planter
+    from spatialzoo.models.core.reading import Reading
+    from spatialzoo.validation.harness.suite import Suite
+    from spatialzoo.views import View
 
 #: Builder's name -> folder's name, which is also the command's.
 MODELS = {
@@ -17,35 +30,86 @@ MODELS = {
     "fmri_activation": "activation",
     "group_activation": "group",
     "level_set": "region",
-    "bym2": "smoothing",
+    "bym2": "bym",
     "population_effects": "population",
 }
 #: What a result calls a model that no builder made, and the folder in ``models/`` with its summary.
 CUSTOM = "custom"
 
 
-def _path(model: str, package: str) -> str:
-    if model == CUSTOM:
-        return f"spatialzoo.{package}.{CUSTOM}"
-    if model not in MODELS:
-        raise InputError(f"Unknown model {model!r}; this release has {', '.join(MODELS)}.")
-    return f"spatialzoo.{package}.{MODELS[model]}"
+@dataclass(frozen=True)
+class ZooModel:
+    """What a model offers. Each part is in a module named ``folder`` in its layer, and loads when it is first used.
+
+    Only ``models/<folder>/`` must exist.
+    """
+
+    name: str
+    folder: str
+
+    @property
+    def builder(self) -> Callable[..., pm.Model]:
+        return getattr(import_module(f"spatialzoo.models.{self.folder}"), self.name)
+
+    @property
+    def findings(self) -> Findings:
+        return import_module(f"spatialzoo.models.{self.folder}").FINDINGS
+
+    @property
+    def nearest(self) -> Callable[[Reading], pm.Model] | None:
+        """From a user's own model, the builder's that is most like it."""
+        return module.nearest if (module := self._in("models", "nearest")) else None
+
+    @property
+    def planter(self) -> type[Planter] | None:
+        """Makes data like the user's with a known truth, for ``audit``."""
+        return module.PLANTER if (module := self._in("models", "planting")) else None
+
+    @property
+    def samplers(self) -> Samplers | None:
+        return module.SAMPLERS if (module := self._in("custom_steps")) else None
+
+    @property
+    def view(self) -> View:
+        return (self._in("views") or import_module(f"spatialzoo.views.{CUSTOM}")).VIEW
+
+    @property
+    def command(self) -> Command | None:
+        return module.COMMAND if (module := self._in("commands")) else None
+
+    @property
+    def validation(self) -> Suite | None:
+        """It is in the folder's ``studies``, so that importing an oracle from there loads no model."""
+        package = self._in("validation")
+        return import_module(f"{package.__name__}.studies").SUITE if package else None
+
+    def _in(self, layer: str, *inner: str) -> ModuleType | None:
+        path = ".".join(["spatialzoo", layer, self.folder, *inner])
+        return import_module(path) if find_spec(path) else None
 
 
-def has(model: str, package: str, module: str = "") -> bool:
-    """Whether a model has this part."""
-    path = _path(model, package)
-    return find_spec(path) is not None and (not module or find_spec(f"{path}.{module}") is not None)
+def zoo_model(name: str) -> ZooModel:
+    """By the builder's name, which a result records as its ``model``."""
+    if name != CUSTOM and name not in MODELS:
+        raise InputError(f"Unknown model {name!r}; this release has {', '.join(MODELS)}.")
+    return ZooModel(name, MODELS.get(name, CUSTOM))
 
 
-def part(model: str, package: str, module: str = "") -> ModuleType:
-    """Import what ``package`` (such as ``"views"``) holds for a model, or one ``module`` of that."""
-    return import_module(".".join(filter(None, (_path(model, package), module))))
+def commands() -> dict[str, Command]:
+    """The commands that fit a model, by name."""
+    return {folder: command for name, folder in MODELS.items() if (command := zoo_model(name).command)}
 
 
-def having(package: str, module: str = "") -> dict[str, str]:
-    """The models that have this part."""
-    return {model: folder for model, folder in MODELS.items() if has(model, package, module)}
+def suites() -> dict[ZooModel, Suite]:
+    """The models that have checks of their own."""
+    return {model: suite for model in map(zoo_model, MODELS) if (suite := model.validation)}
+
+
+def check_named(name: str) -> Any:
+    """One of ``spatialzoo.validation``'s public names, for the layers below it."""
+    if name not in (checks := import_module("spatialzoo.validation")).__all__:
+        raise InputError(f"This release has no check called {name!r}; upgrade spatialzoo.")
+    return getattr(checks, name)
 
 
 def offer_step(name: str) -> None:

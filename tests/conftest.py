@@ -1,6 +1,5 @@
 import os
 import shutil
-import time
 from pathlib import Path
 
 import matplotlib
@@ -10,17 +9,9 @@ import xarray as xr
 from files import write_all
 
 import spatialzoo as sz
-from spatialzoo.validation import exact
+from spatialzoo.validation.harness import oracle_errors
 
 matplotlib.use("Agg")
-
-
-def pytest_runtest_setup(item):
-    """CI has an hour. Those of the longest tests that would start too near its end are reported as skipped."""
-    if item.get_closest_marker("longest") and time.time() > float(
-        os.environ.get("SPATIALZOO_SLOW_UNTIL", "inf")
-    ):
-        pytest.skip("out of time; run make test-slow")
 
 
 @pytest.fixture(scope="session")
@@ -50,7 +41,7 @@ def built(files, monkeypatch, capsys):
     """Run a command as far as sampling, and give its model's problem with all notes; or raise its error."""
     from spatialzoo import cli
     from spatialzoo.commands import fitting
-    from spatialzoo.models.identity import problem_of
+    from spatialzoo.models.core.identity import problem_of
 
     def command(line, *more):
         found = []
@@ -98,15 +89,15 @@ def reproduces(run):
     """
 
     def check(case, sampler, short=False, **options):
-        model, expected = exact.load_case(case)
+        model, expected = oracle_errors.load_case(case)
         result = run(model, sampler(model) if callable(sampler) else sampler, **options)
-        table = exact.errors(result, expected)
+        table = oracle_errors.errors(result, expected)
         scale = table["scale"]
         probability = table["field"].str.startswith("p_")
         assert (table["mcse"] <= (3 if short else 1) * np.where(probability, 0.006, 0.012 * scale)).all(), (
             table
         )
-        assert exact.explained(table, 0.001).all(), table
+        assert oracle_errors.explained(table, 0.001).all(), table
         assert short or (table["error"].abs()[probability] <= 0.02).all(), table
         return table
 

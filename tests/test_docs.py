@@ -10,7 +10,7 @@ import pytest
 
 import spatialzoo as sz
 from spatialzoo import cli, registry
-from spatialzoo.commands import studying
+from spatialzoo.commands import study_runner
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -57,7 +57,7 @@ def test_commands_run(page, files, monkeypatch):
     def only_names(title, studies, setting, arguments):
         return not set(arguments.study or ()) <= {study.name for study in studies}
 
-    monkeypatch.setattr(studying, "run", only_names)
+    monkeypatch.setattr(study_runner, "run", only_names)
     for words in commands(page):
         words = [found for word in words for found in sorted(glob.glob(word)) or [word]]
         if words[0] in registry.MODELS.values():

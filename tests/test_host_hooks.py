@@ -1,16 +1,21 @@
-"""The two places that lean on what a library does not promise. Each test fails if that library changes."""
+"""The places that lean on what a library does not promise. Each test fails if that library changes."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import arviz as az
 import numpy as np
 import pymc as pm
+import pytensor
+import pytensor.tensor as pt
 import pytest
 import released
 from numba.core.errors import NumbaError
 
 import spatialzoo as sz
+from spatialzoo.custom_steps.conditionals.native import Graphed
 from spatialzoo.numerics.compiling import helper, kernel
 
 PLAIN = {"compile_kwargs": {"mode": "FAST_COMPILE"}, "progressbar": False, "random_seed": 1}
@@ -84,6 +89,56 @@ def test_numba_counts_no_references_where_it_is_told_not_to():
         helper(makes_an_array)(3)
 
 
+PACKAGE = {
+    "constants.py": "SCALE = 2.0\nTABLE = __import__('numpy').array([1.0, 5.0])\n",
+    "states.py": "from typing import NamedTuple\nclass Pair(NamedTuple):\n    a: float\n    b: float\n",
+    "helpers.py": """
+from spatialzoo.custom_steps.conditionals.native import Graphed
+from spatialzoo.numerics.compiling import helper, inline
+from trial import constants
+from trial.constants import TABLE
+@helper
+def scaled(x):
+    return constants.SCALE * x + TABLE[0]
+@inline
+def shifted(x):
+    return scaled(x) + 10.0
+""",
+    "kernels.py": """
+from spatialzoo.custom_steps.conditionals.native import Graphed
+from spatialzoo.numerics.compiling import kernel
+from trial import helpers
+from trial.states import Pair
+@kernel
+def of_first(pair: Pair):
+    return helpers.shifted(pair.a)
+""",
+}
+
+
+def test_an_edit_to_whatever_a_kernel_reaches_recompiles_it(tmp_path):
+    """Each run is a new process, and the kernel's own file never changes."""
+    (package := tmp_path / "trial").mkdir()
+    for name, text in PACKAGE.items():
+        (package / name).write_text(text)
+    script = (
+        "from trial.kernels import *; print(of_first(Pair(3.0, 4.0)), len(of_first.outer.stats.cache_hits))"
+    )
+
+    def value_and_hits(name="constants.py", old="", new=""):
+        (package / name).write_text((package / name).read_text().replace(old, new))
+        return subprocess.check_output([sys.executable, "-Bc", script], cwd=tmp_path, text=True).strip()
+
+    assert value_and_hits() == "17.0 0"
+    assert value_and_hits() == "17.0 1"
+    assert value_and_hits("helpers.py", "@helper", "# A comment.\n@helper") == "17.0 1"
+    assert value_and_hits("helpers.py", "x + TABLE", "x - TABLE") == "15.0 0"
+    assert value_and_hits("helpers.py", "10.0", "20.0") == "25.0 0"
+    assert value_and_hits("constants.py", "2.0", "3.0") == "28.0 0"
+    assert value_and_hits("constants.py", "1.0", "0.0") == "29.0 0"
+    assert value_and_hits("states.py", "a: float\n    b:", "b: float\n    a:") == "32.0 0"
+
+
 def test_nor_from_a_file_that_was_opened_without_spatialzoo(summarised, tmp_path):
     summarised[0].to_netcdf(tmp_path / "a.nc")
     with pytest.raises(TypeError):
@@ -98,3 +153,10 @@ def test_the_guard_does_not_trouble_nutpie():
         5, tune=5, chains=1, model=model, nuts_sampler="nutpie", progressbar=False, random_seed=1
     )
     assert pm.sample_posterior_predictive(idata, model, **PLAIN)["posterior_predictive"]["images"].std()
+
+
+def test_pytensors_compiled_code_takes_its_inputs_and_then_its_data():
+    x, other, data = pt.vector("x"), pt.vector("other"), pytensor.shared(np.array([10.0, 20.0]))
+    native = Graphed([other], [x], x * other - data)
+    native.hold({"other": np.array([2.0, 3.0])})
+    assert native(np.array([1.0, 5.0])).tolist() == [-8.0, -5.0]

@@ -12,15 +12,16 @@ import xarray as xr
 import spatialzoo as sz
 
 SAVED = Path(__file__).parent / "saved"
-RELEASE = SAVED / "release-9cc4b01"
+RELEASE, LATER = SAVED / "release-9cc4b01", SAVED / "release-13d34f7"
+BUILDS = released.BUILDS | released.LATER_BUILDS
 RUNS = [(folder, "fast") for folder in sorted(SAVED.glob("format-*/*"))]
 RUNS += [
     (folder, name) for name in ("fast", "paper", "generic") for folder in sorted(RELEASE.glob(f"{name}/*"))
 ]
 
 
-def recorded(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+def recorded(name, releases=(RELEASE, LATER)):
+    return {k: v for folder in releases for k, v in json.loads((folder / f"{name}.json").read_text()).items()}
 
 
 def assert_opens(folder, tmp_path):
@@ -60,6 +61,21 @@ def test_results_open_and_their_checkpoints_go_on(folder, sampler, tmp_path):
     assert_goes_on(folder, tmp_path, released.CASES[folder.name](), sampler)
 
 
+@pytest.mark.parametrize("name", released.RECOMMENDED)
+def test_runs_of_the_recommended_models_open_and_go_on(name, tmp_path):
+    assert_opens(LATER / "fast" / name, tmp_path)
+    assert_goes_on(LATER / "fast" / name, tmp_path, released.RECOMMENDED[name](), "fast")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["assigned", "edited", "by_hand", "without_a_metric"])
+def test_runs_of_own_and_edited_models_open_and_go_on(name, tmp_path):
+    made = getattr(released, name)()
+    assert_opens(LATER / name, tmp_path)
+    assert sz.diagnose(sz.load(LATER / name / "posterior.nc")).fit.ok is None
+    assert_goes_on(LATER / name, tmp_path, *(made if isinstance(made, tuple) else (made, "fast")))
+
+
 def test_a_run_whose_fields_were_summarised(tmp_path):
     assert_opens(RELEASE / "large", tmp_path)
     assert_goes_on(RELEASE / "large", tmp_path, released.large(), "fast", keep_fields=False)
@@ -76,30 +92,29 @@ def test_a_run_of_the_papers_steps_given_as_a_list(tmp_path):
     assert_goes_on(RELEASE / "listed", tmp_path, model, sz.steps(model, "paper"))
 
 
-@pytest.mark.parametrize("name", released.BUILDS)
+@pytest.mark.parametrize("name", BUILDS)
 def test_builders_give_the_same_density(name):
-    found = released.log_densities(released.BUILDS[name]())
+    found = released.log_densities(BUILDS[name]())
     for now, then in zip(found, recorded("log_densities")[name], strict=True):
         assert now == pytest.approx(then, rel=1e-9)
 
 
-@pytest.mark.parametrize(
-    "name", [n for n in released.BUILDS if n not in ("fmri_activation", "two conditions")]
-)
+@pytest.mark.parametrize("name", [n for n in BUILDS if n not in ("fmri_activation", "two conditions")])
 def test_fast_gives_the_same_draws(name):
     """Where its moves are still the release's; one subject's are not.
 
     The tolerance is for other processors' rounding, which a few Hamiltonian trajectories amplify.
     """
-    now, then = released.last_draw(released.BUILDS[name]()), recorded("fast_draws")[name]
+    now, then = released.last_draw(BUILDS[name]()), recorded("fast_draws")[name]
     assert list(now) == list(then)
     for variable, values in then.items():
         np.testing.assert_allclose(now[variable], values, rtol=1e-4, atol=1e-6, err_msg=variable)
 
 
-def test_every_name_argument_and_flag_is_still_there():
+@pytest.mark.parametrize("release", [RELEASE, LATER], ids=lambda folder: folder.name)
+def test_every_name_argument_and_flag_is_still_there(release):
     now = released.interface()
-    for name, then in recorded("interface").items():
+    for name, then in recorded("interface", [release]).items():
         required = [item[0] for item in then if isinstance(item, list) and item[2] is None]
         same = [
             [*item[:2], None] if item[0] in required else item for item in now[name]

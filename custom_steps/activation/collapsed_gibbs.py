@@ -1,32 +1,24 @@
 """The single-subject model's fast sweep, with the effects integrated out."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.activation.delay_proposals import (
-    CELLS,
-    cell_middle,
-    guided_delay,
-    log_guided,
-    set_guide,
-)
-from spatialzoo.custom_steps.activation.ising_pass import Pass, begin_pass, tell_neighbours
 from spatialzoo.custom_steps.activation.noise_clusters import draw_atoms
-from spatialzoo.custom_steps.activation.pooled_delays import (
-    PRECISION,
-    draw_pool,
-    log_delay_prior,
-)
-from spatialzoo.custom_steps.activation.reseating import reseat_voxels, table_for
-from spatialzoo.custom_steps.activation.split_merge import split_or_merge
-from spatialzoo.custom_steps.activation.state import Given, State, tally_indicators
-from spatialzoo.custom_steps.ising_parameters import draw_parameters
-from spatialzoo.models.activation import voxels as vx
-from spatialzoo.models.activation.voxels import Voxels, Work
+from spatialzoo.custom_steps.activation.offspring import split_or_merge_noise
+from spatialzoo.custom_steps.activation.pooled_delays import PRECISION, draw_pool, log_delay_prior
+from spatialzoo.custom_steps.activation.reseating import reseat_voxels
+from spatialzoo.custom_steps.activation.state import Given, State
+from spatialzoo.custom_steps.core.ising_parameters import draw_parameters
+from spatialzoo.custom_steps.fmri import delay_proposals as proposals
+from spatialzoo.custom_steps.fmri.delay_proposals import CELLS
+from spatialzoo.custom_steps.fmri.ising_pass import Pass, begin_pass, tally_indicators, tell_neighbours
 from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
+from spatialzoo.models.fmri import voxels as vx
+from spatialzoo.models.fmri.voxels import Voxels, Work
 from spatialzoo.numerics import simd
 from spatialzoo.numerics.compiling import helper, hot, kernel
 from spatialzoo.numerics.draws import accepts
@@ -41,15 +33,15 @@ def make_guides(state: State, given: Given) -> None:
     """For each voxel and condition alone, a proposal for the delay and a rough Bayes factor."""
     guides, work, voxels = state.guides, state.work, given.voxels
     for voxel in range(len(guides)):
+        weights, tau = state.atoms.weights[state.seating.labels[voxel]], given.slab_variance[voxel]
         for cell in range(CELLS):
-            vx.aim(work, voxels, state.atoms.weights[state.seating.labels[voxel]], cell_middle(voxels, cell))
-            prior = log_delay_prior(state.pool, cell_middle(voxels, cell))
+            vx.aim(work, voxels, weights, proposals.cell_middle(voxels, cell))
+            prior = log_delay_prior(state.pool, proposals.cell_middle(voxels, cell))
             for condition in range(guides.shape[1]):
-                guides[voxel, condition, cell] = prior + vx.log_bayes_factor_alone(
-                    work, voxels, voxel, condition, given.slab_variance[voxel]
-                )
+                evidence = vx.log_bayes_factor_alone(work, voxels, voxel, condition, tau)
+                guides[voxel, condition, cell] = prior + evidence
         for condition in range(guides.shape[1]):
-            set_guide(guides[voxel, condition])
+            proposals.set_guide(guides[voxel, condition])
 
 
 @hot
@@ -63,21 +55,16 @@ def _evidence(
 @helper
 def _switch(state: State, given: Given, voxel: int, old: int, new: int, rng: Generator) -> bool:
     """Whether a proposal is accepted. If so, the delay is set and the indicators are left to the caller."""
-    delay, guides, none, voxels, tau = (
-        state.delay,
-        state.guides,
-        len(state.gamma),
-        given.voxels,
-        given.slab_variance[voxel],
-    )
+    delay, guides, none = state.delay, state.guides, len(state.gamma)
+    voxels, tau = given.voxels, given.slab_variance[voxel]
     weights, log_ratio = state.atoms.weights[state.seating.labels[voxel]], 0.0
-    proposed = guided_delay(guides[voxel, new], voxels, rng) if new < none else delay[voxel]
+    proposed = proposals.guided_delay(guides[voxel, new], voxels, rng) if new < none else delay[voxel]
     for condition, at, sign in ((new, proposed, 1.0), (old, delay[voxel], -1.0)):
         if condition < none:
             vx.aim(state.work, voxels, weights, at)
             evidence = vx.log_bayes_factor_alone(state.work, voxels, voxel, condition, tau)
             evidence += log_delay_prior(state.pool, at)
-            log_ratio += sign * (evidence - log_guided(guides[voxel, condition], voxels, at))
+            log_ratio += sign * (evidence - proposals.log_guided(guides[voxel, condition], voxels, at))
     accepted = accepts(log_ratio, rng)
     if accepted:
         delay[voxel] = proposed
@@ -182,8 +169,9 @@ def switch_voxels(state: State, given: Given, passes: int, rng: Generator) -> No
 def _propose_delay(guide: ndarray, voxels: Voxels, delay: float, rng: Generator) -> tuple[float, float]:
     """From the guide or by a random walk, with the log of the reverse over the forward density."""
     if rng.random() < 0.4:
-        proposed = guided_delay(guide, voxels, rng)
-        return proposed, log_guided(guide, voxels, delay) - log_guided(guide, voxels, proposed)
+        proposed = proposals.guided_delay(guide, voxels, rng)
+        back = proposals.log_guided(guide, voxels, delay)
+        return proposed, back - proposals.log_guided(guide, voxels, proposed)
     return delay + (voxels.high - voxels.low) * math.exp(-1 - 3 * rng.random()) * rng.standard_normal(), 0.0
 
 
@@ -218,9 +206,8 @@ def refine_voxels(state: State, given: Given, rng: Generator) -> None:
                     on[condition] += sign
                     ising = state.ising.sparsity[condition], state.ising.coupling[0]
                     other = vx.log_bayes_factor(work, voxels, voxel, on, tau)
-                    if rng.random() < expit(
-                        other - current + sign * log_prior_odds(given.graph, gamma[condition], voxel, ising)
-                    ):
+                    prior = log_prior_odds(given.graph, gamma[condition], voxel, ising)
+                    if rng.random() < expit(other - current + sign * prior):
                         current, number = other, number + sign
                     else:
                         on[condition] -= sign
@@ -230,17 +217,26 @@ def refine_voxels(state: State, given: Given, rng: Generator) -> None:
         vx.residual_squares(state.squares[voxel], work, voxels, voxel, beta, delay[voxel])
 
 
+class Effort(NamedTuple):
+    """In each sweep: the passes over the indicators, the tries at a split or a merge, and the passes over the noise."""
+
+    passes: int
+    splits: int
+    rounds: int
+
+
 @kernel
-def fast_sweeps(state: State, given: Given, passes: int, splits: int, sweeps: int, rng: Generator) -> int:
+def fast_sweeps(state: State, given: Given, effort: Effort, sweeps: int, rng: Generator) -> int:
     """Returns the number of splits and merges accepted. Delays of inactive voxels are left stale."""
-    accepted, table = 0, table_for(state.atoms.psi.size, state.atoms.counts.size)
+    accepted, seating, atoms, squares = 0, state.seating, state.atoms, state.squares
     for _ in range(sweeps):
-        switch_voxels(state, given, passes, rng)
+        switch_voxels(state, given, effort.passes, rng)
         if state.pool[PRECISION]:
             draw_pool(state.pool, given.delay_prior, state.delay[state.gamma.sum(axis=0) > 0], rng)
         refine_voxels(state, given, rng)
-        reseat_voxels(state.seating, state.atoms, state.squares, given.concentration, table, rng)
-        for _ in range(splits):
-            accepted += split_or_merge(state.seating, state.atoms, state.squares, given.concentration, rng)
-        draw_atoms(state.seating, state.atoms, state.squares, rng)
+        for number in range(effort.rounds):
+            reseat_voxels(state, given.concentration, rng)
+            for _ in range(number, effort.splits, effort.rounds):
+                accepted += split_or_merge_noise(seating, atoms, squares, given.concentration, rng)
+            draw_atoms(seating, atoms, squares, rng)
     return accepted

@@ -15,8 +15,8 @@ from numpy.random import Generator
 
 from spatialzoo.custom_steps.activation import pooled_delays as pooled
 from spatialzoo.custom_steps.activation.state import Given, State
-from spatialzoo.models.activation.priors import DelayPrior
-from spatialzoo.models.activation.voxels import Voxels
+from spatialzoo.models.fmri.priors import DelayPrior
+from spatialzoo.models.fmri.voxels import Voxels
 from spatialzoo.numerics import simd
 from spatialzoo.numerics.compiling import helper, kernel, vectorised
 from spatialzoo.numerics.draws import slice_draw
@@ -63,9 +63,8 @@ def _stand_ins(series: ndarray, prior: DelayPrior, typical: float, spread: float
     logs = chebvander(_GRID, len(series) - 1) @ np.pad(series, ((0, 0), (1, 0)))
     logs -= ((delays[:, None] - typical) / spread) ** 2 / 2
     logs -= logs.max(axis=0)
-    total, first, second = np.vander(delays - prior.centre, 3, True).T @ np.exp(
-        np.maximum(logs, -50.0, dtype=np.float32)
-    )
+    weights = np.exp(np.maximum(logs, -50.0, dtype=np.float32))
+    total, first, second = np.vander(delays - prior.centre, 3, True).T @ weights
     precision = 1 / (second / total - (first / total) ** 2 + (delays[1] - delays[0]) ** 2 / 12)
     score = precision * (prior.centre + first / total)
     return precision[1:] - precision[0], score[1:] - score[0]
@@ -76,9 +75,11 @@ def _logistic(
     precision: float, score: float, prior: DelayPrior, typical: float, spread: float
 ) -> tuple[float, float, float, float]:
     """A stand-in's centre and scale, and its odds at the two ends of the range."""
-    variance = 1 / max(precision + spread**-2, 0.25 * spread**-2)
+    variance = 1 / max(precision + 1 / spread**2.0, 0.25 / spread**2.0)
     scale = 0.6 * math.sqrt(variance)
-    centre = min(max(variance * (score + typical / spread**2), prior.low - 5 * scale), prior.high + 5 * scale)
+    centre = min(
+        max(variance * (score + typical / spread**2.0), prior.low - 5 * scale), prior.high + 5 * scale
+    )
     return centre, scale, simd.exp((prior.low - centre) / scale), simd.exp((prior.high - centre) / scale)
 
 
@@ -104,10 +105,8 @@ def _sum_of_series(series: ndarray, prior: DelayPrior, delay: ndarray) -> float:
             terms = series[degree, start:]
             for voxel in range(part.size):
                 total += terms[voxel] * current[voxel]
-                previous[voxel], current[voxel] = (
-                    current[voxel],
-                    twice[voxel] * current[voxel] - previous[voxel],
-                )
+                following = twice[voxel] * current[voxel] - previous[voxel]
+                previous[voxel], current[voxel] = current[voxel], following
     return total
 
 
@@ -125,7 +124,7 @@ def log_density(carried: Carried, prior: DelayPrior, typical: float, spread: flo
         delay[voxel] = centre + scale * simd.log(own)
         slopes[voxel] = scale * (own + 2 + 1 / own) * ((high - low) / ((1 + low) * (1 + high)))
     for value in delay:
-        total, squares = total + value, squares + value**2
+        total, squares = total + value, squares + value**2.0
     seen = pooled.Moments(float(delay.size), total, squares)
     own_prior = pooled.log_pool_density(prior, typical, spread, seen)
     return own_prior + _sum_of_series(series, prior, delay) + simd.log_product(slopes)
@@ -136,7 +135,7 @@ def _along(step: float, given: tuple[Carried, DelayPrior, ndarray, ndarray, ndar
     """A place is the centre and the log of the spread, and the ``reference`` is normal about it."""
     carried, prior, place, reference, jitter, axis = given
     typical, log_spread = place[0] + step * (axis == 0), place[1] + step * (axis == 1)
-    held = ((place[axis] + step - reference[axis]) / jitter[axis]) ** 2 / 2
+    held = ((place[axis] + step - reference[axis]) / jitter[axis]) ** 2.0 / 2
     return log_density(carried, prior, typical, math.exp(log_spread)) + log_spread - held
 
 
@@ -160,9 +159,8 @@ def move_pool(state: State, given: Given, rng: Generator) -> None:
     series = likelihood_series(given.voxels, active, state.beta, weights).T.copy()
     typical = min(max(reference[0], prior.low), prior.high)
     spread = min(max(math.exp(reference[1]), prior.narrowest), prior.widest)
-    carried = Carried(
-        series, *_stand_ins(series, prior, typical, spread), np.empty(active.size), state.delay[active]
-    )
+    precision, score = _stand_ins(series, prior, typical, spread)
+    carried = Carried(series, precision, score, np.empty(active.size), state.delay[active])
     set_quantiles(carried, prior, place[0], math.exp(place[1]))
     _slide(carried, prior, place, reference, jitter, rng)
     state.delay[active] = np.clip(carried.delay, *np.nextafter([prior.low, prior.high], prior.centre))

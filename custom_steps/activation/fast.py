@@ -1,32 +1,29 @@
 """The single-subject fMRI model's fused sampler."""
 
-from typing import Any
-
 import numpy as np
+import pymc as pm
 
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.activation import pooled_delays as pooled
-from spatialzoo.custom_steps.activation.collapsed_gibbs import fast_sweeps, make_guides
-from spatialzoo.custom_steps.activation.delay_proposals import CELLS
+from spatialzoo.custom_steps.activation.collapsed_gibbs import Effort, fast_sweeps, make_guides
 from spatialzoo.custom_steps.activation.delay_transport import move_pool
 from spatialzoo.custom_steps.activation.expectations import expect_effects
 from spatialzoo.custom_steps.activation.state import Layout, State
-from spatialzoo.custom_steps.base import SweepStep
-from spatialzoo.models.identity import problem_of
-from spatialzoo.values import Values
+from spatialzoo.custom_steps.core.base import Stats, SweepStep
+from spatialzoo.custom_steps.fmri.delay_proposals import CELLS
+from spatialzoo.models.core.identity import problem_of
 
-
-def fast_steps(model: Any, sweeps: int | None = None) -> list[Any]:
-    return [ActivationCollapsed(model, sweeps)]
+_MANY_CLUSTERS = 24
 
 
 class ActivationCollapsed(SweepStep):
     """Effects integrated out, indicators and delays proposed together, and noise clusters that split and merge."""
 
     name = "activation_collapsed"
-    #: Passes over the indicators, which are cheap, for each pass over the noise.
+    #: Passes over the indicators, which are cheap, in each sweep.
     passes = 3
 
-    def __init__(self, model: Any, sweeps: int | None) -> None:
+    def __init__(self, model: pm.Model, sweeps: int | None) -> None:
         self.problem = problem = problem_of(model)
         self.layout = Layout(problem)
         # On a large map the probabilities mix more slowly than the pool.
@@ -39,22 +36,42 @@ class ActivationCollapsed(SweepStep):
     def fresh_memory(self, values: Values) -> Values:
         return {"guides": np.empty((*self.layout.given.voxels.xy.shape[:2], CELLS + 1), np.float32)}
 
-    def update(self, values: Values, point: Values) -> dict[str, Any]:
+    def update(self, values: Values, point: Values) -> Stats:
         state, given = self.layout.state_of(values, self.memory["guides"]), self.layout.given
         if self.iteration == 0 or (self.tune and self.iteration in (8, 40, 96, 240)):
             make_guides(state, given)
         if state.pool[pooled.PRECISION] and self.iteration % self._pool_every == 0:
             move_pool(state, given, self.rng)
-        # The number of clusters is found while tuning; trying as often later would mostly be wasted.
-        splits = int(np.clip(state.seating.occupied[0], 2, 30)) if self.tune else 2
-        accepted = fast_sweeps(state, given, self.passes, splits, self.sweeps, self.rng)
-        idle = ~state.gamma.any(axis=0)
-        state.delay[idle] = pooled.prior_delays(
-            state.pool, given.voxels.low, given.voxels.high, int(idle.sum()), self.rng
+        splits = self._splits(int(state.seating.occupied[0]))
+        accepted = fast_sweeps(
+            state, given, Effort(self.passes, splits, self._rounds()), self.sweeps, self.rng
         )
+        idle, low, high = ~state.gamma.any(axis=0), given.voxels.low, given.voxels.high
+        state.delay[idle] = pooled.prior_delays(state.pool, low, high, int(idle.sum()), self.rng)
         self.layout.store(state, values, self.passes * self.sweeps, self.rng)
         self.averages = {} if self.tune else self._expectations(state)
         return {"accept": accepted / (splits * self.sweeps)}
+
+    def _splits(self, clusters: int) -> int:
+        """Tries at a split or a merge. After tuning, their number must not depend on the state.
+
+        A small map finds its number of clusters while tuning. On a large one, chains keep unlike large clusters for
+        thousands of draws unless the tries go on.
+        """
+        if not self.tune:
+            return int(self.memory.get("splits", 2))
+        if len(self.problem.graph) <= 2000:
+            return int(np.clip(clusters, 2, 30))
+        self.memory["splits"] = np.array(max(clusters**2 // 16, 2))
+        return max(3 * int(self.memory["splits"]), clusters)
+
+    def _rounds(self) -> int:
+        """Passes over the noise in a sweep, by the number of clusters that tuning ended with.
+
+        Real noise varies smoothly, so it takes dozens of clusters, which overlap. One can come or go only as its
+        neighbours shift, a little in each pass. The log likelihood follows their number, and is then the slowest.
+        """
+        return 4 if self.memory.get("splits", 0) >= _MANY_CLUSTERS**2 // 16 else 1
 
     def _expectations(self, state: State) -> Values:
         problem, given, visits = self.problem, self.layout.given, self.passes * self.sweeps

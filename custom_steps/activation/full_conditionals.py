@@ -4,17 +4,14 @@ import math
 
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.activation.delay_proposals import walk_delay
-from spatialzoo.custom_steps.activation.noise_clusters import (
-    draw_from_base,
-    log_likelihood_in_slot,
-    walk_atoms,
-)
+from spatialzoo.custom_steps.activation.noise_clusters import draw_from_base, walk_atoms
+from spatialzoo.custom_steps.activation.reseating import weigh_clusters
 from spatialzoo.custom_steps.activation.state import Given, State
 from spatialzoo.custom_steps.add_delete_swap.kernel import Switches, every_field, flip_back
+from spatialzoo.custom_steps.fmri.delay_proposals import walk_delay
 from spatialzoo.custom_steps.neal_algorithm8.kernel import Mixture
-from spatialzoo.models.activation import voxels as vx
 from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
+from spatialzoo.models.fmri import voxels as vx
 from spatialzoo.numerics.compiling import helper, hot
 from spatialzoo.numerics.vectors import copy_into
 
@@ -36,7 +33,7 @@ def slab_conditional(state: State, given: Given, condition: int, voxel: int) -> 
 def log_odds_on(state: State, given: Given, condition: int, voxel: int) -> float:
     """The proposed effect's density cancels all of its terms but the marginal Bayes factor."""
     mean, precision = slab_conditional(state, given, condition, voxel)
-    log_bayes_factor = (mean**2 * precision - math.log(precision * given.slab_variance[voxel])) / 2
+    log_bayes_factor = (mean**2.0 * precision - math.log(precision * given.slab_variance[voxel])) / 2
     return log_prior_odds(given.graph, state.gamma[condition], voxel, given.ising) + log_bayes_factor
 
 
@@ -69,9 +66,8 @@ def walk_delays(state: State, given: Given, rng: Generator) -> float:
 @hot
 def square_residuals(state: State, given: Given) -> None:
     for voxel in range(state.delay.size):
-        vx.residual_squares(
-            state.squares[voxel], state.work, given.voxels, voxel, state.beta[:, voxel], state.delay[voxel]
-        )
+        beta, delay = state.beta[:, voxel], state.delay[voxel]
+        vx.residual_squares(state.squares[voxel], state.work, given.voxels, voxel, beta, delay)
 
 
 @helper
@@ -85,4 +81,4 @@ def update_atoms(state: State, rng: Generator) -> None:
 
 
 ACTIVATION = Switches(every_field, switch, flip_back, draw_effects)
-NOISE = Mixture(square_residuals, log_likelihood_in_slot, draw_auxiliary, update_atoms)
+NOISE = Mixture(square_residuals, weigh_clusters, draw_auxiliary, update_atoms)

@@ -1,10 +1,11 @@
 """Stock steps for the variables that PyMC would assign badly."""
 
-from typing import Any
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep
 
-from spatialzoo.custom_steps.stock import gibbs_steps
-from spatialzoo.models.identity import problem_of
+from spatialzoo.custom_steps.core.stock import gibbs_steps
+from spatialzoo.models.core.identity import problem_of
 
 
-def generic_steps(model: Any) -> list[Any]:
+def generic_steps(model: pm.Model) -> list[BlockedStep]:
     return gibbs_steps(model, "gamma", "cluster", problem_of(model).slots)

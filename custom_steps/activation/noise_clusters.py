@@ -1,22 +1,15 @@
 """The atoms of the Dirichlet process on fMRI noise: each cluster's psi and alpha."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
 from spatialzoo.custom_steps.neal_algorithm8.kernel import Seating
-from spatialzoo.models.activation.voxels import (
-    NoisePrior,
-    alpha_sd,
-    level_moment,
-    log_alpha_marginal,
-    log_normaliser,
-    psi_scale,
-    set_weights,
-)
+from spatialzoo.models.fmri import voxels as vx
+from spatialzoo.models.fmri.voxels import NoisePrior, log_alpha_marginal
 from spatialzoo.numerics.compiling import helper, hot, kernel
 from spatialzoo.numerics.draws import accepts, slice_draw
 from spatialzoo.numerics.vectors import dot
@@ -43,24 +36,18 @@ def atoms_of(psi: ndarray, alpha: ndarray, counts: ndarray, prior: NoisePrior) -
 
 @helper
 def set_atom(atoms: Atoms, slot: int, psi: float, alpha: float) -> None:
-    atoms.psi[slot], atoms.alpha[slot], atoms.constant[slot] = (
-        psi,
-        alpha,
-        log_normaliser(atoms.counts, psi, alpha),
-    )
-    set_weights(atoms.weights[slot], psi, alpha)
+    atoms.psi[slot] = psi
+    atoms.alpha[slot] = alpha
+    atoms.constant[slot] = vx.log_normaliser(atoms.counts, psi, alpha)
+    vx.set_weights(atoms.weights[slot], psi, alpha)
 
 
 @hot
 def draw_from_base(atoms: Atoms, slot: int, rng: Generator) -> None:
     prior = atoms.prior
     alpha = rng.random() if prior.a == 1.0 and prior.b == 1.0 else rng.beta(prior.a, prior.b)
-    set_atom(
-        atoms,
-        slot,
-        prior.scale / max(rng.standard_gamma(prior.shape), 1e-200),
-        min(max(alpha, 1e-12), 1 - 1e-12),
-    )
+    psi = prior.scale / max(rng.standard_gamma(prior.shape), 1e-200)
+    set_atom(atoms, slot, psi, min(max(alpha, 1e-12), 1 - 1e-12))
 
 
 @helper
@@ -87,12 +74,11 @@ def draw_atoms(seating: Seating, atoms: Atoms, squares: ndarray, rng: Generator)
     for slot in range(atoms.psi.size):
         members = float(seating.members[slot])
         if members:
-            width = 3 * alpha_sd(counts) / math.sqrt(members)
-            alpha = slice_draw(
-                log_alpha_marginal, atoms.alpha[slot], width, (pooled[slot], members, counts, prior), rng
-            )
-            shape = prior.shape + members * level_moment(counts, 0) / 2
-            set_atom(atoms, slot, psi_scale(pooled[slot], alpha, prior) / rng.standard_gamma(shape), alpha)
+            width = 3 * vx.alpha_sd(counts) / math.sqrt(members)
+            known = pooled[slot], members, counts, prior
+            alpha = slice_draw(log_alpha_marginal, atoms.alpha[slot], width, known, rng)
+            shape = prior.shape + members * vx.level_moment(counts, 0) / 2
+            set_atom(atoms, slot, vx.psi_scale(pooled[slot], alpha, prior) / rng.standard_gamma(shape), alpha)
         else:
             draw_from_base(atoms, slot, rng)
 
@@ -119,25 +105,14 @@ def walk_atoms(seating: Seating, atoms: Atoms, squares: ndarray, rng: Generator)
         if members == 0:
             draw_from_base(atoms, slot, rng)
             continue
-        size = 2 * alpha_sd(atoms.counts) / math.sqrt(members) * math.exp(-2 * rng.random())
-        psi, alpha = (
-            old + size * math.exp(3 * rng.random()) * rng.standard_normal(),
-            atoms.alpha[slot] + size * rng.standard_normal(),
-        )
+        size = 2 * vx.alpha_sd(atoms.counts) / math.sqrt(members) * math.exp(-2 * rng.random())
+        psi = old + size * math.exp(3 * rng.random()) * rng.standard_normal()
+        alpha = atoms.alpha[slot] + size * rng.standard_normal()
         if psi > 0 and 0 < alpha < 1:
-            set_weights(weights, psi, alpha)
-            gain = members * (log_normaliser(atoms.counts, psi, alpha) - atoms.constant[slot])
+            vx.set_weights(weights, psi, alpha)
+            gain = members * (vx.log_normaliser(atoms.counts, psi, alpha) - atoms.constant[slot])
             gain -= (dot(pooled[slot], weights) - dot(pooled[slot], atoms.weights[slot])) / 2
-            gain += (
-                log_base(psi, alpha, atoms.prior)
-                - log_base(old, atoms.alpha[slot], atoms.prior)
-                - math.log(psi / old)
-            )
+            gain += log_base(psi, alpha, atoms.prior) - log_base(old, atoms.alpha[slot], atoms.prior)
+            gain -= math.log(psi / old)
             if accepts(gain, rng):
                 set_atom(atoms, slot, psi, alpha)
-
-
-@helper
-def log_likelihood_in_slot(state: Any, voxel: int, slot: int) -> float:
-    """Algorithm 8's conditional, once ``state.squares`` holds the residuals' sums of squares."""
-    return noise_log_likelihood(state.atoms, slot, state.squares[voxel])

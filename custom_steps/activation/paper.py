@@ -1,23 +1,26 @@
 """The supplement's sampler (Zhang, Guindani, Versace and Vannucci 2014), corrected as in docs/corrections.md."""
 
-from typing import Any
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep
 
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.activation.full_conditionals import ACTIVATION, NOISE, walk_delays
-from spatialzoo.custom_steps.activation.state import Layout, State, tally_indicators
+from spatialzoo.custom_steps.activation.state import Layout, State
 from spatialzoo.custom_steps.add_delete_swap import AddDeleteSwap
-from spatialzoo.custom_steps.base import SweepStep
+from spatialzoo.custom_steps.core.base import SweepStep
+from spatialzoo.custom_steps.core.schemes import ClosedForm, Scheme, block
+from spatialzoo.custom_steps.fmri.ising_pass import tally_indicators
 from spatialzoo.custom_steps.neal_algorithm8 import NealAlgorithm8
-from spatialzoo.custom_steps.schemes import Block, ClosedForm, Scheme
-from spatialzoo.models.identity import problem_of
-from spatialzoo.values import Values
+from spatialzoo.models.activation.problem import Activation
+from spatialzoo.models.core.identity import problem_of
 
 
-def serves(problem: Any) -> bool:
+def is_the_papers(problem: Activation) -> bool:
     """The paper learns neither the Ising prior nor that of the delays."""
     return not (problem.learned_ising or problem.delay_prior)
 
 
-def paper_steps(model: Any, sweeps: int | None = None) -> list[Any]:
+def paper_steps(model: pm.Model, sweeps: int | None = None) -> list[BlockedStep]:
     scheme, atoms = ActivationScheme(model, sweeps), [model["psi_atom"], model["alpha_atom"]]
     with model:
         return [
@@ -30,7 +33,7 @@ def paper_steps(model: Any, sweeps: int | None = None) -> list[Any]:
 class ActivationScheme(Scheme):
     tally = staticmethod(tally_indicators)
 
-    def __init__(self, model: Any, sweeps: int | None) -> None:
+    def __init__(self, model: pm.Model, sweeps: int | None) -> None:
         self.layout = Layout(problem_of(model))
         super().__init__(model, self.layout.given, self.layout.usual_sweeps if sweeps is None else sweeps)
 
@@ -41,5 +44,4 @@ class ActivationScheme(Scheme):
         return self.layout.store(state, values, step.sweeps, step.rng)
 
 
-class DelayWalk(Block):
-    updates, kernel = ("lambda",), staticmethod(walk_delays)
+DelayWalk = block("DelayWalk", walk_delays, "lambda")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.models.activation.priors import DelayPrior
+from spatialzoo.models.fmri.priors import DelayPrior
 from spatialzoo.numerics.compiling import helper, kernel
 from spatialzoo.numerics.draws import slice_draw
 
@@ -28,7 +28,7 @@ class Moments(NamedTuple):
 
 @helper
 def log_delay_prior(pool: ndarray, delay: float) -> float:
-    return pool[CONSTANT] - pool[PRECISION] * (delay - pool[TYPICAL]) ** 2 / 2
+    return pool[CONSTANT] - pool[PRECISION] * (delay - pool[TYPICAL]) ** 2.0 / 2
 
 
 @helper
@@ -40,16 +40,20 @@ def log_constant(prior: DelayPrior, typical: float, spread: float) -> float:
 
 @kernel
 def set_pool(pool: ndarray, prior: DelayPrior, typical: float, spread: float) -> None:
-    pool[TYPICAL], pool[PRECISION], pool[CONSTANT] = typical, spread**-2, log_constant(prior, typical, spread)
+    pool[TYPICAL], pool[PRECISION], pool[CONSTANT] = (
+        typical,
+        1 / spread**2.0,
+        log_constant(prior, typical, spread),
+    )
 
 
 @helper
 def log_pool_density(prior: DelayPrior, typical: float, spread: float, seen: Moments) -> float:
     if not (prior.low < typical < prior.high and prior.narrowest < spread < prior.widest):
         return -math.inf
-    squares = seen.squares - 2 * typical * seen.total + seen.number * typical**2
-    own = ((typical - prior.centre) / prior.centre_sd) ** 2
-    return seen.number * log_constant(prior, typical, spread) - (squares / spread**2 + own) / 2
+    squares = seen.squares - 2 * typical * seen.total + seen.number * typical**2.0
+    own = ((typical - prior.centre) / prior.centre_sd) ** 2.0
+    return seen.number * log_constant(prior, typical, spread) - (squares / spread**2.0 + own) / 2
 
 
 @helper
@@ -65,7 +69,7 @@ def _of_spread(spread: float, given: tuple[DelayPrior, float, Moments]) -> float
 @kernel
 def draw_pool(pool: ndarray, prior: DelayPrior, delays: ndarray, rng: Generator) -> None:
     """Given the active voxels' ``delays``."""
-    seen, spread = Moments(float(delays.size), delays.sum(), (delays**2).sum()), pool[PRECISION] ** -0.5
+    seen, spread = Moments(float(delays.size), delays.sum(), (delays**2.0).sum()), pool[PRECISION] ** -0.5
     width = prior.widest / math.sqrt(delays.size + 1)
     typical = slice_draw(_of_typical, pool[TYPICAL], width, (prior, spread, seen), rng)
     set_pool(pool, prior, typical, slice_draw(_of_spread, spread, width, (prior, typical, seen), rng))

@@ -1,24 +1,17 @@
-"""Algorithm 8 for voxels' noise, with all clusters weighed at once. Real runs have dozens."""
+"""Algorithm 8's weights for voxels' noise, in all clusters at once. Real runs have dozens."""
 
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
 from spatialzoo.custom_steps.activation.noise_clusters import Atoms, noise_log_likelihood
-from spatialzoo.custom_steps.neal_algorithm8.kernel import Seating, offer_empty_slot, seat, unseat
+from spatialzoo.custom_steps.activation.state import State
+from spatialzoo.custom_steps.neal_algorithm8.kernel import LANES, Seating, keep_atom, reseat
 from spatialzoo.numerics import simd
-from spatialzoo.numerics.compiling import helper, hot, kernel, summing
+from spatialzoo.numerics.compiling import helper, hot, summing
 
-#: Rows of the table of atoms, whose columns follow ``Seating.order``. Each level's coefficient comes after these.
-_SIZE, _SCRATCH, _CONSTANT, _LEVELS = range(4)
-#: Loops over a multiple of this many places leave no remainder for scalar code.
-_LANES = 4
-
-
-@kernel
-def table_for(slots: int, levels: int) -> ndarray:
-    """Its rows are padded to whole vectors."""
-    return np.zeros((_LEVELS + levels, slots + _LANES))
+#: Rows of ``State.table``, whose columns follow ``Seating.order``. Each level's coefficient comes after these.
+_SIZE, _CONSTANT, _LEVELS = range(3)
 
 
 @helper
@@ -29,9 +22,9 @@ def _enter(table: ndarray, atoms: Atoms, slot: int, place: int, size: float) -> 
 
 
 @summing
-def _weigh(table: ndarray, squares: ndarray, width: int, shift: float) -> float:
-    """Into the scratch row: each size times its likelihood, over ``exp(shift)``. Returns their sum."""
-    weights, sizes, constant, total = table[_SCRATCH], table[_SIZE], table[_CONSTANT], 0.0
+def _weigh(weights: ndarray, table: ndarray, squares: ndarray, width: int, shift: float) -> float:
+    """Each size times its likelihood, over ``exp(shift)``. Returns their sum."""
+    sizes, constant, total = table[_SIZE], table[_CONSTANT], 0.0
     for place in range(np.uint64(width)):
         weights[place] = constant[place] - shift
     for level in range(squares.size):
@@ -44,33 +37,32 @@ def _weigh(table: ndarray, squares: ndarray, width: int, shift: float) -> float:
     return total
 
 
+@helper
+def weigh_clusters(state: State, seating: Seating, voxel: int, concentration: float) -> float:
+    """For voxels in turn, once ``state.squares`` holds their residuals' sums of squares.
+
+    Unless a cluster has closed, the table needs only the sizes that this voxel and the last one changed.
+    """
+    table, atoms, squares, order = state.table, state.atoms, state.squares[voxel], seating.order
+    slot, occupied = seating.labels[voxel], seating.occupied[0]
+    if voxel and seating.members[slot]:
+        for changed in (seating.labels[voxel - 1], slot):
+            table[_SIZE, seating.place[changed]] = seating.members[changed]
+    else:
+        table[_SIZE] = 0.0
+        for place in range(occupied):
+            _enter(table, atoms, order[place], place, seating.members[order[place]])
+    if occupied < order.size:
+        _enter(table, atoms, order[occupied], occupied, concentration)
+    last, shift = min(occupied, order.size - 1), noise_log_likelihood(atoms, slot, squares)
+    total = _weigh(seating.weights, table, squares, (last + LANES) // LANES * LANES, shift)
+    if total > 1e200:  # some cluster is so much likelier than its own that the weights were capped
+        for place in range(last + 1):
+            shift = max(shift, noise_log_likelihood(atoms, order[place], squares))
+        total = _weigh(seating.weights, table, squares, last + 1, shift)
+    return total
+
+
 @hot
-def reseat_voxels(
-    seating: Seating, atoms: Atoms, squares: ndarray, concentration: float, table: ndarray, rng: Generator
-) -> None:
-    """An empty slot's atom is a draw from the base measure already, so it serves as the auxiliary one."""
-    order, sizes, weights = seating.order, table[_SIZE], table[_SCRATCH]
-    for voxel in range(seating.labels.size):
-        slot = seating.labels[voxel]
-        alone = unseat(seating, voxel)
-        occupied = seating.occupied[0]
-        if alone or not voxel:
-            sizes[:] = 0.0
-            for place in range(occupied):
-                _enter(table, atoms, order[place], place, seating.members[order[place]])
-        if not alone:
-            sizes[seating.place[slot]] = seating.members[slot]
-            offer_empty_slot(seating, rng)
-        if occupied < order.size:
-            _enter(table, atoms, order[occupied], occupied, concentration)
-        last, shift = min(occupied, order.size - 1), noise_log_likelihood(atoms, slot, squares[voxel])
-        total = _weigh(table, squares[voxel], (last + _LANES) // _LANES * _LANES, shift)
-        if total > 1e200:  # some cluster is so much likelier than its own that the weights were capped
-            for place in range(last + 1):
-                shift = max(shift, noise_log_likelihood(atoms, order[place], squares[voxel]))
-            total = _weigh(table, squares[voxel], last + 1, shift)
-        left, chosen = total * rng.random(), 0
-        while chosen < last and left >= weights[chosen]:
-            left, chosen = left - weights[chosen], chosen + 1
-        seat(seating, voxel, order[chosen])
-        sizes[chosen] = seating.members[order[chosen]]
+def reseat_voxels(state: State, concentration: float, rng: Generator) -> None:
+    reseat(state.seating, concentration, weigh_clusters, keep_atom, state, rng)

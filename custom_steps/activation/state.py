@@ -1,23 +1,23 @@
 """The single-subject fMRI model as its kernels see it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps import ising_parameters
-from spatialzoo.custom_steps.activation.delay_proposals import NO_GUIDES
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.activation.noise_clusters import Atoms, atoms_of
 from spatialzoo.custom_steps.activation.pooled_delays import PRECISION, TYPICAL, set_pool
-from spatialzoo.custom_steps.ising_parameters import NO_NORMALISER, IsingParameters
-from spatialzoo.custom_steps.neal_algorithm8.kernel import Seating, seating_of
-from spatialzoo.models.activation.priors import DelayPrior
-from spatialzoo.models.activation.voxels import Voxels, Work, work_for
+from spatialzoo.custom_steps.core import ising_parameters
+from spatialzoo.custom_steps.core.ising_parameters import NO_NORMALISER, IsingParameters
+from spatialzoo.custom_steps.fmri.delay_proposals import NO_GUIDES
+from spatialzoo.custom_steps.neal_algorithm8.kernel import LANES, Seating, seating_of
+from spatialzoo.models.activation.problem import Activation
 from spatialzoo.models.distributions.ising_normaliser import Normaliser
-from spatialzoo.numerics.compiling import hot
+from spatialzoo.models.fmri.priors import DelayPrior
+from spatialzoo.models.fmri.voxels import Voxels, Work, work_for
 from spatialzoo.numerics.neighbours import Neighbours, flatten
-from spatialzoo.values import Values
 
 
 class Given(NamedTuple):
@@ -35,7 +35,7 @@ class Given(NamedTuple):
 class State(NamedTuple):
     """``gamma``, ``beta`` and ``tally``, which adds up gamma, are conditions by voxels.
 
-    ``squares`` is scratch, voxels by levels. Only the fast sampler has ``guides``.
+    ``squares``, voxels by levels, ``table`` and ``work`` are scratch. Only the fast sampler has ``guides``.
     """
 
     gamma: ndarray
@@ -44,6 +44,7 @@ class State(NamedTuple):
     seating: Seating
     atoms: Atoms
     squares: ndarray
+    table: ndarray  # see reseating
     work: Work
     guides: ndarray
     tally: ndarray
@@ -54,21 +55,15 @@ class State(NamedTuple):
 class Layout:
     """A problem's constants and scratch space, and the way between its values and a ``State``."""
 
-    def __init__(self, problem: Any) -> None:
-        voxels, graph, self.noise_prior = (
-            problem.voxels,
-            flatten(problem.links.adjacency),
-            problem.priors.noise,
-        )
-        self.learned = learned = problem.learned_ising
-        ising, normaliser = (
-            ((0.0, 0.0), learned.normaliser) if learned else (problem.priors.ising, NO_NORMALISER)
-        )
+    def __init__(self, problem: Activation) -> None:
+        voxels, self.noise_prior, self.learned = problem.voxels, problem.priors.noise, problem.learned_ising
+        ising = (0.0, 0.0) if self.learned else problem.priors.ising
+        normaliser = self.learned.normaliser if self.learned else NO_NORMALISER
+        graph, variance = flatten(problem.links.adjacency), problem.slab_sd**2
         delays = DelayPrior.within(voxels.low, voxels.high)
-        self.given = Given(
-            voxels, graph, ising, problem.slab_sd**2, problem.concentration, normaliser, delays
-        )
-        self._scratch = np.empty_like(voxels.yy), work_for(voxels)
+        self.given = Given(voxels, graph, ising, variance, problem.concentration, normaliser, delays)
+        table = np.zeros((2 + voxels.counts.size, problem.slots + LANES))
+        self._scratch = np.empty_like(voxels.yy), table, work_for(voxels)
         indicators = voxels.xy[..., 0].size
         self.usual_sweeps = max(min(2000 // indicators, 8), min(300 // indicators, 30), 1)
 
@@ -76,25 +71,17 @@ class Layout:
         """It shares the values' arrays, but for the effects."""
         gamma, psi = np.atleast_2d(values["gamma"]), values["psi_atom"]
         atoms = atoms_of(psi, values["alpha_atom"], self.given.voxels.counts, self.noise_prior)
-        noise = seating_of(values["cluster"], psi.size), atoms
+        seating = seating_of(values["cluster"], psi.size)
         pool = np.zeros(3)
         if "typical_delay" in values:
-            set_pool(
-                pool, self.given.delay_prior, float(values["typical_delay"]), float(values["delay_spread"])
-            )
-        return State(
-            gamma,
-            gamma * values["slab"],
-            values["lambda"],
-            *noise,
-            *self._scratch,
-            guides,
-            np.zeros(gamma.shape),
-            ising_parameters.parameters_of(values, self.learned)
-            if self.learned
-            else ising_parameters.fixed_parameters(self.given.ising, len(gamma)),
-            pool,
-        )
+            typical, spread = float(values["typical_delay"]), float(values["delay_spread"])
+            set_pool(pool, self.given.delay_prior, typical, spread)
+        if self.learned:
+            ising = ising_parameters.parameters_of(values, self.learned)
+        else:
+            ising = ising_parameters.fixed_parameters(self.given.ising, len(gamma))
+        effects, delay, tally = gamma * values["slab"], values["lambda"], np.zeros(gamma.shape)
+        return State(gamma, effects, delay, seating, atoms, *self._scratch, guides, tally, ising, pool)
 
     def store(self, state: State, values: Values, visits: int, rng: Generator) -> Values:
         """The slabs of inactive voxels were integrated out, and are drawn anew. Returns the tally's mean."""
@@ -105,11 +92,3 @@ class Layout:
         if "typical_delay" in values:
             values.update(typical_delay=state.pool[TYPICAL], delay_spread=state.pool[PRECISION] ** -0.5)
         return {"p_active": state.tally.reshape(values["gamma"].shape) / visits}
-
-
-@hot
-def tally_indicators(state: Any, given: Any) -> None:
-    """For either fMRI model."""
-    for field in range(len(state.tally)):
-        for voxel in range(state.tally.shape[1]):
-            state.tally[field, voxel] += state.gamma[field, voxel]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from spatialzoo.custom_steps.core.loops import Kernel
 from spatialzoo.numerics.compiling import helper, hot, kernel, made
 from spatialzoo.numerics.draws import accepts
 
@@ -39,11 +40,8 @@ def propose(n_on: int, n_sites: int, rng: Generator) -> tuple[int, int, float]:
     if move == 2:
         return add, delete, 0.0
     choices = (n_sites - n_on) / (n_on + 1) if move == 0 else n_on / (n_sites - n_on + 1)
-    return (
-        add,
-        delete,
-        math.log(choices * move_probability(n_on + 1 - 2 * move, n_sites) / move_probability(n_on, n_sites)),
-    )
+    back = move_probability(n_on + 1 - 2 * move, n_sites)
+    return add, delete, math.log(choices * back / move_probability(n_on, n_sites))
 
 
 @hot
@@ -77,7 +75,7 @@ class Switches(NamedTuple):
 
 
 @cache
-def compiled_sweep(conditional: Switches) -> Callable[[Any, Any, Generator], float]:
+def compiled_sweep(conditional: Switches) -> Kernel:
     """The moves over a conditional. The kernel returns their acceptance rate.
 
     A swap is scored one switch after the other, deletion first. That gives the joint ratio even for neighbours,

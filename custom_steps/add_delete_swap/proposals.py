@@ -29,9 +29,8 @@ class Proposals(NamedTuple):
 
 
 def first_proposals(n_effects: int, n_sites: int) -> Proposals:
-    return Proposals(
-        np.zeros((2, n_effects, n_sites)), np.eye(n_effects)[..., None] * np.ones((2, 1, 1, n_sites))
-    )
+    root = np.eye(n_effects)[..., None] * np.ones((2, 1, 1, n_sites))
+    return Proposals(np.zeros((2, n_effects, n_sites)), root)
 
 
 def refit(proposals: Proposals, local: Local, rounds: int) -> None:
@@ -109,7 +108,7 @@ def offer(
             old = place[axis]
             new = old + scale * rng.standard_normal() if scale < 0 else scale * _heavy_tailed(rng)
             if scale > 0:
-                width = _FREEDOM * scale**2
+                width = _FREEDOM * scale**2.0
                 slack[site] += (_FREEDOM + 1) / 2 * math.log((width + new * new) / (width + old * old))
             for row in range(axis, len(effects)):
                 effects[row, site] += (new - old) * proposals.root[on[site], row, axis, site]

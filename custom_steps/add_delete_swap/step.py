@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.add_delete_swap.kernel import Switches, compiled_sweep
-from spatialzoo.custom_steps.add_delete_swap.surrogates import Linearised, Sites, Tabulated
+from spatialzoo.custom_steps.add_delete_swap.surrogates import Linearised, Tabulated
 from spatialzoo.custom_steps.conditionals.indicators import IndicatorTerms
 from spatialzoo.custom_steps.conditionals.terms import Terms
-from spatialzoo.custom_steps.interweaving import Parameters
-from spatialzoo.custom_steps.moves import Move, continuous
-from spatialzoo.custom_steps.schemes import ClosedForm
+from spatialzoo.custom_steps.core.interweaving import Parameters
+from spatialzoo.custom_steps.core.moves import Move, Variables, continuous
+from spatialzoo.custom_steps.core.schemes import ClosedForm
 from spatialzoo.errors import InputError
-from spatialzoo.values import Values
 
 
 class AddDeleteSwap(Move):
@@ -48,12 +49,12 @@ class AddDeleteSwap(Move):
 
     def __init__(
         self,
-        indicators: Any,
-        effects: Any = None,
+        indicators: TensorVariable,
+        effects: Variables | None = None,
         *,
-        parameters: Any = (),
+        parameters: Variables = (),
         sweeps: int = 1,
-        model: Any = None,
+        model: pm.Model | None = None,
         conditional: ClosedForm | None = None,
     ) -> None:
         model = pm.modelcontext(model)
@@ -80,7 +81,7 @@ class AddDeleteSwap(Move):
         for number in range(rounds):
             on = indicators.ravel().astype(np.int64)
             effects = np.array(fields, float).reshape(len(fields), on.size)
-            surrogate = kind(self.terms, self, point, Sites(on, effects), number == 0)
+            surrogate = kind(self.terms, self, point, (on, effects), number == 0)
             rates += [surrogate.sweep() for _ in range(self.sweeps // rounds)]
             for field, row in zip((indicators, *fields), (on, *effects), strict=True):
                 field.flat = row

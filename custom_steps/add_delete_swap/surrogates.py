@@ -7,29 +7,25 @@ reversible for it, so one Metropolis test on what it leaves out makes a whole bl
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.add_delete_swap import proposals, tables
 from spatialzoo.custom_steps.add_delete_swap.kernel import compiled_sweep
 from spatialzoo.custom_steps.add_delete_swap.proposals import Proposals
 from spatialzoo.custom_steps.add_delete_swap.tables import HEIGHT, MEAN, OFFSET, PRECISION, SLOPE, Field
-from spatialzoo.custom_steps.base import SweepStep
 from spatialzoo.custom_steps.conditionals.indicators import IndicatorTerms
-from spatialzoo.custom_steps.loops import cached
-from spatialzoo.values import Values
+from spatialzoo.custom_steps.core.base import SweepStep
+from spatialzoo.custom_steps.core.loops import cached
 
 #: While tuning, blocks are lengthened or shortened until this share of them is accepted.
 _TARGET = 0.7
 _MOST_WALKS = 30
 
-
-class Sites(NamedTuple):
-    """``on`` is the flattened indicators, and ``effects`` has a row for each variable."""
-
-    on: np.ndarray
-    effects: np.ndarray
+#: The flattened indicators, and a row of effects for each variable.
+type Sites = tuple[np.ndarray, np.ndarray]
 
 
 class Surrogate(ABC):
@@ -40,7 +36,7 @@ class Surrogate(ABC):
     ) -> None:
         self.terms, self.step, self.rng, (self.on, self.effects) = terms, step, step.rng, sites
         self._local, self._tied = terms.local.at(point), None if terms.tied is None else terms.tied.at(point)
-        memory = step.memory
+        memory, self._ising = step.memory, terms.ising.parameters(point)
         if fresh := "centre" not in memory:
             memory |= proposals.first_proposals(*self.effects.shape)._asdict() | {"log_block": np.zeros(2)}
         self.proposals = Proposals(memory["centre"], memory["root"])
@@ -64,7 +60,7 @@ class Surrogate(ABC):
         return self._tied(*self.shaped(self.on, self.effects))
 
     def field(self, moves: int) -> Field:
-        return Field(self.terms.graph, self.terms.ising.parameters, moves)
+        return Field(self.terms.graph, self._ising, moves)
 
     def in_blocks(
         self, kind: int, move: Callable[[int, int], float], rest: Callable[[], float], *also: np.ndarray
@@ -73,17 +69,12 @@ class Surrogate(ABC):
 
         ``also`` holds any other arrays that the moves change. Returns the acceptance rate.
         """
-        state, log_block, n_sites = (
-            (self.on, self.effects, *also),
-            self.step.memory["log_block"],
-            self.on.size,
-        )
+        state, n_sites = (self.on, self.effects, *also), self.on.size
+        log_block = self.step.memory["log_block"]
         done, accepted, current = 0, 0.0, rest()
         while done < n_sites:
-            length, before = (
-                min(int(np.exp(log_block[kind])), n_sites - done),
-                [array.copy() for array in state],
-            )
+            length = min(int(np.exp(log_block[kind])), n_sites - done)
+            before = [array.copy() for array in state]
             rate, chance = move(done, length), 1.0
             if not all(map(np.array_equal, state[:2], before)):
                 proposed = rest()
@@ -110,6 +101,9 @@ class Tabulated(Surrogate):
         super().__init__(*arguments)
         self.here = self.local(self.on, self.effects)
 
+    def _rest(self) -> float:
+        return float(self.tied()[0])
+
     def sweep(self) -> float:
         start, held, log_odds = self.on.copy(), self.effects.copy(), self.step.memory["log_jacobian"].copy()
         # The fits may be stale, and some effects need no carrying.
@@ -128,11 +122,7 @@ class Tabulated(Surrogate):
             self.effects[...] = np.where(self.on == start, held, offered)
             return rate
 
-        rate = (
-            self.in_blocks(0, move, lambda: float(self.tied()[0]))
-            if self._tied
-            else move(0, start.size // 8 + 8)
-        )
+        rate = self.in_blocks(0, move, self._rest) if self._tied else move(0, start.size // 8 + 8)
         self.here = np.where(self.on == start, self.here, there)
         every = np.arange(len(self.effects))
         for axes in [*every[:, None], *[every] * (every.size > 1)]:
@@ -157,7 +147,7 @@ class Tabulated(Surrogate):
             held[:, sites], self.here[sites] = offered[:, sites], there[sites]
             return 1.0
 
-        self.in_blocks(1, move, lambda: float(self.tied()[0]), self.here)
+        self.in_blocks(1, move, self._rest, self.here)
 
 
 class Linearised(Surrogate):
@@ -181,17 +171,13 @@ class Linearised(Surrogate):
         weight = np.maximum(-np.nan_to_num(curvature, posinf=0.0, neginf=0.0), 0.0)
         effect = effects[0] if len(effects) else np.zeros(on.size)
         fitted = np.stack([self._fit(state) for state in (0, 1)])
-        self.state = tables.Regression(
-            on[None], effect, effect.copy(), fitted, np.ascontiguousarray(design), weight, weight.copy()
-        )
+        design = np.ascontiguousarray(design)
+        self.state = tables.Regression(on[None], effect, effect.copy(), fitted, design, weight, weight.copy())
 
     def _fit(self, on: int) -> np.ndarray:
         """A parabola through three points of each site's terms, and a line through two of its coefficient."""
-        centre, sd, fitted = (
-            self.proposals.centre[on],
-            self.proposals.root[on].sum(axis=1),
-            np.zeros((self.on.size, 5)),
-        )
+        centre, sd = self.proposals.centre[on], self.proposals.root[on].sum(axis=1)
+        fitted = np.zeros((self.on.size, 5))
         (low, _), (middle, at), (high, beyond) = (
             self._local(*self.shaped(np.full(self.on.size, on), centre + place * sd)) for place in (-1, 0, 1)
         )

@@ -95,18 +95,22 @@ def _column(state: Regression, site: int) -> tuple[float, float]:
     score, information, column = 0.0, 0.0, state.design[site]
     for row in range(column.size):
         score += column[row] * state.score[row]
-        information += column[row] ** 2 * state.weight[row]
+        information += column[row] ** 2.0 * state.weight[row]
     return score + information * _coefficient(state, site), information
 
 
 @helper
 def _posterior(own: ndarray, score: float, information: float) -> tuple[float, float, float]:
     """In one state of a site: its log evidence, and its effect's mean and precision."""
-    precision = own[PRECISION] + information * own[SLOPE] ** 2
+    precision = own[PRECISION] + information * own[SLOPE] ** 2.0
     at_mean = own[OFFSET] + own[SLOPE] * own[MEAN]
     pull = own[SLOPE] * (score - information * at_mean)
     evidence = own[HEIGHT] + at_mean * (score - information * at_mean / 2)
-    return evidence + (pull**2 / precision - math.log(precision)) / 2, own[MEAN] + pull / precision, precision
+    return (
+        evidence + (pull**2.0 / precision - math.log(precision)) / 2,
+        own[MEAN] + pull / precision,
+        precision,
+    )
 
 
 @helper

@@ -1,20 +1,14 @@
 """The boundaries model's fused samplers."""
 
-from typing import Any, ClassVar
-
 import numpy as np
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep
 
-from spatialzoo.custom_steps.base import SweepStep
-from spatialzoo.custom_steps.boundaries.collapsed_gibbs import fast_sweeps
+from spatialzoo.core.values import Values
+from spatialzoo.custom_steps.boundaries import state as boundaries
+from spatialzoo.custom_steps.boundaries.collapsed_gibbs import ardp_sweeps, fast_sweeps
 from spatialzoo.custom_steps.boundaries.potts.step import ArealInterweaved
-from spatialzoo.custom_steps.boundaries.state import (
-    given_of,
-    levels_and_scalars,
-    state_of,
-    store,
-    store_levels_and_scalars,
-)
-from spatialzoo.custom_steps.boundaries.tempering import tempered_sweeps
+from spatialzoo.custom_steps.core.base import Stats, SweepStep, stats_with
 from spatialzoo.custom_steps.truncated_stick_breaking.change_points import cuts_of
 from spatialzoo.custom_steps.truncated_stick_breaking.tempering import (
     Replicas,
@@ -23,19 +17,17 @@ from spatialzoo.custom_steps.truncated_stick_breaking.tempering import (
     respace,
 )
 from spatialzoo.errors import InputError
+from spatialzoo.models.core.identity import problem_of
 from spatialzoo.models.distributions.label_prior import sticks_of
-from spatialzoo.models.identity import problem_of
-from spatialzoo.values import Values
 
 
-def fast_steps(model: Any, sweeps: int | None = None, rungs: int | None = None) -> list[Any]:
-    if problem_of(model).prior.kind == "ardp":
+def fast_steps(model: pm.Model, sweeps: int | None = None, rungs: int | None = None) -> list[BlockedStep]:
+    kind = problem_of(model).prior.kind
+    if kind == "ardp":
         return [BoundariesTempered(model, sweeps, rungs)]
     if rungs is not None:
         raise InputError("The 'fast' sampler of this model has no option 'rungs': only ARDP is tempered.")
-    return [
-        (ArealInterweaved if problem_of(model).prior.kind == "potts" else BoundariesCollapsed)(model, sweeps)
-    ]
+    return [(ArealInterweaved if kind == "potts" else BoundariesCollapsed)(model, sweeps)]
 
 
 class BoundariesCollapsed(SweepStep):
@@ -43,15 +35,15 @@ class BoundariesCollapsed(SweepStep):
 
     name = "boundaries_collapsed"
 
-    def __init__(self, model: Any, sweeps: int | None) -> None:
-        self.given, self.prior = given_of(problem_of(model)), problem_of(model).prior
+    def __init__(self, model: pm.Model, sweeps: int | None) -> None:
+        self.given, self.prior = boundaries.given_of(problem_of(model)), problem_of(model).prior
         usual = max(min(len(self.prior.graph) // 2, 10_000 // len(self.prior.graph)), 10)
         super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
 
-    def update(self, values: Values, point: Values) -> dict[str, Any]:
-        state = state_of(values, self.given, self.prior)
+    def update(self, values: Values, point: Values) -> Stats:
+        state = boundaries.state_of(values, self.given, self.prior)
         fast_sweeps(state, self.given, self.sweeps, self.rng)
-        store(state, values)
+        boundaries.store(state, values)
         self.averages = {"p_boundary": state.tally / self.sweeps}
         return {"accept": 1.0}
 
@@ -63,12 +55,10 @@ class BoundariesTempered(SweepStep):
     """
 
     name = "boundaries_tempered"
-    stats_dtypes_shapes: ClassVar[dict[str, Any]] = SweepStep.stats_dtypes_shapes | {
-        "round_trips": (np.int64, [])
-    }
+    stats_dtypes_shapes = stats_with(round_trips=np.int64)
 
-    def __init__(self, model: Any, sweeps: int | None, rungs: int | None) -> None:
-        self.given = given_of(problem_of(model))
+    def __init__(self, model: pm.Model, sweeps: int | None, rungs: int | None) -> None:
+        self.given = boundaries.given_of(problem_of(model))
         self.rungs, n_areas = checked_rungs(rungs, self.given.outcome.y.size), self.given.outcome.y.size
         usual = int(np.clip(min(n_areas // 2, 60_000 // (n_areas * self.rungs)), 8, 100))
         super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
@@ -77,29 +67,21 @@ class BoundariesTempered(SweepStep):
         return ladder_of(self._replica(values), self.rungs)
 
     def _replica(self, values: Values) -> Values:
-        (level, scalars), field = levels_and_scalars(values), values["gamma"] / self.given.prior.sd
-        return {
-            "field": field,
-            "cuts": cuts_of(values["V"]),
-            "level": level,
-            "beta": values["beta"],
-            "scalars": scalars,
-        }
+        (level, scalars), field = boundaries.levels_and_scalars(values), values["gamma"] / self.given.prior.sd
+        cuts = cuts_of(values["V"])
+        return {"field": field, "cuts": cuts, "level": level, "beta": values["beta"], "scalars": scalars}
 
-    def update(self, values: Values, point: Values) -> dict[str, Any]:
+    def update(self, values: Values, point: Values) -> Stats:
         replicas, tally = Replicas(**self.memory), np.zeros(len(self.given.edges))
         for name, value in self._replica(values).items():
             self.memory[name][replicas.at_rung[0]] = value
         before = replicas.rejections.sum()
-        trips = tempered_sweeps(replicas, self.given, tally, self.sweeps, self.rng)
+        trips = ardp_sweeps(replicas, self.given, tally, self.sweeps, self.rng)
         accept = 1 - (replicas.rejections.sum() - before) / (self.sweeps * max(self.rungs - 1, 1))
         cold = replicas.at_rung[0]
-        values.update(
-            gamma=replicas.field[cold] * self.given.prior.sd,
-            V=sticks_of(replicas.cuts[cold]),
-            beta=replicas.beta[cold].copy(),
-        )
-        store_levels_and_scalars(replicas.level[cold], replicas.scalars[cold], values)
+        values["gamma"] = replicas.field[cold] * self.given.prior.sd
+        values.update(V=sticks_of(replicas.cuts[cold]), beta=replicas.beta[cold].copy())
+        boundaries.store_levels_and_scalars(replicas.level[cold], replicas.scalars[cold], values)
         if self.is_time_to_learn and self.iteration >= 8:
             respace(replicas)
         self.averages = {"p_boundary": tally / self.sweeps}

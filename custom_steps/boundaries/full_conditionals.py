@@ -7,13 +7,8 @@ from numpy.random import Generator
 
 from spatialzoo.custom_steps.boundaries.regression import draw_noise, refresh_areas, walk_beta
 from spatialzoo.custom_steps.boundaries.state import Given, State, count_boundaries
-from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import (
-    ATOM_PRECISION,
-    Fit,
-    area_log_likelihood,
-    curve_at,
-    refresh_curves,
-)
+from spatialzoo.custom_steps.truncated_stick_breaking import likelihood
+from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import ATOM_PRECISION, Fit
 from spatialzoo.custom_steps.truncated_stick_breaking.state import Labelling
 from spatialzoo.numerics.compiling import hot, kernel
 from spatialzoo.numerics.draws import accepts
@@ -29,7 +24,7 @@ def walk_coefficients(state: State, given: Given, rng: Generator) -> float:
     accepted = walk_beta(given.outcome, fit, labels, BETA_STEP * rng.standard_normal(fit.beta.size), rng)
     if accepted:
         refresh_areas(given.outcome, fit)
-        refresh_curves(fit)
+        likelihood.refresh_curves(fit)
     return 1.0 * accepted
 
 
@@ -38,11 +33,12 @@ def walk_atoms(state: State, given: Given, rng: Generator) -> float:
     """Step 2. Given the labels the atoms are independent, so all are proposed in one pass."""
     fit, accepted = state.labelling.fit, 0
     level = fit.level + THETA_STEP * rng.standard_normal(fit.level.size)
-    curve = np.array([curve_at(fit.family, value) for value in level])
+    curve = np.array([likelihood.curve_at(fit.family, value) for value in level])
     moved = Fit(fit.family, level, fit.beta, fit.scalars, fit.offset, fit.slope, fit.weight, curve, fit.table)
-    gain = fit.scalars[ATOM_PRECISION] * ((fit.level - fit.beta[0]) ** 2 - (level - fit.beta[0]) ** 2) / 2
+    gain = fit.scalars[ATOM_PRECISION] * ((fit.level - fit.beta[0]) ** 2.0 - (level - fit.beta[0]) ** 2.0) / 2
     for area, atom in enumerate(state.labelling.sticks.labels):
-        gain[atom] += area_log_likelihood(moved, area, atom) - area_log_likelihood(fit, area, atom)
+        before = likelihood.area_log_likelihood(fit, area, atom)
+        gain[atom] += likelihood.area_log_likelihood(moved, area, atom) - before
     for atom in range(level.size):
         if accepts(gain[atom], rng):
             fit.level[atom], fit.curve[atom], accepted = level[atom], curve[atom], accepted + 1
@@ -54,10 +50,9 @@ def draw_atom_precision(state: State, given: Given, rng: Generator) -> float:
     """Step 5. It sums over the atoms, where the supplement sums over the areas."""
     fit, rate = state.labelling.fit, given.outcome.precision_rate
     for level in fit.level:
-        rate += (level - fit.beta[0]) ** 2 / 2
-    fit.scalars[ATOM_PRECISION] = (
-        rng.standard_gamma(given.outcome.precision_shape + fit.level.size / 2) / rate
-    )
+        rate += (level - fit.beta[0]) ** 2.0 / 2
+    shape = given.outcome.precision_shape + fit.level.size / 2
+    fit.scalars[ATOM_PRECISION] = rng.standard_gamma(shape) / rate
     return 1.0
 
 

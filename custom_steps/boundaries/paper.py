@@ -1,24 +1,25 @@
 """The supplement's sampler (Li, Banerjee, Hanson and McBean 2015, S1), corrected as in docs/corrections.md."""
 
-from typing import Any
-
 import numpy as np
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep
 
-from spatialzoo.custom_steps.base import SweepStep
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.boundaries import full_conditionals as kernels
 from spatialzoo.custom_steps.boundaries.state import State, given_of, state_of, store
-from spatialzoo.custom_steps.schemes import Block, ClosedForm, Scheme, blocks
+from spatialzoo.custom_steps.core.base import SweepStep
+from spatialzoo.custom_steps.core.schemes import ClosedForm, Scheme, block, blocks
 from spatialzoo.custom_steps.truncated_stick_breaking import TruncatedStickBreaking
-from spatialzoo.models.identity import problem_of
-from spatialzoo.values import Values
+from spatialzoo.models.boundaries.problem import Levels
+from spatialzoo.models.core.identity import problem_of
 
 
-def serves(problem: Any) -> bool:
+def is_the_papers(problem: Levels) -> bool:
     """The paper has no Potts prior."""
     return bool(problem.prior.kind != "potts")
 
 
-def paper_steps(model: Any, sweeps: int | None = None) -> list[Any]:
+def paper_steps(model: pm.Model, sweeps: int | None = None) -> list[BlockedStep]:
     scheme = BoundariesScheme(model, sweeps)
     areas = ClosedForm(scheme, kernels.labels_conditional)
     return [
@@ -33,7 +34,7 @@ def paper_steps(model: Any, sweeps: int | None = None) -> list[Any]:
 class BoundariesScheme(Scheme):
     tally = staticmethod(kernels.tally_boundaries)
 
-    def __init__(self, model: Any, sweeps: int | None) -> None:
+    def __init__(self, model: pm.Model, sweeps: int | None) -> None:
         self.prior = problem_of(model).prior
         cost, most = (1, 600) if self.prior.kind == "ardp" else (6, 100)
         usual = int(np.clip(20_000 // (cost * len(self.prior.graph)), 5, most))
@@ -47,17 +48,7 @@ class BoundariesScheme(Scheme):
         return {"p_boundary": state.tally / step.sweeps}
 
 
-class CoefficientWalk(Block):
-    updates, kernel = ("beta",), staticmethod(kernels.walk_coefficients)
-
-
-class AtomWalk(Block):
-    updates, kernel = ("theta",), staticmethod(kernels.walk_atoms)
-
-
-class AtomPrecisionGibbs(Block):
-    updates, kernel = ("atom_precision",), staticmethod(kernels.draw_atom_precision)
-
-
-class NoiseGibbs(Block):
-    updates, kernel = ("sigma2",), staticmethod(kernels.draw_noise_variance)
+CoefficientWalk = block("CoefficientWalk", kernels.walk_coefficients, "beta")
+AtomWalk = block("AtomWalk", kernels.walk_atoms, "theta")
+AtomPrecisionGibbs = block("AtomPrecisionGibbs", kernels.draw_atom_precision, "atom_precision")
+NoiseGibbs = block("NoiseGibbs", kernels.draw_noise_variance, "sigma2")

@@ -1,10 +1,11 @@
 """The boundaries model as its kernels see it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.boundaries.regression import Outcome, new_fit
 from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import (
     ATOM_PRECISION,
@@ -14,9 +15,10 @@ from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import (
     SIGMA2,
 )
 from spatialzoo.custom_steps.truncated_stick_breaking.state import Labelling, labelling_of, store_labelling
+from spatialzoo.models.boundaries.areal import Areal
+from spatialzoo.models.boundaries.problem import Levels
 from spatialzoo.models.distributions.label_prior import FieldPrior, LabelPrior
 from spatialzoo.numerics.compiling import helper
-from spatialzoo.values import Values
 
 
 class Given(NamedTuple):
@@ -32,34 +34,25 @@ class State(NamedTuple):
     tally: ndarray
 
 
-def given_of(problem: Any) -> Given:
-    return Given(
-        outcome_of(problem), problem.prior.field_prior(problem.prior.concentration), problem.data.edges
-    )
+def given_of(problem: Levels) -> Given:
+    outcome, prior = outcome_of(problem), problem.prior
+    return Given(outcome, prior.field_prior(prior.concentration), problem.data.edges)
 
 
-def outcome_of(problem: Any) -> Outcome:
+def outcome_of(problem: Areal) -> Outcome:
     """Slopes step about their weighted mean, so that the overall level stays."""
     data, information = problem.data, problem.pooled()[1]
     covariates, beta_precision = np.ascontiguousarray(data.design[:, 1:]), (problem.beta_sd or np.inf) ** -2.0
     middle = np.average(covariates, axis=0, weights=information)
-    curvature = (covariates - middle).T * information @ (covariates - middle) + beta_precision * np.eye(
-        middle.size
-    )
+    centred = covariates - middle
+    curvature = centred.T * information @ centred + beta_precision * np.eye(middle.size)
     root = np.linalg.inv(np.linalg.cholesky(curvature)).T * 2.4 / np.sqrt(max(middle.size, 1))
+    stride = np.ascontiguousarray(np.vstack([-middle @ root, root]))
+    family = {"poisson": POISSON, "binomial": BINOMIAL, "gaussian": GAUSSIAN}[data.family]
     shape, rate = problem.settings.get("atom_precision_prior", (0.0, 0.0))
-    return Outcome(
-        {"poisson": POISSON, "binomial": BINOMIAL, "gaussian": GAUSSIAN}[data.family],
-        (data.y - data.centre) / data.scale,
-        data.size,
-        covariates,
-        np.ascontiguousarray(np.vstack([-middle @ root, root])),
-        beta_precision,
-        shape,
-        rate,
-        problem.noise_prior[0] + data.seen.size / 2 if data.free_noise else 0.0,
-        problem.noise_prior[1],
-    )
+    noise_shape = problem.noise_prior[0] + data.seen.size / 2 if data.free_noise else 0.0
+    priors = beta_precision, shape, rate, noise_shape, problem.noise_prior[1]
+    return Outcome(family, (data.y - data.centre) / data.scale, data.size, covariates, stride, *priors)
 
 
 def levels_and_scalars(values: Values) -> tuple[ndarray, ndarray]:
@@ -68,9 +61,8 @@ def levels_and_scalars(values: Values) -> tuple[ndarray, ndarray]:
 
 
 def store_levels_and_scalars(level: ndarray, scalars: ndarray, values: Values) -> None:
-    values.update(
-        theta=level - values["beta"][0], atom_precision=scalars[ATOM_PRECISION], sigma2=scalars[SIGMA2]
-    )
+    values["theta"] = level - values["beta"][0]
+    values.update(atom_precision=scalars[ATOM_PRECISION], sigma2=scalars[SIGMA2])
 
 
 def state_of(values: Values, given: Given, prior: LabelPrior) -> State:

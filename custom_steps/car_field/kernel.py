@@ -44,11 +44,9 @@ class Sweep(NamedTuple):
 
 
 def new_sweep(n_sites: int, reflection: float, rng: Generator) -> Sweep:
-    uniform, normal, slack = (
-        rng.random(n_sites),
-        rng.standard_normal(n_sites),
-        rng.standard_exponential(n_sites),
-    )
+    uniform = rng.random(n_sites)
+    normal = rng.standard_normal(n_sites)
+    slack = rng.standard_exponential(n_sites)
     accepted, on = np.ones(n_sites, np.bool_), np.empty(n_sites, np.int64)
     return Sweep(reflection, uniform, normal, slack, accepted, on, np.empty(n_sites), np.empty(n_sites))
 
@@ -59,13 +57,11 @@ def parabolas(heights: ndarray, about: ndarray, spacing: ndarray) -> ndarray:
     fitted = np.zeros((about.size, len(heights) // 3, 3))
     for site in range(about.size):
         for state in range(fitted.shape[1]):
-            low, middle, high = (
-                heights[3 * state, site],
-                heights[3 * state + 1, site],
-                heights[3 * state + 2, site],
-            )
+            low = heights[3 * state, site]
+            middle = heights[3 * state + 1, site]
+            high = heights[3 * state + 2, site]
             if math.isfinite(low + middle + high):
-                precision = max(2 * middle - low - high, 0.0) / spacing[site] ** 2
+                precision = max(2 * middle - low - high, 0.0) / spacing[site] ** 2.0
                 slope = (high - low) / (2 * spacing[site]) + precision * about[site]
                 fitted[site, state, SLOPE], fitted[site, state, PRECISION] = slope, precision
                 fitted[site, state, HEIGHT] = middle - about[site] * (slope - precision * about[site] / 2)
@@ -83,7 +79,7 @@ def make_offers(
 ) -> None:
     """The indicator with the field integrated out; then the field, whose standardised residual is over-relaxed."""
     on, field, graph, last = on.copy(), field.copy(), prior.graph, fitted.shape[1] - 1
-    totals, refresh = set_totals(graph, field), math.sqrt(1 - sweep.reflection**2)
+    totals, refresh = set_totals(graph, field), math.sqrt(1 - sweep.reflection**2.0)
     for site in order:
         old, beside = field[site], neighbour_sum(graph, field, site)
         if graph.n_sets:
@@ -92,13 +88,10 @@ def make_offers(
         pull_off, pull_on = pull + fitted[site, 0, SLOPE], pull + fitted[site, last, SLOPE]
         sd_off = 1 / math.sqrt(stiffness + fitted[site, 0, PRECISION])
         sd_on = 1 / math.sqrt(stiffness + fitted[site, last, PRECISION])
-        mean_off, mean_on, offered = pull_off * sd_off**2, pull_on * sd_on**2, 0
+        mean_off, mean_on, offered = pull_off * sd_off**2.0, pull_on * sd_on**2.0, 0
         if last:
-            log_odds = (
-                fitted[site, 1, HEIGHT]
-                - fitted[site, 0, HEIGHT]
-                + (pull_on * mean_on - pull_off * mean_off) / 2
-            )
+            log_odds = fitted[site, 1, HEIGHT] - fitted[site, 0, HEIGHT]
+            log_odds += (pull_on * mean_on - pull_off * mean_off) / 2
             log_odds += log_prior_odds(prior.links, on, site, prior.ising)
             offered = sweep.uniform[site] * (sd_on + sd_off * math.exp(min(-log_odds, 700.0))) < sd_on
         residual = (old - mean_on) / sd_on if on[site] else (old - mean_off) / sd_off

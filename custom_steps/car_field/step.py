@@ -1,23 +1,23 @@
 """``CarField``: a generalized CAR field, under any likelihood that takes its sites one at a time."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
+from pytensor.tensor import TensorVariable
 
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.car_field import kernel
 from spatialzoo.custom_steps.car_field.transport import MOST_TERMS, transport
 from spatialzoo.custom_steps.conditionals.car_terms import CarTerms
 from spatialzoo.custom_steps.conditionals.terms import Terms, parameter_reader
-from spatialzoo.custom_steps.interweaving import Parameters
-from spatialzoo.custom_steps.moves import Move, continuous
+from spatialzoo.custom_steps.core.interweaving import Parameters
+from spatialzoo.custom_steps.core.moves import Move, Variables, continuous
 from spatialzoo.errors import InputError
 from spatialzoo.models.distributions.chebyshev import terms_needed
 from spatialzoo.numerics.neighbours import colour_order, flatten
-from spatialzoo.values import Values
 
 
 class CarField(Move):
@@ -44,7 +44,13 @@ class CarField(Move):
     name = "car_field"
 
     def __init__(
-        self, field: Any, indicators: Any = None, *, parameters: Any = (), sweeps: int = 5, model: Any = None
+        self,
+        field: TensorVariable,
+        indicators: TensorVariable | None = None,
+        *,
+        parameters: Variables = (),
+        sweeps: int = 5,
+        model: pm.Model | None = None,
     ) -> None:
         model, self.field, self.indicators = pm.modelcontext(model), field, indicators
         if field not in model.free_RVs or not hasattr(field.tag, "car"):
@@ -68,7 +74,7 @@ class CarField(Move):
             heights.append(graph_replace(sites.graph, at, strict=False))
         self._heights = terms.compiled([about, spacing], [pt.stack(heights)])
         self._local = terms.compiled(sites.values, [sites.graph])
-        self._ising = flatten(sites.ising.weights), sites.ising.parameters
+        self._ising, self._links = sites.ising, flatten(sites.ising.weights)
         self._prior = parameter_reader(terms, self.field.owner.inputs[-2:])
         self.parameters = Parameters(terms, self.small, [self.field]) if self.small else None
 
@@ -102,7 +108,8 @@ class CarField(Move):
         about, spacing, local = self.memory["about"], 1.5 * self.memory["spread"], self._local.at(point)
         fitted = kernel.parabolas(self._heights.at(point)(about, spacing)[0], about, spacing)
         rho, variance = (value.item() for value in self._prior(point))
-        prior = kernel.Prior(self.precision.neighbours, self.precision.diagonal, rho, variance, *self._ising)
+        ising = self._links, self._ising.parameters(point)
+        prior = kernel.Prior(self.precision.neighbours, self.precision.diagonal, rho, variance, *ising)
         # Where the surrogate is poor, a site can stick in its tail. Short steps get it out.
         reflection = 0.9 if self.memory["accept"] > 0.9999 else (0.9, 0.7, 0.0, -0.9)[self.rng.integers(4)]
         sweep, switched = kernel.new_sweep(field.size, reflection, self.rng), self.indicators is not None
@@ -114,16 +121,13 @@ class CarField(Move):
 
     def _carried(self, here: Values, there: Values) -> np.ndarray | None:
         """The field that the same white noise gives at another point, if rho differs there and that is affordable."""
-        (rhos, variances), table = (
-            np.reshape([self._prior(here), self._prior(there)], (2, 2)).T,
-            self.precision.table,
-        )
+        rhos, variances = np.reshape([self._prior(here), self._prior(there)], (2, 2)).T
+        table = self.precision.table
         if rhos[0] == rhos[1] or not (table.lower < rhos[1] < table.upper and variances[1] > 0):
             return None
         spectrum = 1 / table.lower, 1 / table.upper
         if (terms := max(terms_needed(*spectrum, rho, 9.0) for rho in rhos)) > MOST_TERMS:
             return None
         graph, scale, field = self.precision.neighbours, self.precision.scale, here[self.vars[0].name]
-        return math.sqrt(variances[1] / variances[0]) * transport(
-            graph, scale, spectrum, tuple(rhos), terms, field
-        )
+        moved = transport(graph, scale, spectrum, tuple(rhos), terms, field)
+        return math.sqrt(variances[1] / variances[0]) * moved

@@ -12,15 +12,12 @@ from spatialzoo.numerics.neighbours import Neighbours
 #: Products with W that one proposal may cost.
 MOST_TERMS = 250
 
+type Pair = tuple[float, float]
+
 
 @kernel
 def transport(
-    graph: Neighbours,
-    scale: ndarray,
-    spectrum: tuple[float, float],
-    rhos: tuple[float, float],
-    terms: int,
-    field: ndarray,
+    graph: Neighbours, scale: ndarray, spectrum: Pair, rhos: Pair, terms: int, field: ndarray
 ) -> ndarray:
     """The field that the same white noise gives under the second rho. ``spectrum`` bounds M's eigenvalues."""
     low, high = spectrum

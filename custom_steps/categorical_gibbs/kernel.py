@@ -6,7 +6,7 @@ from numpy.random import Generator
 
 from spatialzoo.models.distributions.swendsen_wang import bond_clusters
 from spatialzoo.numerics.compiling import kernel
-from spatialzoo.numerics.draws import categorical
+from spatialzoo.numerics.draws import categorical, categorical_from_logs
 from spatialzoo.numerics.neighbours import Neighbours
 
 
@@ -37,9 +37,8 @@ def draw_potts_labels(
             logs = table[site].copy()
             for link in range(graph.start[site], graph.start[site + 1]):
                 logs[labels[graph.site[link]]] += coupling * graph.weight[link]
-            labels[site] = categorical(np.exp(logs - logs.max()), rng)
+            labels[site] = categorical_from_logs(logs, rng)
         _, members, starts = bond_clusters(graph, labels, coupling, rng)
         for number in range(starts.size - 1):
             sites = members[starts[number] : starts[number + 1]]
-            logs = table[sites].sum(axis=0)
-            labels[sites] = categorical(np.exp(logs - logs.max()), rng)
+            labels[sites] = categorical_from_logs(table[sites].sum(axis=0), rng)

@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
-from spatialzoo.custom_steps.atoms import Atoms
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.categorical_gibbs.kernel import draw_labels, draw_potts_labels
 from spatialzoo.custom_steps.conditionals.labels import LabelTerms
 from spatialzoo.custom_steps.conditionals.terms import Terms, parameter_reader
-from spatialzoo.custom_steps.moves import Move, continuous
+from spatialzoo.custom_steps.core.atoms import Atoms
+from spatialzoo.custom_steps.core.class_swaps import ClassSwaps
+from spatialzoo.custom_steps.core.moves import Move, Variables, continuous
 from spatialzoo.errors import InputError
 from spatialzoo.models.distributions.dirichlet_labels import number_of_labels
-from spatialzoo.values import Values
 
 
 def label_terms(terms: Terms, labels: Any) -> LabelTerms:
@@ -21,7 +23,9 @@ def label_terms(terms: Terms, labels: Any) -> LabelTerms:
         return LabelTerms(terms, terms.value(labels), labels.tag.potts.atoms, [labels.name])
     urn = hasattr(labels.tag, "urn")
     if not (urn or isinstance(labels.owner.op, pm.Categorical)) or labels not in terms.model.free_RVs:
-        raise InputError("CategoricalGibbs takes a free pm.Categorical, or models.dirichlet_labels.")
+        raise InputError(
+            "CategoricalGibbs takes a free pm.Categorical, models.Potts or models.dirichlet_labels."
+        )
     return LabelTerms(terms, terms.value(labels), number_of_labels(labels), [labels.name] * urn)
 
 
@@ -34,11 +38,14 @@ class CategoricalGibbs(Move):
     Parameters
     ----------
     labels
-        A free ``pm.Categorical``, or the variable that ``models.dirichlet_labels`` returned.
+        A free ``pm.Categorical`` or ``models.Potts``, or the variable that ``models.dirichlet_labels`` returned.
     atoms
         Continuous variables with a row for each value that a label can take. They are updated after the labels.
     parameters
         Small continuous variables, such as the atoms' scale, which are updated after the atoms.
+    swaps
+        Whether also to propose that two classes change places, with their ``atoms`` and any weights among the
+        ``parameters``. The chains need that to agree on classes whose priors differ, as under stick-breaking weights.
     sweeps
         The number of passes over the labels, ``atoms`` and ``parameters`` for each draw.
     model
@@ -46,21 +53,27 @@ class CategoricalGibbs(Move):
     """
 
     name = "categorical_gibbs"
+    claims = "potts"
 
     def __init__(
-        self, labels: Any, *, atoms: Any = (), parameters: Any = (), sweeps: int = 1, model: Any = None
+        self,
+        labels: TensorVariable,
+        *,
+        atoms: Variables = (),
+        parameters: Variables = (),
+        swaps: bool = False,
+        sweeps: int = 1,
+        model: pm.Model | None = None,
     ) -> None:
-        model, self.labels = pm.modelcontext(model), labels
+        model, self.labels, self.has_swaps = pm.modelcontext(model), labels, swaps
         self.named = continuous(model, atoms, "atoms"), continuous(model, parameters, "parameters")
         super().__init__(model, [labels, *self.named[0], *self.named[1]], sweeps, None, natural=False)
 
     def compile(self, terms: Terms) -> None:
         labels = label_terms(terms, self.labels)
-        self.doubt, self._table, self.atoms = (
-            labels.doubt,
-            labels.tabulator(),
-            Atoms(labels, *self.named, by_site=False),
-        )
+        self.doubt, self._table = labels.doubt, labels.tabulator()
+        self.atoms = Atoms(labels, *self.named, by_site=False)
+        self.swaps = ClassSwaps(labels, *self.named) if self.has_swaps and labels.n_labels > 1 else None
         # An urn's masses, or a Potts field's coupling.
         self._mass = parameter_reader(terms, [self.labels.owner.inputs[-1]]) if labels.prior else None
 
@@ -76,4 +89,6 @@ class CategoricalGibbs(Move):
             else:
                 draw_labels(rows, np.exp(table - table.max(axis=1, keepdims=True)), mass, self.rng)
             self.atoms.update(point, self)
+        if self.swaps is not None:
+            self.swaps.update(point, self.rng)
         return float(np.mean(labels != before))

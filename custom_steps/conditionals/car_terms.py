@@ -13,7 +13,7 @@ class CarTerms:
 
     def __init__(self, terms: Terms, field: Any, indicators: Any) -> None:
         n_sites, own = terms.size(field), [rv for rv in (indicators, field) if rv is not None]
-        self.ising, self.values = IsingPrior.of(indicators, n_sites), list(map(terms.value, own))
+        self.ising, self.values = IsingPrior(terms, indicators, n_sites), list(map(terms.value, own))
         #: Why the sites cannot be updated one by one, if they cannot.
         self.obstacle = ""
         if field.ndim != 1 or field.dtype != "float64" or terms.model.rvs_to_transforms[field] is not None:
@@ -22,12 +22,7 @@ class CarTerms:
             self.obstacle = f"{own[0].name!r} is not one switch for each site of {field.name!r}"
         else:
             local, tied, _ = terms.split(own, [field.name, *self.ising.names])
-            self.graph, self.obstacle, draw = (
-                by_site(local, n_sites),
-                ties(tied),
-                partial(random_state, terms, own),
-            )
-            if not tied and not terms.add_up(
-                self.graph, terms.total([field.name]), draw, self.ising.log_density
-            ):
+            self.graph, self.obstacle = by_site(local + self.ising.local, n_sites), ties(tied)
+            prior, draw = terms.total([field.name]), partial(random_state, terms, own)
+            if not tied and not terms.add_up(self.graph, prior, draw, self.ising.log_density):
                 self.obstacle = NOT_ADDING_UP

@@ -3,15 +3,16 @@
 ``pm.logp`` checks all of a parameter's elements at once. Deep inside a term, that would seem to tie the sites.
 """
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+import pymc as pm
 import pytensor.scalar as ps
 from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors, explicit_graph_inputs
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.basic import MakeVector, ScalarFromTensor
 from pytensor.tensor.elemwise import DimShuffle
 from pytensor.tensor.math import All
@@ -23,7 +24,7 @@ _ORDERS = {ps.GE: True, ps.GT: True, ps.LE: False, ps.LT: False}
 _TRIALS = np.sinh(np.linspace(-7.5, 7.5, 24))
 
 
-def conditions(checks: Any) -> Iterator[Any]:
+def conditions(checks: Iterable[TensorVariable]) -> Iterator[TensorVariable]:
     """The arrays, each of whose elements must be true, behind a check of parameters."""
     for check in checks:
         if check.owner and isinstance(check.owner.op, All | MakeVector | ScalarFromTensor):
@@ -32,14 +33,14 @@ def conditions(checks: Any) -> Iterator[Any]:
             yield check
 
 
-def without_idle_checks(graph: Any, model: Any) -> Any:
+def without_idle_checks(graph: TensorVariable, model: pm.Model) -> TensorVariable:
     """The graph, less its inner checks that only hold a variable to bounds which its transform keeps it within."""
     while idle := [v for v in ancestors([graph]) if v is not graph and _is_idle(v, model)]:
         graph = graph_replace(graph, {idle[0]: idle[0].owner.inputs[0]})
     return graph
 
 
-def _is_idle(variable: Any, model: Any) -> bool:
+def _is_idle(variable: TensorVariable, model: pm.Model) -> bool:
     if variable.owner is None or not isinstance(variable.owner.op, CheckParameterValue):
         return False
     for condition in conditions(variable.owner.inputs[1:]):
@@ -54,7 +55,7 @@ def _is_idle(variable: Any, model: Any) -> bool:
     return True
 
 
-def _range(variable: Any, model: Any) -> tuple[float, float]:
+def _range(variable: TensorVariable, model: pm.Model) -> tuple[float, float]:
     while variable.owner and isinstance(variable.owner.op, DimShuffle):
         variable = variable.owner.inputs[0]
     inputs = list(explicit_graph_inputs([variable]))
@@ -67,6 +68,6 @@ def _range(variable: Any, model: Any) -> tuple[float, float]:
             shape = model.initial_point(0)[inputs[0].name].shape
             with np.errstate(all="ignore"):
                 found = [both(np.full(shape, x, inputs[0].dtype)) for x in _TRIALS]
-            if all(np.array_equal(*pair) for pair in found):  # so it is the variable itself
+            if all(np.array_equal(one, other) for one, other in found):  # so it is the variable itself
                 return np.min(found), np.max(found)
     return -np.inf, np.inf

@@ -1,18 +1,21 @@
 """A function of some variables, with all that does not depend on them worked out once."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
-from pymc.pytensorf import compile as compile_graph
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors, toposort
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import DimShuffle
 
-from spatialzoo.values import Values
+from spatialzoo.core.values import Values
+from spatialzoo.models.tracing.functions import MOST_IF_HOT, OfPoint
+
+#: From the leading inputs, to the outputs.
+type Evaluate = Callable[..., list[np.ndarray]]
+type Graphs = Sequence[TensorVariable]
 
 
 class Compiled:
@@ -21,40 +24,28 @@ class Compiled:
     Holding them often reduces a term to its sufficient statistics, so that a call costs nothing that grows.
     """
 
-    def __init__(self, values: Sequence[Any], leading: Sequence[Any], outputs: Sequence[Any]) -> None:
+    def __init__(self, values: Graphs, leading: Graphs, outputs: Graphs, hold: bool = True) -> None:
         others = [value for value in values if value not in leading]
-        parts = _worth_holding(others, leading, outputs) if leading else []
+        parts = _worth_holding(others, leading, outputs) if leading and hold else []
         stand_ins = [part.type() for part in parts]
         if parts:
             outputs = graph_replace(list(outputs), dict(zip(parts, stand_ins, strict=True)), strict=False)
-        self._outer = _Function([], others, parts) if parts else None
-        self._inner = _Function([*leading, *stand_ins], others, outputs)
+        self._outer = OfPoint(others, parts, most=MOST_IF_HOT) if parts else None
+        self.inner = OfPoint(others, outputs, [*leading, *stand_ins], MOST_IF_HOT)
 
-    def at(self, point: Values) -> Callable[..., list[np.ndarray]]:
+    def held(self, point: Values) -> list[np.ndarray]:
+        """The inner function's arguments after the leading ones."""
+        return [*map(np.asarray, [] if self._outer is None else self._outer(point)), *self.inner.read(point)]
+
+    def at(self, point: Values) -> Evaluate:
         """It holds until one of the other variables changes."""
-        held = [] if self._outer is None else self._outer.call(*self._outer.read(point))
-        held, call = [*map(np.asarray, held), *self._inner.read(point)], self._inner.call
+        held, call = self.held(point), self.inner.function
         return lambda *leading: call(*leading, *held)
 
 
-class _Function:
-    def __init__(self, leading: Sequence[Any], others: Sequence[Any], outputs: Sequence[Any]) -> None:
-        used = set(ancestors(outputs))
-        inputs = [value for value in others if value in used]
-        self._names = [(value.name, value.dtype) for value in inputs]
-        # Fast math would not keep infinities, and rounds differently in a spawned worker.
-        with pytensor.config.change_flags(numba__fastmath=False):
-            self.call = compile_graph(
-                [*leading, *inputs], list(outputs), on_unused_input="ignore", trust_input=True
-            )
-
-    def read(self, point: Values) -> list[np.ndarray]:
-        return [np.asarray(point[name], dtype) for name, dtype in self._names]
-
-
-def _worth_holding(others: Sequence[Any], leading: Sequence[Any], outputs: Sequence[Any]) -> list[Any]:
+def _worth_holding(others: Graphs, leading: Graphs, outputs: Graphs) -> list[TensorVariable]:
     """The last variables that do not depend on ``leading``, are not constant, and took work on arrays."""
-    moving, live, dear = set(leading), set(others), set[Any]()
+    moving, live, dear = set(leading), set(others), set[TensorVariable]()
     for node in toposort(outputs):
         if moving.intersection(node.inputs):
             moving.update(node.outputs)
@@ -67,5 +58,5 @@ def _worth_holding(others: Sequence[Any], leading: Sequence[Any], outputs: Seque
     return [v for v in ancestors(outputs, blockers=stops) if v in dear and isinstance(v.type, pt.TensorType)]
 
 
-def _is_array(variable: Any) -> bool:
+def _is_array(variable: TensorVariable) -> bool:
     return not all(getattr(variable.type, "broadcastable", ()))

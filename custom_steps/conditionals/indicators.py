@@ -3,45 +3,65 @@
 It has three parts: an Ising prior, if the field has one; terms that belong to one site each; and terms that tie sites.
 """
 
-from collections.abc import Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from pytensor.gradient import NullTypeGradError, grad
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 from scipy import sparse
 
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.conditionals.compiled import Compiled
 from spatialzoo.custom_steps.conditionals.dependence import MANY, interpreted
 from spatialzoo.custom_steps.conditionals.linear_predictor import Predictor, find_predictor
 from spatialzoo.custom_steps.conditionals.summands import Summand, by_site
-from spatialzoo.custom_steps.conditionals.terms import NOT_ADDING_UP, Terms, jittered, ties, total_of
+from spatialzoo.custom_steps.conditionals.terms import (
+    NOT_ADDING_UP,
+    Terms,
+    jittered,
+    parameter_reader,
+    ties,
+    total_of,
+)
 from spatialzoo.errors import InputError
 from spatialzoo.numerics.neighbours import flatten
-from spatialzoo.values import Values
 
 
-class IsingPrior(NamedTuple):
-    """Over the flattened field. One that is no ``Ising`` has no links, parameters of zero and no ``names``."""
+class IsingPrior:
+    """Over the flattened field. One that is no ``Ising`` has no links, parameters of zero and no ``names``.
 
-    weights: sparse.csr_array
-    parameters: tuple[float, float]
-    names: list[str]
+    A sparsity that is a variable may differ between fields, so it goes among the sites' own terms, as ``local``.
+    """
 
-    @classmethod
-    def of(cls, indicators: Any, n_sites: int) -> "IsingPrior":
+    def __init__(self, terms: Terms, indicators: TensorVariable | None, n_sites: int) -> None:
+        self.weights, self._fixed = sparse.csr_array((n_sites, n_sites)), (0.0, 0.0)
+        self.names, self.local = list[str](), list[Summand]()
         if indicators is None or not hasattr(indicators.tag, "ising"):
-            return cls(sparse.csr_array((n_sites, n_sites)), (0.0, 0.0), [])
-        weights, parameters = indicators.tag.ising
-        copies = sparse.eye_array(n_sites // weights.shape[0])
-        return cls(sparse.csr_array(sparse.kron(copies, weights)), parameters, [indicators.name])
+            return
+        (weights, self._fixed), self.names = indicators.tag.ising, [indicators.name]
+        self.weights = sparse.csr_array(sparse.kron(sparse.eye_array(n_sites // weights.shape[0]), weights))
+        if self._fixed is None:
+            (d,) = terms.model.replace_rvs_by_values([indicators.owner.inputs[-2]])
+            sparsity = d[..., None] * terms.value(indicators)
+            self.local = [Summand(indicators.name, sparsity, np.arange(n_sites))]
+            self._reading: tuple[Terms, list[TensorVariable]] = terms, [indicators.owner.inputs[-1]]
+
+    @cached_property
+    def _coupling(self) -> Callable[[Values], list[np.ndarray]]:
+        return parameter_reader(*self._reading)
+
+    def parameters(self, point: Values) -> tuple[float, float]:
+        return self._fixed or (0.0, self._coupling(point)[0].item())
 
     def log_density(self, point: Values) -> float:
         on = point[self.names[0]].ravel() if self.names else np.zeros(self.weights.shape[0])
-        return float(self.parameters[0] * on.sum() + self.parameters[1] * on @ (self.weights @ on) / 2)
+        d, e = self.parameters(point)
+        return float(d * on.sum() + e * on @ (self.weights @ on) / 2)
 
 
 def split_sites(
@@ -49,7 +69,9 @@ def split_sites(
 ) -> tuple[list[Summand], list[Summand], Predictor | None]:
     """The summands that tie no sites, those that do, and a linear predictor in the latter."""
     n_sites = terms.size(indicators)
-    local, tied, owners = terms.split([indicators, *effects], IsingPrior.of(indicators, n_sites).names)
+    ising = IsingPrior(terms, indicators, n_sites)
+    local, tied, owners = terms.split([indicators, *effects], ising.names)
+    local += ising.local
     if len(effects) > 1:
         return local, tied, None
     return local, tied, find_predictor([part.graph for part in tied], terms.dependence, owners, n_sites)
@@ -63,7 +85,8 @@ def find_effects(terms: Terms, indicators: Any, candidates: Sequence[Any]) -> li
             _, tied, predictor = split_sites(terms, indicators, [*found, rv])
             blockers = [] if predictor is None else [predictor.variable]
             reached = set(ancestors([part.graph for part in tied], blockers=blockers))
-            found += [rv] * reached.isdisjoint(map(terms.value, (*found, rv)))
+            if reached.isdisjoint(map(terms.value, (*found, rv))):
+                found.append(rv)
     return found[::-1]
 
 
@@ -89,12 +112,13 @@ class IndicatorTerms:
         self.shape, n_sites = terms.shape(indicators), terms.size(indicators)
         if any(terms.shape(rv) != self.shape for rv in effects):
             raise InputError("AddDeleteSwap needs indicators of 0 and 1, and one effect for each.")
-        own, self.ising = list(map(terms.value, (indicators, *effects))), IsingPrior.of(indicators, n_sites)
+        own = list(map(terms.value, (indicators, *effects)))
+        self.ising = IsingPrior(terms, indicators, n_sites)
         local, tied, predictor = split_sites(terms, indicators, effects)
         rest, draw = total_of(part.graph for part in tied), partial(random_state, terms, own)
         right = terms.add_up(by_site(local, n_sites), rest, draw, self.ising.log_density)
         if not right:
-            self.ising, rest = IsingPrior.of(None, n_sites), terms.total(terms.touching(own))
+            self.ising, rest = IsingPrior(terms, None, n_sites), terms.total(terms.touching(own))
             local, tied, predictor = [], [Summand("", rest, np.array(MANY))], None
         self.graph, self.dtypes = flatten(self.ising.weights), [value.dtype for value in own]
         linear = predictor is not None and _is_linear(terms, own, predictor)

@@ -1,30 +1,34 @@
 """The conditional of a field of labels and their atoms, from the graph."""
 
 from collections.abc import Callable, Collection, Sequence
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.random import Generator
-from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.conditionals.probing import Probed
 from spatialzoo.custom_steps.conditionals.summands import Summand, by_site
 from spatialzoo.custom_steps.conditionals.terms import NOT_ADDING_UP, Terms, ties
 from spatialzoo.errors import InputError, examples
-from spatialzoo.values import Values
+from spatialzoo.models.distributions.label_prior import LabelPrior
+from spatialzoo.models.distributions.stick_breaking import labels_as_input
 
 
-def with_labels_as_input(terms: Terms, labels: Any, prior: Any) -> tuple[Terms, Any]:
+def with_labels_as_input(
+    terms: Terms, labels: TensorVariable, prior: LabelPrior
+) -> tuple[Terms, TensorVariable]:
     """The terms of a model with stick-breaking labels, and the value that stands for those in them."""
     model, own = terms.model, list(prior.names.values())
     hidden, value = {terms.value(model[name]) for name in own}, terms.value(labels)
     if prior.kind == "ardp":  # whose labels are a function of the sticks and the field
-        value, graphs = labels.type(name=labels.name), list(terms.graphs.values())
-        found = [v for v in ancestors(graphs) if v.owner and getattr(v.owner.op, "name", "") == "stick_of"]
-        graphs = clone_replace(graphs, {v: value for v in found if set(ancestors([v])) >= hidden})
-        terms = terms.with_input(value, np.zeros(prior.graph.n_sites, value.dtype), graphs)
+        value = labels.type(name=labels.name)
+        graphs = labels_as_input(model, list(terms.graphs.values()), prior, value)
+        terms = terms.with_input(
+            value, np.zeros(prior.graph.n_sites, value.dtype), dict(zip(terms.graphs, graphs, strict=True))
+        )
     if direct := [name for name in terms.touching(hidden - {value}) if name not in own]:
         raise InputError(
             f"{examples(direct)} must depend on the sticks and fields only through {labels.name!r}."
@@ -35,7 +39,7 @@ def with_labels_as_input(terms: Terms, labels: Any, prior: Any) -> tuple[Terms, 
 class LabelTerms:
     """The terms that depend on ``labels``, a value, but for those of their ``prior``, which the move knows."""
 
-    def __init__(self, terms: Terms, labels: Any, n_labels: int, prior: Collection[str]) -> None:
+    def __init__(self, terms: Terms, labels: TensorVariable, n_labels: int, prior: Collection[str]) -> None:
         self.terms, self.labels, self.n_labels, self.prior = terms, labels, n_labels, prior
         self.shape, self.n_sites = terms.shape(labels), terms.size(labels)
         local, tied, _ = terms.split([labels], prior)
@@ -48,7 +52,7 @@ class LabelTerms:
     def _random_state(self, rng: Generator) -> Values:
         return {self.labels.name: rng.integers(self.n_labels, size=self.shape)}
 
-    def _by_atom(self, atoms: Sequence[Any]) -> list[Summand] | None:
+    def _by_atom(self, atoms: Sequence[TensorVariable]) -> list[Summand] | None:
         """The summands that depend on one atom each and on no label, if all others only look atoms up by label."""
         if self.n_sites == 1:  # whose terms were never split, and so may hold the atoms' own
             return None
@@ -60,15 +64,15 @@ class LabelTerms:
         shared = any(set(values) & self.terms.parents[name] for name in self.prior)
         return local if not shared and set(values) <= set(ancestors(looked_up)) else None
 
-    def find_atoms(self, candidates: Sequence[Any]) -> list[Any]:
+    def find_atoms(self, candidates: Sequence[TensorVariable]) -> list[TensorVariable]:
         """Those with a row for each label, whose rows are independent given the labels."""
-        found = list[Any]()
+        found = list[TensorVariable]()
         for rv in self.terms.within(self.terms.touching([self.labels]), candidates):
             if self.terms.shape(rv)[:1] == (self.n_labels,) and self._by_atom([*found, rv]) is not None:
                 found.append(rv)
         return found
 
-    def atom_graphs(self, atoms: Sequence[Any]) -> tuple[Any, Any] | None:
+    def atom_graphs(self, atoms: Sequence[TensorVariable]) -> tuple[TensorVariable, TensorVariable] | None:
         """Each atom's own terms, and those with its sites' added. ``None`` if the atoms are not independent."""
         if any(self.terms.shape(rv)[:1] != (self.n_labels,) for rv in atoms):
             return None
@@ -86,8 +90,7 @@ class LabelTerms:
 
         def table(point: Values, rng: Generator) -> np.ndarray:
             evaluate = local.at(point)
-            return np.fmax(
-                np.array([evaluate(np.full(shape, k))[0] for k in range(n_labels)]).T, -np.inf, order="C"
-            )
+            rows = np.array([evaluate(np.full(shape, k))[0] for k in range(n_labels)])
+            return np.fmax(rows.T, -np.inf, order="C")
 
         return table

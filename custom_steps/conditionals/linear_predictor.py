@@ -1,12 +1,13 @@
 """Finding ``design @ coefficients`` in a graph, where each coefficient belongs to one site."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.math import Sum
 
@@ -16,38 +17,29 @@ from spatialzoo.custom_steps.conditionals.dependence import Dependence, Owners, 
 class Predictor(NamedTuple):
     """Graphs. Flattened, ``variable`` is ``coefficients @ design``, and the design is sites by rows."""
 
-    variable: Any
-    design: Any
-    coefficients: Any
+    variable: TensorVariable
+    design: TensorVariable
+    coefficients: TensorVariable
 
 
 def find_predictor(
-    graphs: Sequence[Any], dependence: Dependence, owners: Owners, n_sites: int
+    graphs: Sequence[TensorVariable], dependence: Dependence, owners: Owners, n_sites: int
 ) -> Predictor | None:
     """The longest in these graphs, whether written as a matrix product or as a sum over an axis."""
 
-    def in_order(variable: Any) -> bool:
+    def in_order(variable: TensorVariable) -> bool:
         return variable in owners and np.array_equal(owners[variable].ravel(), np.arange(n_sites))
 
     found = []
     for variable in ancestors(graphs):
-        if (
-            variable.owner is None
-            or variable not in owners
-            or not getattr(variable, "dtype", "").startswith("float")
-        ):
+        is_real = getattr(variable, "dtype", "").startswith("float")
+        if variable.owner is None or variable not in owners or not is_real:
             continue
         op, inputs = variable.owner.op, variable.owner.inputs
         if is_product(op) and variable.ndim == 2:
-            for own, other, design in (
-                (inputs[0], inputs[1], inputs[1]),
-                (inputs[1], inputs[0], inputs[0].T),
-            ):
-                if (
-                    in_order(own)
-                    and other not in owners
-                    and dependence.size(variable) * n_sites == dependence.size(other)
-                ):
+            (left, right), size = inputs, dependence.size(variable) * n_sites
+            for own, other, design in ((left, right, right), (right, left, left.T)):
+                if in_order(own) and other not in owners and dependence.size(other) == size:
                     found.append(Predictor(variable, design, own.ravel()))
         elif isinstance(op, Sum) and dependence.size(inputs[0]) == n_sites * dependence.size(variable):
             factors, axes = list(_factors(inputs[0])), op.axis or range(inputs[0].ndim)
@@ -59,7 +51,7 @@ def find_predictor(
     return max(found, key=lambda predictor: dependence.size(predictor.variable), default=None)
 
 
-def _factors(variable: Any) -> Iterator[Any]:
+def _factors(variable: TensorVariable) -> Iterator[TensorVariable]:
     node = variable.owner
     if node is not None and isinstance(node.op, Elemwise) and isinstance(node.op.scalar_op, ps.Mul):
         for factor in node.inputs:

@@ -2,15 +2,15 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.random import Generator
+from pytensor.tensor import TensorVariable
 
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.conditionals.terms import Terms, jittered
 from spatialzoo.errors import InputError
-from spatialzoo.values import Values
 
 
 class Probed:
@@ -20,7 +20,7 @@ class Probed:
     steps that the user asked for.
     """
 
-    def __init__(self, terms: Terms, names: Sequence[str], labels: Any, n_labels: int) -> None:
+    def __init__(self, terms: Terms, names: Sequence[str], labels: TensorVariable, n_labels: int) -> None:
         self.name, self.n_sites, self.n_labels = labels.name, terms.size(labels), n_labels
         flat = pt.concatenate([pt.zeros(0), *(terms.graphs[name].ravel() for name in names)])
         self._elements = terms.compiled([labels], [flat])

@@ -1,27 +1,29 @@
 """A model's log density as a list of summands, split as far as is needed to tell the sites apart."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.compile.ops import TypeCastingOp
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.basic import Alloc
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import Sum
 from pytensor.tensor.shape import SpecifyShape
 
 from spatialzoo.custom_steps.conditionals.checks import conditions
-from spatialzoo.custom_steps.conditionals.dependence import MANY, Dependence, Owners
+from spatialzoo.custom_steps.conditionals.dependence import MANY, NONE, Dependence, Owners
 
 
 class Summand(NamedTuple):
     """The sum of ``graph``'s elements is part of the log density of the model's term called ``term``."""
 
     term: str
-    graph: Any
+    graph: TensorVariable
     owners: np.ndarray
 
     @property
@@ -29,58 +31,56 @@ class Summand(NamedTuple):
         return bool((self.owners == MANY).any())
 
 
-def summands(term: str, graph: Any, dependence: Dependence, owners: Owners) -> Iterator[Summand]:
-    """The parts of a term that depend on any site. They add up to it, but for a constant."""
+def summands(
+    term: str, graph: TensorVariable, dependence: Dependence, owners: Owners, whole: bool = False
+) -> Iterator[Summand]:
+    """The parts of a term that depend on any site. They add up to it but for the others, which ``whole`` gives too."""
     if graph not in owners:
+        yield from [Summand(term, graph, np.array(NONE))] if whole else []
         return
-    whole = Summand(term, graph, owners[graph])
-    if not whole.ties_sites or graph.owner is None:
-        yield whole
+    parts_of, own = partial(summands, term, dependence=dependence, owners=owners, whole=whole), owners[graph]
+    if not (own == MANY).any() or graph.owner is None:
+        yield Summand(term, graph, own)
         return
     op, inputs = graph.owner.op, graph.owner.inputs
     scalar_op, size = op.scalar_op if isinstance(op, Elemwise) else None, dependence.size(graph)
     # A summand that is broadcast counts more than once, so it cannot be split off as it is.
-    unspread = all(
-        v not in owners or v not in dependence.shapes or dependence.size(v) == size for v in inputs
-    )
-    if isinstance(op, Sum) or (
-        isinstance(op, DimShuffle | SpecifyShape | Alloc | TypeCastingOp)
-        and unspread
-        and not set(inputs[1:]) & set(owners)
-    ):
-        yield from summands(term, inputs[0], dependence, owners)
+    sizes = [dependence.size(v) for v in inputs if v in owners and v in dependence.shapes]
+    unspread = all(each == size for each in sizes)
+    reshapes = isinstance(op, DimShuffle | SpecifyShape | Alloc | TypeCastingOp)
+    if isinstance(op, Sum) or (reshapes and unspread and not set(inputs[1:]) & set(owners)):
+        yield from parts_of(inputs[0])
     elif isinstance(op, CheckParameterValue):
-        yield from summands(term, inputs[0], dependence, owners)
-        for condition in filter(owners.__contains__, conditions(inputs[1:])):
-            yield Summand(term, pt.switch(condition, 0.0, -np.inf), owners[condition])
-    elif (factors := _factors(scalar_op, inputs, dependence, owners)) and unspread:
-        for factor, addend in zip(factors, inputs, strict=True):
-            for part in summands(term, addend, dependence, owners):
-                yield part._replace(graph=factor * part.graph)
+        yield from parts_of(inputs[0])
+        for condition in (each for each in conditions(inputs[1:]) if whole or each in owners):
+            yield Summand(term, pt.switch(condition, 0.0, -np.inf), owners.get(condition, np.array(NONE)))
+    elif (addends := _addends(scalar_op, inputs, dependence, owners)) and unspread:
+        for factor, addend in addends:
+            repeats = size / dependence.size(addend)
+            for part in parts_of(addend):
+                yield part._replace(graph=(factor if repeats == 1 else factor * repeats) * part.graph)
     else:
-        yield whole
+        yield Summand(term, graph, own)
 
 
-def _factors(scalar_op: Any, inputs: Sequence[Any], dependence: Dependence, owners: Owners) -> list[Any]:
-    """What each input is multiplied by, if the operation is a weighted sum of those that depend on sites."""
-    if isinstance(scalar_op, ps.Add | ps.Sub | ps.Neg):
-        return (
-            [-1.0]
-            if isinstance(scalar_op, ps.Neg)
-            else [1.0, -1.0]
-            if isinstance(scalar_op, ps.Sub)
-            else [1.0] * len(inputs)
-        )
+def _addends(
+    scalar_op: ps.ScalarOp | None, inputs: Sequence[TensorVariable], dependence: Dependence, owners: Owners
+) -> list[tuple[float | TensorVariable, TensorVariable]]:
+    """The factors and the inputs that they multiply, if the operation is a sum whose factors depend on no site."""
+    if isinstance(scalar_op, ps.Add):
+        return [(1.0, v) for v in inputs]
+    if isinstance(scalar_op, ps.Sub | ps.Neg):
+        return [*((1.0, v) for v in inputs[:-1]), (-1.0, inputs[-1])]
     others = [v for v in inputs if v not in owners]
     if len(others) == len(inputs) - 1 and all(dependence.size(v) == 1 for v in others):
         if isinstance(scalar_op, ps.Mul):
-            return [pt.prod([v.sum() for v in others])] * len(inputs)
+            return [(pt.prod([v.sum() for v in others]), v) for v in inputs if v in owners]
         if isinstance(scalar_op, ps.TrueDiv) and inputs[0] in owners:
-            return [1.0 / inputs[1].sum()] * 2
+            return [(1.0 / inputs[1].sum(), inputs[0])]
     return []
 
 
-def by_site(parts: Sequence[Summand], n_sites: int) -> Any:
+def by_site(parts: Sequence[Summand], n_sites: int) -> TensorVariable:
     """The graph of each site's share of summands that tie no sites."""
     total = pt.zeros(n_sites)
     for _, graph, owners in parts:

@@ -5,19 +5,13 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.activation.delay_proposals import (
-    CELLS,
-    cell_middle,
-    guided_delay,
-    log_guided,
-    set_guide,
-    walk_delay,
-)
-from spatialzoo.custom_steps.activation.ising_pass import Pass, begin_pass, tell_neighbours
+from spatialzoo.custom_steps.fmri import delay_proposals as proposals
+from spatialzoo.custom_steps.fmri.delay_proposals import CELLS
+from spatialzoo.custom_steps.fmri.ising_pass import Pass, begin_pass, tell_neighbours
 from spatialzoo.custom_steps.group import franchise as hdp
 from spatialzoo.custom_steps.group.full_conditionals import next_noise, noise_sizes
 from spatialzoo.custom_steps.group.state import State
-from spatialzoo.models.activation import voxels as vx
+from spatialzoo.models.fmri import voxels as vx
 from spatialzoo.models.group.cohort import Cohort, products, voxels_of
 from spatialzoo.numerics.compiling import helper, hot, kernel, threaded
 from spatialzoo.numerics.draws import accepts, categorical
@@ -38,12 +32,12 @@ def make_guides(state: State, cohort: Cohort, learnt: bool) -> None:
         for voxel in range(guides.shape[1]):
             vx.set_weights(weights, state.psi[subject, voxel], state.alpha[subject, voxel])
             for cell in range(CELLS):
-                score, gram = products(work, voxels, voxel, weights, cell_middle(voxels, cell))
+                score, gram = products(work, voxels, voxel, weights, proposals.cell_middle(voxels, cell))
                 precision = gram + 1 / franchise.slab_variance
-                base = (score**2 / precision - math.log(precision * franchise.slab_variance)) / 2
+                base = (score**2.0 / precision - math.log(precision * franchise.slab_variance)) / 2
                 mixed = hdp.weigh_atoms(seats, franchise, subject, score, gram) if learnt else base
                 guides[subject, voxel, cell] = max(mixed, base - 1.0)
-            set_guide(guides[subject, voxel])
+            proposals.set_guide(guides[subject, voxel])
 
 
 @hot
@@ -63,15 +57,13 @@ def switch_voxels(state: State, cohort: Cohort, subject: int, current: Pass, rng
             log_ratio, atom, at = 0.0, label[voxel], delay[voxel]
             if gamma[voxel]:
                 members[atom] -= 1
-                log_ratio -= _gain(
-                    franchise.phi[atom], products(work, voxels, voxel, weights, at)
-                ) - log_guided(guide, voxels, at)
+                found = products(work, voxels, voxel, weights, at)
+                log_ratio -= _gain(franchise.phi[atom], found) - proposals.log_guided(guide, voxels, at)
             if on:
                 hdp.seat_weights(seats, franchise, subject)
-                atom, at = categorical(seats, rng), guided_delay(guide, voxels, rng)
-                log_ratio += _gain(
-                    franchise.phi[atom], products(work, voxels, voxel, weights, at)
-                ) - log_guided(guide, voxels, at)
+                atom, at = categorical(seats, rng), proposals.guided_delay(guide, voxels, rng)
+                found = products(work, voxels, voxel, weights, at)
+                log_ratio += _gain(franchise.phi[atom], found) - proposals.log_guided(guide, voxels, at)
             if accepts(log_ratio, rng):
                 if on != gamma[voxel]:
                     tell_neighbours(current, cohort.graph, 0, voxel, (2 * on - 1) * cohort.ising[1])
@@ -88,25 +80,16 @@ def update_voxels(state: State, cohort: Cohort, subject: int, rng: Generator) ->
     """
     franchise, voxels, work = state.franchise, voxels_of(cohort, subject), cohort.work
     gamma, label, delay = state.gamma[subject], state.label[subject], state.delay[subject]
-    psi, alpha, members, seats = (
-        state.psi[subject],
-        state.alpha[subject],
-        franchise.members[subject],
-        franchise.seats,
-    )
-    weights, squares, beta, sizes = (
-        work.weights,
-        work.squares,
-        work.beta,
-        noise_sizes(voxels.counts, cohort.noise),
-    )
+    psi, alpha, sizes = state.psi[subject], state.alpha[subject], noise_sizes(voxels.counts, cohort.noise)
+    members, seats = franchise.members[subject], franchise.seats
+    weights, squares, beta = work.weights, work.squares, work.beta
     for atom in range(members.size):
         franchise.score[subject, atom] = franchise.gram[subject, atom] = 0.0
     for voxel in range(gamma.size):
         beta[0] = gamma[voxel] * franchise.phi[label[voxel]]
         if gamma[voxel]:
             vx.set_weights(weights, psi[voxel], alpha[voxel])
-            delay[voxel] = walk_delay(work, voxels, voxel, weights, delay[voxel], rng)
+            delay[voxel] = proposals.walk_delay(work, voxels, voxel, weights, delay[voxel], rng)
             members[label[voxel]] -= 1
             hdp.weigh_atoms(seats, franchise, subject, *products(work, voxels, voxel, weights, delay[voxel]))
             label[voxel] = categorical(seats, rng)
@@ -144,14 +127,9 @@ def mix_atoms(state: State, rng: Generator) -> None:
 @threaded
 def sweep_subject(state: State, cohort: Cohort, subject: int, passes: int, rng: Generator) -> None:
     """Writes only to this subject's rows, and to the scratch in ``cohort.work`` and ``franchise.seats``."""
+    field, sparsity = state.gamma[subject : subject + 1], np.full(1, cohort.ising[0])
     for _ in range(passes):
-        current = begin_pass(
-            cohort.graph,
-            state.gamma[subject : subject + 1],
-            np.full(1, cohort.ising[0]),
-            cohort.ising[1],
-            rng,
-        )
+        current = begin_pass(cohort.graph, field, sparsity, cohort.ising[1], rng)
         switch_voxels(state, cohort, subject, current, rng)
     update_voxels(state, cohort, subject, rng)
 

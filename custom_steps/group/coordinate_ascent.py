@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy import ndarray
 
-from spatialzoo.models.activation import voxels as vx
+from spatialzoo.models.fmri import voxels as vx
 from spatialzoo.models.group.cohort import Cohort, products, voxels_of
 from spatialzoo.numerics.compiling import hot, kernel
 from spatialzoo.numerics.neighbours import neighbour_sum
@@ -25,9 +25,8 @@ def unit_products(found: ndarray, cohort: Cohort, alpha: ndarray, delay: ndarray
         for voxel in range(alpha.shape[1]):
             vx.set_weights(weights, 1.0, alpha[subject, voxel])
             found[0, subject, voxel] = dot(voxels.yy[voxel], weights)
-            found[1, subject, voxel], found[2, subject, voxel] = products(
-                work, voxels, voxel, weights, delay[subject, voxel]
-            )
+            xy, xx = products(work, voxels, voxel, weights, delay[subject, voxel])
+            found[1, subject, voxel], found[2, subject, voxel] = xy, xx
 
 
 @kernel
@@ -39,10 +38,8 @@ def update_voxels(cohort: Cohort, found: ndarray, local: ndarray, tables: ndarra
     """
     sums, shares, total = np.zeros(tables.shape), np.empty(tables.shape[2]), 0.0
     for subject in range(found.shape[1]):
-        shape, active = (
-            cohort.noise.shape + vx.level_moment(cohort.counts[subject], 0) / 2,
-            local[ACTIVE, subject],
-        )
+        shape = cohort.noise.shape + vx.level_moment(cohort.counts[subject], 0) / 2
+        active = local[ACTIVE, subject]
         log_weight, first, second = tables[0, subject], tables[1, subject], tables[2, subject]
         for voxel in range(active.size):
             yy, xy, xx = found[0, subject, voxel], found[1, subject, voxel], found[2, subject, voxel]
@@ -67,16 +64,11 @@ def update_voxels(cohort: Cohort, found: ndarray, local: ndarray, tables: ndarra
                 sums[0, subject, table] += share
                 sums[1, subject, table] += share * shape / rate * xy
                 sums[2, subject, table] += share * shape / rate * xx
-            (
-                active[voxel],
-                local[RATE, subject, voxel],
-                local[MEAN, subject, voxel],
-                local[SQUARE, subject, voxel],
-            ) = on, rate, mean, square
+            active[voxel], local[RATE, subject, voxel] = on, rate
+            local[MEAN, subject, voxel], local[SQUARE, subject, voxel] = mean, square
             local[BOUND, subject, voxel] = entropy + on * pull + prior - shape * math.log(rate)
             total += entropy - shape * (math.log(rate) + (cohort.noise.scale + yy / 2) / rate - 1)
         for voxel in range(active.size):
-            total += active[voxel] * (
-                cohort.ising[0] + cohort.ising[1] * neighbour_sum(cohort.graph, active, voxel) / 2
-            )
+            beside = neighbour_sum(cohort.graph, active, voxel)
+            total += active[voxel] * (cohort.ising[0] + cohort.ising[1] * beside / 2)
     return sums, total

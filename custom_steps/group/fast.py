@@ -1,22 +1,18 @@
 """The multi-subject fMRI model's fused sampler."""
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
+import pymc as pm
 
-from spatialzoo.custom_steps.activation.delay_proposals import CELLS
-from spatialzoo.custom_steps.base import SweepStep
+from spatialzoo.core.values import Values
+from spatialzoo.custom_steps.core.base import Stats, SweepStep
+from spatialzoo.custom_steps.fmri.delay_proposals import CELLS
 from spatialzoo.custom_steps.group import collapsed_gibbs as kernels
 from spatialzoo.custom_steps.group.state import State, state_of, store, usual_sweeps
-from spatialzoo.models.activation.voxels import work_for
+from spatialzoo.models.core.identity import problem_of
+from spatialzoo.models.fmri.voxels import work_for
 from spatialzoo.models.group.cohort import Cohort
-from spatialzoo.models.identity import problem_of
-from spatialzoo.values import Values
-
-
-def fast_steps(model: Any, sweeps: int | None = None) -> list[Any]:
-    return [GroupCollapsed(model, sweeps)]
 
 
 class GroupCollapsed(SweepStep):
@@ -27,16 +23,15 @@ class GroupCollapsed(SweepStep):
     #: From this many voxels, a subject's sweep is long enough to be worth a thread.
     least_threaded = 4000
 
-    def __init__(self, model: Any, sweeps: int | None) -> None:
+    def __init__(self, model: pm.Model, sweeps: int | None) -> None:
         self.problem = problem_of(model)
-        super().__init__(
-            model, model.free_RVs, usual_sweeps(self.problem.cohort) if sweeps is None else sweeps
-        )
+        usual = usual_sweeps(self.problem.cohort)
+        super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
 
     def fresh_memory(self, values: Values) -> Values:
         return {"guides": np.empty((*values["gamma"].shape, CELLS + 1), np.float32)}
 
-    def update(self, values: Values, point: Values) -> dict[str, Any]:
+    def update(self, values: Values, point: Values) -> Stats:
         state, cohort = state_of(values, self.problem, self.memory["guides"]), self.problem.cohort
         if self.iteration == 0 or (self.tune and self.iteration in (16, 128)):
             kernels.make_guides(state, cohort, self.iteration > 0)

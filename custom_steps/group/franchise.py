@@ -10,7 +10,7 @@ from numpy.random import Generator
 from spatialzoo.numerics import simd
 from spatialzoo.numerics.compiling import helper, hot, kernel
 from spatialzoo.numerics.draws import accepts, beta_draw, categorical
-from spatialzoo.numerics.vectors import reverse
+from spatialzoo.numerics.vectors import swap
 
 
 class Franchise(NamedTuple):
@@ -59,10 +59,8 @@ def draw_atoms(franchise: Franchise, rng: Generator) -> None:
     for atom in range(franchise.phi.size):
         score, precision = 0.0, 1 / franchise.slab_variance
         for subject in range(len(franchise.members)):
-            score, precision = (
-                score + franchise.score[subject, atom],
-                precision + franchise.gram[subject, atom],
-            )
+            score += franchise.score[subject, atom]
+            precision += franchise.gram[subject, atom]
         franchise.phi[atom] = score / precision + rng.standard_normal() / math.sqrt(precision)
 
 
@@ -98,8 +96,8 @@ def reorder_atoms(franchise: Franchise, renamed: ndarray, rng: Generator) -> Non
     for first in range(weights.size - 3, -1, -1):
         # The weights' density is inversely proportional to what is left of the stick at each break.
         if rng.random() < 0.5 and rng.random() * (beyond + weights[first]) < beyond + weights[first + 1]:
-            reverse(weights, first, first + 2)
-            reverse(franchise.phi, first, first + 2)
+            swap(weights, first, first + 1)
+            swap(franchise.phi, first, first + 1)
             for subject in range(len(renamed)):
                 _exchange(franchise, renamed, subject, first, first + 1)
         beyond += weights[first + 1]
@@ -107,24 +105,10 @@ def reorder_atoms(franchise: Franchise, renamed: ndarray, rng: Generator) -> Non
 
 @helper
 def _exchange(franchise: Franchise, renamed: ndarray, subject: int, first: int, second: int) -> None:
-    members, score, gram, names = (
-        franchise.members[subject],
-        franchise.score[subject],
-        franchise.gram[subject],
-        renamed[subject],
-    )
-    members[first], members[second], names[first], names[second] = (
-        members[second],
-        members[first],
-        names[second],
-        names[first],
-    )
-    score[first], score[second], gram[first], gram[second] = (
-        score[second],
-        score[first],
-        gram[second],
-        gram[first],
-    )
+    for counts in (franchise.members, renamed):
+        swap(counts[subject], first, second)
+    for sums in (franchise.score, franchise.gram):
+        swap(sums[subject], first, second)
 
 
 @helper
@@ -146,12 +130,10 @@ def change_dishes(franchise: Franchise, renamed: ndarray, rng: Generator) -> Non
             first, second = categorical(odds, rng), categorical(odds, rng)
             if first == second or not franchise.members[subject, first] + franchise.members[subject, second]:
                 continue
-            gain = log_serving(franchise, subject, first, second) + log_serving(
-                franchise, subject, second, first
-            )
-            gain -= log_serving(franchise, subject, first, first) + log_serving(
-                franchise, subject, second, second
-            )
+            gain = 0.0
+            for own, other in ((first, second), (second, first)):
+                moved = log_serving(franchise, subject, own, other)
+                gain += moved - log_serving(franchise, subject, own, own)
             if accepts(gain, rng):
                 _exchange(franchise, renamed, subject, first, second)
 

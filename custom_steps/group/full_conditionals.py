@@ -4,13 +4,13 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.activation.delay_proposals import walk_delay
 from spatialzoo.custom_steps.add_delete_swap.kernel import Switches
+from spatialzoo.custom_steps.fmri.delay_proposals import walk_delay
 from spatialzoo.custom_steps.group.franchise import draw_atoms, draw_weights, label_inactive, weigh_atoms
 from spatialzoo.custom_steps.group.state import State
-from spatialzoo.models.activation import voxels as vx
-from spatialzoo.models.activation.voxels import NoisePrior
 from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
+from spatialzoo.models.fmri import voxels as vx
+from spatialzoo.models.fmri.voxels import NoisePrior
 from spatialzoo.models.group.cohort import Cohort, products, voxels_of
 from spatialzoo.numerics.compiling import helper, hot, kernel
 from spatialzoo.numerics.draws import accepts, categorical
@@ -19,10 +19,9 @@ from spatialzoo.numerics.draws import accepts, categorical
 @helper
 def voxel_products(state: State, cohort: Cohort, subject: int, voxel: int) -> tuple[float, float]:
     """``x' Sigma^-1 y`` and ``x' Sigma^-1 x``, at the voxel's own noise and delay."""
-    vx.set_weights(cohort.work.weights, state.psi[subject, voxel], state.alpha[subject, voxel])
-    return products(
-        cohort.work, voxels_of(cohort, subject), voxel, cohort.work.weights, state.delay[subject, voxel]
-    )
+    work = cohort.work
+    vx.set_weights(work.weights, state.psi[subject, voxel], state.alpha[subject, voxel])
+    return products(work, voxels_of(cohort, subject), voxel, work.weights, state.delay[subject, voxel])
 
 
 @helper
@@ -51,9 +50,8 @@ def switch(state: State, cohort: Cohort, subject: int, voxel: int, rng: Generato
     """The seating probability cancels all but its normaliser, over the franchise's own, ``n + eta_1``."""
     gamma = state.gamma[subject]
     state.franchise.members[subject, state.label[subject, voxel]] -= gamma[voxel]
-    log_odds = weigh_seats(state, cohort, subject, voxel) + log_prior_odds(
-        cohort.graph, gamma, voxel, cohort.ising
-    )
+    log_odds = weigh_seats(state, cohort, subject, voxel)
+    log_odds += log_prior_odds(cohort.graph, gamma, voxel, cohort.ising)
     gamma[voxel] ^= 1
     return log_odds if gamma[voxel] else -log_odds
 
@@ -151,15 +149,13 @@ def next_noise(
 
 @hot
 def update_noise(state: State, cohort: Cohort, rng: Generator) -> float:
-    work, accepted = cohort.work, 0
+    work, squares, accepted = cohort.work, cohort.work.squares, 0
     for subject in range(len(state.psi)):
         voxels, psi, alpha = voxels_of(cohort, subject), state.psi[subject], state.alpha[subject]
         sizes = noise_sizes(voxels.counts, cohort.noise)
         for voxel in range(psi.size):
             _set_effect(state, cohort, subject, voxel)
-            vx.residual_squares(work.squares, work, voxels, voxel, work.beta, state.delay[subject, voxel])
-            psi[voxel], moved = next_noise(
-                alpha[voxel], work.squares, voxels.counts, cohort.noise, sizes, rng
-            )
+            vx.residual_squares(squares, work, voxels, voxel, work.beta, state.delay[subject, voxel])
+            psi[voxel], moved = next_noise(alpha[voxel], squares, voxels.counts, cohort.noise, sizes, rng)
             alpha[voxel], accepted = moved, accepted + (moved != alpha[voxel])
     return accepted / state.psi.size

@@ -2,19 +2,20 @@
 docs/corrections.md.
 """
 
-from typing import Any
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep
 
-from spatialzoo.custom_steps.activation.state import tally_indicators
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.add_delete_swap import AddDeleteSwap
-from spatialzoo.custom_steps.base import SweepStep
+from spatialzoo.custom_steps.core.base import SweepStep
+from spatialzoo.custom_steps.core.schemes import ClosedForm, Scheme, block
+from spatialzoo.custom_steps.fmri.ising_pass import tally_indicators
 from spatialzoo.custom_steps.group import full_conditionals as kernels
 from spatialzoo.custom_steps.group.state import State, state_of, store, usual_sweeps
-from spatialzoo.custom_steps.schemes import Block, ClosedForm, Scheme
-from spatialzoo.models.identity import problem_of
-from spatialzoo.values import Values
+from spatialzoo.models.core.identity import problem_of
 
 
-def paper_steps(model: Any, sweeps: int | None = None) -> list[Any]:
+def paper_steps(model: pm.Model, sweeps: int | None = None) -> list[BlockedStep]:
     cohort = problem_of(model).cohort
     scheme = GroupScheme(model, cohort, usual_sweeps(cohort) if sweeps is None else sweeps)
     seating = ClosedForm(scheme, kernels.SEATING)
@@ -37,17 +38,7 @@ class GroupScheme(Scheme):
         return store(state, values, step.sweeps)
 
 
-class FranchiseAtomGibbs(Block):
-    updates, kernel = ("phi",), staticmethod(kernels.draw_effect_sizes)
-
-
-class FranchiseWeightGibbs(Block):
-    updates, kernel = ("V",), staticmethod(kernels.draw_global_weights)
-
-
-class DelayWalk(Block):
-    updates, kernel = ("lambda",), staticmethod(kernels.walk_delays)
-
-
-class NoiseMetropolis(Block):
-    updates, kernel = ("psi", "alpha"), staticmethod(kernels.update_noise)
+FranchiseAtomGibbs = block("FranchiseAtomGibbs", kernels.draw_effect_sizes, "phi")
+FranchiseWeightGibbs = block("FranchiseWeightGibbs", kernels.draw_global_weights, "V")
+DelayWalk = block("DelayWalk", kernels.walk_delays, "lambda")
+NoiseMetropolis = block("NoiseMetropolis", kernels.update_noise, "psi", "alpha")

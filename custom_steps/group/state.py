@@ -1,14 +1,15 @@
 """The multi-subject fMRI model as its kernels see it. Its data and priors are a ``Cohort``."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
-from spatialzoo.custom_steps.activation.delay_proposals import NO_GUIDES
+from spatialzoo.core.values import Values
+from spatialzoo.custom_steps.fmri.delay_proposals import NO_GUIDES
 from spatialzoo.custom_steps.group.franchise import Franchise
 from spatialzoo.models.group.cohort import Cohort
-from spatialzoo.values import Values
+from spatialzoo.models.group.problem import Group
 
 
 class State(NamedTuple):
@@ -24,25 +25,16 @@ class State(NamedTuple):
     tally: ndarray
 
 
-def state_of(values: Values, problem: Any, guides: ndarray = NO_GUIDES) -> State:
+def state_of(values: Values, problem: Group, guides: ndarray = NO_GUIDES) -> State:
     """It shares the values' arrays."""
     gamma, label, left = values["gamma"], values["label"], np.cumprod(np.append(1.0, 1 - values["V"]))
-    members = np.array(
-        [np.bincount(own[on > 0], minlength=left.size) for on, own in zip(gamma, label, strict=True)]
-    )
+    active = (own[on > 0] for on, own in zip(gamma, label, strict=True))
+    members = np.array([np.bincount(own, minlength=left.size) for own in active])
     weights, (score, gram) = left * np.append(values["V"], 1.0), np.zeros((2, *members.shape))
     priors = problem.concentration[0], problem.concentration[1], problem.priors.slab_variance
     franchise = Franchise(values["phi"], weights, members, score, gram, *priors, np.empty(left.size))
-    return State(
-        gamma,
-        label,
-        values["lambda"],
-        values["psi"],
-        values["alpha"],
-        franchise,
-        guides,
-        np.zeros(gamma.shape),
-    )
+    noise, tally = (values["psi"], values["alpha"]), np.zeros(gamma.shape)
+    return State(gamma, label, values["lambda"], *noise, franchise, guides, tally)
 
 
 def store(state: State, values: Values, visits: int) -> Values:

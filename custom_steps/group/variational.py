@@ -7,17 +7,16 @@ fits the rest by coordinate ascent. The fits are then averaged with importance w
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import special, stats
 
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.group import coordinate_ascent as kernels
 from spatialzoo.custom_steps.group.coordinate_ascent import ACTIVE, BOUND, MEAN, RATE, SQUARE
 from spatialzoo.models.group.cohort import Cohort
-from spatialzoo.models.group.problem import EACH_VOXEL
-from spatialzoo.values import Values
+from spatialzoo.models.group.problem import EACH_VOXEL, Group
 
 #: The inner loop ends when a pass raises the objective by less than this for each voxel.
 TOLERANCE = 1e-5
@@ -32,12 +31,10 @@ class _Sticks:
         a, b = 1 + counts[..., :-1], concentration + np.cumsum(counts[..., ::-1], axis=-1)[..., -2::-1]
         taken, left = special.digamma(a) - special.digamma(a + b), special.digamma(b) - special.digamma(a + b)
         zero = np.zeros((*counts.shape[:-1], 1))
-        self.log_weights = np.concatenate([taken, zero], axis=-1) + np.concatenate(
-            [zero, np.cumsum(left, axis=-1)], axis=-1
-        )
-        self.divergence = np.sum(
-            (a - 1) * taken + (b - concentration) * left - special.betaln(a, b) - np.log(concentration)
-        )
+        before = np.concatenate([zero, np.cumsum(left, axis=-1)], axis=-1)
+        self.log_weights = np.concatenate([taken, zero], axis=-1) + before
+        each = (a - 1) * taken + (b - concentration) * left - special.betaln(a, b) - np.log(concentration)
+        self.divergence = np.sum(each)
 
 
 class InnerLoop:
@@ -48,9 +45,8 @@ class InnerLoop:
     ) -> None:
         self.cohort, self.concentration, self.slab_variance = cohort, concentration, slab_variance
         # Tables start on atoms spread over the slab, alternately positive and negative.
-        spread = stats.norm.ppf(0.5 + 0.5 * (np.arange(atoms) // 2 % 3 + 0.8) / 3.2) * (-1.0) ** np.arange(
-            atoms
-        )
+        number = np.arange(atoms)
+        spread = stats.norm.ppf(0.5 + 0.5 * (number // 2 % 3 + 0.8) / 3.2) * (-1.0) ** number
         self.mean, self.variance = np.sqrt(slab_variance) * spread, np.full(atoms, 1e-3 * slab_variance)
         self.dishes = np.tile(np.eye(atoms)[np.arange(_TABLES) % atoms], (len(cohort.yy), 1, 1))
         self.table_sticks = _Sticks(np.full(self.dishes.shape[:2], 10.0), concentration[0])
@@ -65,13 +61,8 @@ class InnerLoop:
         while len(objective) < 2 or (
             objective[-1] - objective[-2] > TOLERANCE * alpha.size and len(objective) < MOST_PASSES
         ):
-            tables = np.array(
-                [
-                    self.table_sticks.log_weights,
-                    self.dishes @ self.mean,
-                    self.dishes @ (self.mean**2 + self.variance),
-                ]
-            )
+            moments = self.dishes @ self.mean, self.dishes @ (self.mean**2 + self.variance)
+            tables = np.array([self.table_sticks.log_weights, *moments])
             sums, own = kernels.update_voxels(self.cohort, found, local, tables)
             objective.append(own + self._update_shared(*sums))
         return local, objective
@@ -80,30 +71,18 @@ class InnerLoop:
         """Returns the part of the objective that involves the shared factors."""
 
         def fits() -> np.ndarray:
-            return (
-                score[..., None] * self.mean
-                - gram[..., None] * (self.mean**2 + self.variance) / 2
-                + self.atom_sticks.log_weights
-            )
+            fit = score[..., None] * self.mean - gram[..., None] * (self.mean**2 + self.variance) / 2
+            return fit + self.atom_sticks.log_weights
 
         self.dishes = special.softmax(fits(), axis=-1)
         self.variance = 1 / (np.tensordot(gram, self.dishes, 2) + 1 / self.slab_variance)
         self.mean = self.variance * np.tensordot(score, self.dishes, 2)
         self.table_sticks = _Sticks(counts, self.concentration[0])
         self.atom_sticks = _Sticks(self.dishes.sum(axis=(0, 1)), self.concentration[1])
-        atoms = (
-            np.sum(
-                (self.mean**2 + self.variance) / self.slab_variance
-                - 1
-                - np.log(self.variance / self.slab_variance)
-            )
-            / 2
-        )
-        gains = (
-            np.sum(self.dishes * fits())
-            + special.entr(self.dishes).sum()
-            + np.sum(counts * self.table_sticks.log_weights)
-        )
+        narrowing = self.variance / self.slab_variance
+        atoms = np.sum(self.mean**2 / self.slab_variance + narrowing - 1 - np.log(narrowing)) / 2
+        gains = np.sum(self.dishes * fits()) + special.entr(self.dishes).sum()
+        gains += np.sum(counts * self.table_sticks.log_weights)
         return float(gains - atoms - self.table_sticks.divergence - self.atom_sticks.divergence)
 
 
@@ -123,9 +102,8 @@ class Average:
         mine, theirs = np.exp(self.peak - peak), np.exp(other.peak - peak)
         sums = {name: mine * value + theirs * other.sums[name] for name, value in self.sums.items()}
         squares = mine**2 * self.squared_weights + theirs**2 * other.squared_weights
-        return Average(
-            peak, sums, squares, self.passes + other.passes, max(self.worst_fall, other.worst_fall)
-        )
+        worst_fall = max(self.worst_fall, other.worst_fall)
+        return Average(peak, sums, squares, self.passes + other.passes, worst_fall)
 
     @property
     def means(self) -> Values:
@@ -136,9 +114,11 @@ class Average:
         return self.sums["weight"] ** 2 / self.squared_weights
 
 
-def outer_loop(
-    inner: InnerLoop, samples: int, rng: np.random.Generator, report: Callable[[int], None]
+def approximate_part(
+    problem: Group, samples: int, rng: np.random.Generator, report: Callable[[int], None]
 ) -> Average:
+    """The outer loop, for one of the independent parts of the work. It reports the number of samples done."""
+    inner = InnerLoop(problem.cohort, problem.atoms, problem.concentration, problem.priors.slab_variance)
     cohort, shape = inner.cohort, inner.cohort.yy.shape[:2]
     level_sum = (cohort.counts @ np.arange(1, cohort.counts.shape[1] + 1))[:, None]
     psi_shape = cohort.noise.shape + cohort.counts.sum(axis=1, keepdims=True) / 2
@@ -147,26 +127,13 @@ def outer_loop(
         alpha, delay = rng.uniform(1e-9, 1.0, shape), rng.uniform(cohort.low, cohort.high, shape)
         local, objective = inner.fit(alpha, delay)
         log_prior = special.xlogy(cohort.noise.a - 1, alpha) + special.xlog1py(cohort.noise.b - 1, -alpha)
-        sums = {
-            "weight": np.ones(shape),
-            "active": local[ACTIVE],
-            "beta": local[MEAN],
-            "beta_square": local[SQUARE],
-        }
-        sums |= {
-            "psi": local[RATE] / (psi_shape - 1),
-            "alpha": alpha,
-            "delay": delay,
-            "active_delay": local[ACTIVE] * delay,
-        }
+        sums = {"weight": np.ones(shape), "psi": local[RATE] / (psi_shape - 1)}
+        sums |= {"alpha": alpha, "delay": delay}
+        sums |= {"active": local[ACTIVE], "active_delay": local[ACTIVE] * delay}
+        sums |= {"beta": local[MEAN], "beta_square": local[SQUARE]}
         fall = max(0.0, -float(np.diff(objective).min())) / alpha.size
-        return Average(
-            local[BOUND] + np.log(2) * alpha * level_sum / 2 + log_prior,
-            sums,
-            np.ones(shape),
-            [len(objective)],
-            fall,
-        )
+        log_weight = local[BOUND] + np.log(2) * alpha * level_sum / 2 + log_prior
+        return Average(log_weight, sums, np.ones(shape), [len(objective)], fall)
 
     weighted_fit()  # only settles the shared factors
     average = weighted_fit()
@@ -176,15 +143,7 @@ def outer_loop(
     return average
 
 
-def approximate_part(
-    problem: Any, samples: int, rng: np.random.Generator, report: Callable[[int], None]
-) -> Average:
-    """One of the independent parts of the work. It reports the number of samples done."""
-    inner = InnerLoop(problem.cohort, problem.atoms, problem.concentration, problem.priors.slab_variance)
-    return outer_loop(inner, samples, rng, report)
-
-
-def combine_parts(problem: Any, parts: list[Average]) -> tuple[Values, xr.Dataset]:
+def combine_parts(problem: Group, parts: list[Average]) -> tuple[Values, xr.Dataset]:
     """The means that ``track`` would have given, and the result's ``variational`` group.
 
     Subjects are independent under the approximation, which gives the group's variances.
@@ -192,22 +151,13 @@ def combine_parts(problem: Any, parts: list[Average]) -> tuple[Values, xr.Datase
     average = reduce(Average.absorb, parts)
     means, unit, n_subjects = average.means, problem.data.unit[:, None], len(problem.data.ids)
     active, beta, square = means["active"], means["beta"] * unit, means["beta_square"] * unit**2
-    each = (
-        active,
-        beta,
-        square,
-        means["delay"],
-        means["active_delay"],
-        means["psi"] * problem.data.scale[:, None] ** 2,
-        means["alpha"],
-    )
+    psi = means["psi"] * problem.data.scale[:, None] ** 2
+    each = active, beta, square, means["delay"], means["active_delay"], psi, means["alpha"]
     tracked = dict(zip(EACH_VOXEL, each, strict=True)) | {
         "share_square": active.mean(axis=0) ** 2 + np.mean(active * (1 - active), axis=0) / n_subjects,
         "group_square": beta.mean(axis=0) ** 2 + np.mean(square - beta**2, axis=0) / n_subjects,
     }
     passes = np.array(average.passes)
     progress = {"passes": ("sample", passes), "converged": ("sample", passes < MOST_PASSES)}
-    return tracked, xr.Dataset(
-        progress
-        | {"weight_ess": (("subject", "voxel"), average.weight_ess), "worst_fall": average.worst_fall}
-    )
+    quality = {"weight_ess": (("subject", "voxel"), average.weight_ess), "worst_fall": average.worst_fall}
+    return tracked, xr.Dataset(progress | quality)

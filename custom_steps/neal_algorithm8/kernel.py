@@ -9,8 +9,12 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from spatialzoo.custom_steps.core.loops import Kernel
 from spatialzoo.numerics.compiling import helper, inline, kernel, made
-from spatialzoo.numerics.draws import categorical
+from spatialzoo.numerics.draws import index_at
+
+#: Loops over a multiple of this many places leave no remainder for scalar code.
+LANES = 4
 
 
 class Seating(NamedTuple):
@@ -21,19 +25,13 @@ class Seating(NamedTuple):
     order: ndarray
     place: ndarray
     occupied: ndarray
-    scratch: ndarray
+    weights: ndarray  # scratch, by place, with room for whole vectors
 
 
 @kernel
 def seating_of(labels: ndarray, slots: int) -> Seating:
-    seating = Seating(
-        labels,
-        np.zeros(slots, np.int64),
-        np.arange(slots),
-        np.arange(slots),
-        np.zeros(1, np.int64),
-        np.empty(slots),
-    )
+    members, order, occupied = np.zeros(slots, np.int64), np.arange(slots), np.zeros(1, np.int64)
+    seating = Seating(labels, members, order, order.copy(), occupied, np.empty(slots + LANES))
     for item in range(labels.size):
         seat(seating, item, labels[item])
     return seating
@@ -74,59 +72,46 @@ def offer_empty_slot(seating: Seating, rng: Generator) -> None:
         _move_slot(seating, seating.order[first + int((seating.order.size - first) * rng.random())], first)
 
 
-@helper
-def _choose(
-    seating: Seating, item: int, log_likelihoods: ndarray, concentration: float, rng: Generator
-) -> None:
-    """Algorithm 8's draw among the occupied slots and one empty one, whose log likelihoods are given in order."""
-    best = -math.inf
-    for place in range(log_likelihoods.size):
-        best = max(best, log_likelihoods[place])
-    for place in range(log_likelihoods.size):
-        members, gap = seating.members[seating.order[place]], log_likelihoods[place] - best
-        log_likelihoods[place] = (
-            (members if members else concentration) * math.exp(gap) if gap > -25.0 else 0.0
-        )
-    seat(seating, item, seating.order[categorical(log_likelihoods, rng)])
-
-
 @inline
-def reseat(
+def reseat[S](
     seating: Seating,
     concentration: float,
-    log_likelihood: Callable[..., float],
-    draw_auxiliary: Callable[..., None],
-    state: Any,
+    weigh: Callable[[S, Seating, int, float], float],
+    draw_auxiliary: Callable[[S, int, Generator], None],
+    state: S,
     rng: Generator,
 ) -> float:
-    """Step (a), with one auxiliary atom. Returns the share of items that moved."""
-    moved = 0
+    """Step (a), with one auxiliary atom. Returns the share of items that moved.
+
+    ``weigh`` puts in ``seating.weights`` each occupied slot's size times an item's likelihood there, then the
+    concentration times that in the first empty slot, all to any one scale. It returns their sum.
+    """
+    moved, slots = 0, seating.order.size
     for item in range(seating.labels.size):
         before = seating.labels[item]
         if not unseat(seating, item):
             offer_empty_slot(seating, rng)
-            if seating.occupied[0] < seating.order.size:
+            if seating.occupied[0] < slots:
                 draw_auxiliary(state, seating.order[seating.occupied[0]], rng)
-        offered = seating.scratch[: seating.occupied[0] + 1]
-        for place in range(offered.size):
-            offered[place] = log_likelihood(state, item, seating.order[place])
-        _choose(seating, item, offered, concentration, rng)
+        total = weigh(state, seating, item, concentration)
+        place = index_at(seating.weights[: min(seating.occupied[0] + 1, slots)], total * rng.random())
+        seat(seating, item, seating.order[place])
         moved += seating.labels[item] != before
     return moved / seating.labels.size
 
 
 @helper
-def keep_atom(state: Any, slot: int, rng: Generator) -> None:
+def keep_atom(state: object, slot: int, rng: Generator) -> None:
     """An empty slot's atom is a draw from the base measure already, so it may serve as it is."""
 
 
 class Mixture(NamedTuple):
     """The labels' conditional, for a state with a ``seating``, and data and priors with a ``concentration``."""
 
-    #: ``(state, given)``: work out whatever ``log_likelihood`` needs.
+    #: ``(state, given)``: work out whatever ``weigh`` needs.
     prepare: Callable[..., None]
-    #: ``(state, item, slot)``.
-    log_likelihood: Callable[..., float]
+    #: ``(state, seating, item, concentration)``: see ``reseat``.
+    weigh: Callable[..., float]
     #: ``(state, slot, rng)``: a draw from the base measure.
     draw_auxiliary: Callable[..., None]
     #: ``(state, rng)``: step (b), any update of the atoms given the labels.
@@ -134,12 +119,12 @@ class Mixture(NamedTuple):
 
 
 @cache
-def compiled_sweep(conditional: Mixture) -> Callable[[Any, Any, Generator], float]:
-    prepare, log_likelihood, draw_auxiliary, update_atoms = conditional
+def compiled_sweep(conditional: Mixture) -> Kernel:
+    prepare, weigh, draw_auxiliary, update_atoms = conditional
 
     @helper
     def reseat_all(state: Any, concentration: float, rng: Generator) -> float:
-        return reseat(state.seating, concentration, log_likelihood, draw_auxiliary, state, rng)
+        return reseat(state.seating, concentration, weigh, draw_auxiliary, state, rng)
 
     def sweep(state: Any, given: Any, rng: Generator) -> float:
         prepare(state, given)
@@ -151,8 +136,16 @@ def compiled_sweep(conditional: Mixture) -> Callable[[Any, Any, Generator], floa
 
 
 @helper
-def _looked_up(table: ndarray, item: int, slot: int) -> float:
-    return table[item, slot]
+def _weigh_by_table(table: ndarray, seating: Seating, item: int, concentration: float) -> float:
+    offered, best, total = seating.order[: seating.occupied[0] + 1], -math.inf, 0.0
+    for slot in offered:
+        best = max(best, table[item, slot])
+    for place, slot in enumerate(offered):
+        members, gap = seating.members[slot], table[item, slot] - best
+        size = members if members else concentration
+        seating.weights[place] = size * math.exp(gap) if gap > -25.0 else 0.0
+        total += seating.weights[place]
+    return total
 
 
 @kernel
@@ -162,5 +155,5 @@ def reseat_by_table(
     """Given each item's log likelihood in each slot."""
     seating, moved = seating_of(labels, table.shape[1]), 0.0
     for _ in range(sweeps):
-        moved += reseat(seating, concentration, _looked_up, keep_atom, table, rng) / sweeps
+        moved += reseat(seating, concentration, _weigh_by_table, keep_atom, table, rng) / sweeps
     return moved

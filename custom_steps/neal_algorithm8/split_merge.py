@@ -1,103 +1,103 @@
-"""Splitting and merging clusters under any likelihood and base measure, after Richardson and Green (1997).
+"""Splitting and merging clusters, after Richardson and Green (1997).
 
-A split gives a cluster's atom two offspring, ``gap`` apart with their ``weight``-ed mean where it was, and each member
-picks one by its likelihood. The second goes into an empty slot. A merge draws a new atom for the slot that it vacates.
+A split gives a cluster's atom two offspring, a gap apart with their mean where it was, and each member picks one by its
+likelihood. The second goes into an empty slot. A merge draws a new atom for the slot that it vacates.
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
+from numpy.random import Generator
 
-from spatialzoo.custom_steps.atoms import Atoms
-from spatialzoo.custom_steps.base import SweepStep
-from spatialzoo.values import Values
-
-
-class SplitMerge:
-    """One draw's tries. The atoms are joined into rows, one for each slot."""
-
-    def __init__(self, atoms: Atoms, point: Values, concentration: float, step: SweepStep) -> None:
-        self.labels, self.arrays = point[atoms.labels], [point[name] for name in atoms.names]
-        self.rows = np.hstack([array.reshape(len(array), -1) for array in self.arrays], dtype=float)
-        self._density, self.concentration, self.rng = atoms.by_site.at(point), concentration, step.rng
-        self._ends = np.cumsum([array[0].size for array in self.arrays])[:-1]
-        if "base_moments" not in step.memory:
-            step.memory["base_moments"] = np.outer([0.0, 1.0], np.ones(self.rows.shape[1]))
-        moments = step.memory["base_moments"]
-        if step.tune:  # most slots are empty, so their atoms are draws from the base measure
-            moments += (
-                (np.array([self.rows.mean(axis=0), np.mean(self.rows**2, axis=0)]) - moments)
-                * 2
-                / (step.iteration + 3)
-            )
-        self.centre, self.scale = moments[0], 0.6 * np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 1e-12))
-        self.reach = np.minimum(np.exp(step.memory["atom_log_strides"][:, 1]), 2 * self.scale)
-
-    def run(self, tries: int) -> None:
-        """In the point's own arrays."""
-        for _ in range(tries):
-            members = np.bincount(self.labels, minlength=len(self.rows))
-            occupied, empty = np.flatnonzero(members), np.flatnonzero(members == 0)
-            reach = self.reach * math.exp(self.rng.uniform(-1.0, 1.0))
-            if self.rng.random() < 0.5:
-                if empty.size:
-                    self._split(int(self.rng.choice(occupied)), int(self.rng.choice(empty)), reach)
-            elif occupied.size > 1:
-                first, second = self.rng.permutation(occupied)[:2]
-                self._merge(first, second, reach)
-        for array, part in zip(self.arrays, self._parts(self.rows), strict=True):
-            array[...] = part
-
-    def _parts(self, rows: ndarray) -> list[ndarray]:
-        parts = zip(np.split(rows, self._ends, axis=1), self.arrays, strict=True)
-        return [np.ascontiguousarray(part, array.dtype).reshape(array.shape) for part, array in parts]
-
-    def _terms(self, rows: ndarray, group: ndarray, slot: Any) -> tuple[ndarray, float]:
-        """With the whole group in one slot: its members' log likelihoods, and the atoms' log prior."""
-        sites, own = self._density(np.where(group, slot, self.labels), *self._parts(rows))
-        return sites[group], own.sum()
-
-    def _log_odds(
-        self, joined: ndarray, parted: ndarray, group: ndarray, move: tuple[Any, ...]
-    ) -> tuple[float, ndarray]:
-        """A split's log ratio, but for the factors that count clusters and members; and each member's odds."""
-        first, second, weight, reach = move
-        (whole, before), (left, after) = self._terms(joined, group, first), self._terms(parted, group, first)
-        left, right = left + math.log(weight), self._terms(parted, group, second)[0] + math.log1p(-weight)
-        gap, vacant = (
-            (parted[second] - parted[first]) / reach,
-            np.abs(joined[second] - self.centre) / self.scale,
-        )
-        log_ratio = np.sum(np.logaddexp(left, right) - whole) + after - before + math.log(self.concentration)
-        log_ratio += np.sum(gap**2 / 2 + np.log(reach * math.sqrt(2 * math.pi)))
-        return log_ratio - np.sum(vacant + 2 * np.log1p(np.exp(-vacant)) + np.log(self.scale)), right - left
-
-    def _split(self, first: int, second: int, reach: ndarray) -> None:
-        group, weight = self.labels == first, self.rng.uniform(1e-12, 1.0)
-        parted, gap = self.rows.copy(), reach * self.rng.standard_normal(reach.size)
-        parted[first], parted[second] = self.rows[first] - (1 - weight) * gap, self.rows[first] + weight * gap
-        log_ratio, log_odds = self._log_odds(self.rows, parted, group, (first, second, weight, reach))
-        leaving = self.rng.logistic(size=log_odds.size) < log_odds
-        if 0 < leaving.sum() < leaving.size:
-            log_ratio += _log_counts(leaving.size, int(leaving.sum()), np.unique(self.labels).size + 1)
-            if log_ratio > -self.rng.standard_exponential():
-                self.rows, self.labels[np.flatnonzero(group)[leaving]] = parted, second
-
-    def _merge(self, first: int, second: int, reach: ndarray) -> None:
-        staying, coming = self.labels == first, self.labels == second
-        weight, joined = self.rng.beta(staying.sum() + 1, coming.sum() + 1), self.rows.copy()
-        joined[first] = weight * self.rows[first] + (1 - weight) * self.rows[second]
-        joined[second] = self.rng.logistic(self.centre, self.scale)
-        log_ratio, log_odds = self._log_odds(
-            joined, self.rows, staying | coming, (first, second, weight, reach)
-        )
-        log_ratio += _log_counts(log_odds.size, coming.sum(), np.unique(self.labels).size)
-        if -log_ratio > -self.rng.standard_exponential():
-            self.rows, self.labels[coming] = joined, first
+from spatialzoo.custom_steps.neal_algorithm8.kernel import Seating, offer_empty_slot, seat, unseat
+from spatialzoo.numerics.compiling import inline, kernel
+from spatialzoo.numerics.draws import accepts
+from spatialzoo.numerics.special import softplus
 
 
-def _log_counts(size: int, second: int, clusters_when_split: int) -> float:
-    """From the partition's prior, the weight's proposal in a merge, and the choices of slots."""
-    return math.log(size * (size + 1) / (second * (size - second) * clusters_when_split))
+class Pair(NamedTuple):
+    """The two parts' slots, the first one's weight in their mean, and whether they are one cluster as yet."""
+
+    first: int
+    second: int
+    share: float
+    split: bool
+
+
+@inline
+def split_or_merge[S, A](
+    seating: Seating,
+    concentration: float,
+    propose: Callable[[S, ndarray, Pair, Generator], tuple[A, float, ndarray]],
+    settle: Callable[[S, A, Pair, Generator], None],
+    state: S,
+    rng: Generator,
+) -> bool:
+    """One try. ``propose`` is given the pair's members, and ``settle`` takes the atoms of a move that is accepted.
+
+    ``propose`` returns those atoms; their prior over their proposal, as a split's log ratio; and a row for each member,
+    of its log likelihoods in the first part, the second and the whole.
+    """
+    pair, members = _choose_pair(seating, rng)
+    accepted = False
+    if members.size:
+        atoms, log_ratio, likelihoods = propose(state, members, pair, rng)
+        accepted = _regroup(seating, members, pair, log_ratio + math.log(concentration), likelihoods, rng)
+        if accepted:
+            settle(state, atoms, pair, rng)
+    return accepted
+
+
+@kernel
+def _choose_pair(seating: Seating, rng: Generator) -> tuple[Pair, ndarray]:
+    """With its members, of which there are none if there is no room to split, or nothing to merge."""
+    occupied, split = seating.occupied[0], rng.random() < 0.5
+    if occupied == (seating.order.size if split else 1):
+        return Pair(0, 0, 0.0, split), np.empty(0, np.int64)
+    place = int(occupied * rng.random())
+    first = seating.order[place]
+    if split:
+        offer_empty_slot(seating, rng)
+        second, share = seating.order[occupied], rng.random()
+    else:
+        second = seating.order[(place + 1 + int((occupied - 1) * rng.random())) % occupied]
+        share = rng.beta(float(seating.members[first]), float(seating.members[second]))
+    members, number = np.empty(seating.members[first] + seating.members[second] + 1, np.int64), 0
+    for item, label in enumerate(seating.labels):  # with no branch, which could not be foreseen
+        members[number] = item
+        number += (label == first) | (label == second)
+    return Pair(first, second, share, split), members[:number]
+
+
+@kernel
+def _regroup(
+    seating: Seating, members: ndarray, pair: Pair, log_ratio: float, likelihoods: ndarray, rng: Generator
+) -> bool:
+    """Accept or reject, and move the members. A split that leaves a part empty is rejected.
+
+    They are allocated only afterwards, so the ratio compares a two-part mixture's likelihood with one part's.
+    """
+    first, second, share, split = pair
+    log_ratio -= math.log(share * (1 - share) * (seating.occupied[0] + split))
+    if not math.isfinite(log_ratio):
+        return False
+    log_share, log_rest = math.log(share), math.log1p(-share)
+    for row in range(members.size):
+        one, other = likelihoods[row, 0] + log_share, likelihoods[row, 1] + log_rest
+        log_ratio += max(one, other) + softplus(-abs(other - one)) - likelihoods[row, 2]
+    if not accepts(log_ratio if split else -log_ratio, rng):
+        return False
+    movers, number = np.empty(members.size, np.int64), 0
+    for row, item in enumerate(members):
+        log_odds = likelihoods[row, 1] + log_rest - likelihoods[row, 0] - log_share
+        if rng.logistic() < log_odds if split else seating.labels[item] == second:
+            movers[number], number = item, number + 1
+    if not 0 < number < members.size:
+        return False
+    for item in movers[:number]:
+        unseat(seating, item)
+        seat(seating, item, second if split else first)
+    return True

@@ -1,18 +1,21 @@
 """``NealAlgorithm8``: Dirichlet process labels, for any likelihood and base measure."""
 
-from typing import Any
-
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
-from spatialzoo.custom_steps.atoms import Atoms
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.conditionals.labels import LabelTerms
 from spatialzoo.custom_steps.conditionals.terms import Terms, parameter_reader
-from spatialzoo.custom_steps.moves import Move, continuous
-from spatialzoo.custom_steps.neal_algorithm8.kernel import Mixture, compiled_sweep, reseat_by_table
-from spatialzoo.custom_steps.neal_algorithm8.split_merge import SplitMerge
-from spatialzoo.custom_steps.schemes import ClosedForm
+from spatialzoo.custom_steps.core.atoms import Atoms
+from spatialzoo.custom_steps.core.loops import Kernel
+from spatialzoo.custom_steps.core.moves import Move, Variables, continuous
+from spatialzoo.custom_steps.core.schemes import ClosedForm
+from spatialzoo.custom_steps.neal_algorithm8 import kernel
+from spatialzoo.custom_steps.neal_algorithm8.kernel import Mixture
+from spatialzoo.custom_steps.neal_algorithm8.offspring import Offspring
+from spatialzoo.custom_steps.neal_algorithm8.split_merge import split_or_merge
 from spatialzoo.errors import InputError
-from spatialzoo.values import Values
+from spatialzoo.numerics.rebinding import source_of
 
 
 class NealAlgorithm8(Move):
@@ -33,11 +36,8 @@ class NealAlgorithm8(Move):
         Small continuous variables, such as the concentration, which are updated after the atoms.
     sweeps
         The number of passes over the labels for each draw.
-    model
-        The PyMC model. ``None`` is that of the enclosing ``with`` block.
-    conditional
-        How a paper's sampler plugs in its closed form, which then also sets the sweeps. ``None`` reads the conditional
-        from the model's graph.
+    model, conditional
+        As in ``AddDeleteSwap``.
     """
 
     name = "neal_algorithm_8"
@@ -45,12 +45,12 @@ class NealAlgorithm8(Move):
 
     def __init__(
         self,
-        labels: Any,
+        labels: TensorVariable,
         *,
-        atoms: Any = (),
-        parameters: Any = (),
+        atoms: Variables = (),
+        parameters: Variables = (),
         sweeps: int = 3,
-        model: Any = None,
+        model: pm.Model | None = None,
         conditional: ClosedForm | None = None,
     ) -> None:
         model, self.labels = pm.modelcontext(model), labels
@@ -59,8 +59,8 @@ class NealAlgorithm8(Move):
         self.named = continuous(model, atoms, "atoms"), continuous(model, parameters, "parameters")
         super().__init__(model, [labels, *self.named[0], *self.named[1]], sweeps, conditional, natural=False)
 
-    def over(self, functions: Mixture) -> Any:
-        return compiled_sweep(functions)
+    def over(self, functions: Mixture) -> Kernel:
+        return kernel.compiled_sweep(functions)
 
     def compile(self, terms: Terms) -> None:
         labels = LabelTerms(terms, self.vars[0], self.labels.tag.slots, [self.labels.name])
@@ -70,11 +70,12 @@ class NealAlgorithm8(Move):
     def update_by_graph(self, values: Values, point: Values) -> float:
         point, labels = point | values, values[self.vars[0].name]
         table, concentration = self._table(point, self.rng), self._concentration(point)[0].item(0)
-        moved = reseat_by_table(labels, table, concentration, self.sweeps, self.rng)
+        moved = kernel.reseat_by_table(labels, table, concentration, self.sweeps, self.rng)
         self.atoms.learn(point, self)
         self.atoms.update(point, self)
         if self.atoms.are_independent:
-            SplitMerge(self.atoms, point, self._concentration(point)[0].item(0), self).run(
-                -(-self.sweeps // 3)
-            )
+            offspring, seating = Offspring(self.atoms, point, self), kernel.seating_of(labels, table.shape[1])
+            concentration, attempt = self._concentration(point)[0].item(0), source_of(split_or_merge)
+            for _ in range(-(-self.sweeps // 3)):
+                attempt(seating, concentration, Offspring.propose, Offspring.settle, offspring, self.rng)
         return moved

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.ising_parameters import IsingParameters, draw_parameters
+from spatialzoo.custom_steps.core.ising_parameters import IsingParameters, draw_parameters
 from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
 from spatialzoo.models.distributions.ising_normaliser import Normaliser
 from spatialzoo.models.population.problem import TAILS, Sites
@@ -44,7 +44,7 @@ class Products(NamedTuple):
 
 @kernel
 def slab_variances(state: State, sites: Sites) -> ndarray:
-    return state.g * sites.slab_sd.reshape(-1, 1) ** 2 * (sites.typical_error**2 + state.tau**2)
+    return state.g * sites.slab_sd.reshape(-1, 1) ** 2.0 * (sites.typical_error**2.0 + state.tau**2.0)
 
 
 @kernel
@@ -53,7 +53,7 @@ def products_at(state: State, sites: Sites) -> Products:
     score, gram = np.zeros((tau.size, n_terms)), np.zeros((tau.size, n_terms, n_terms))
     for site in range(tau.size):
         for subject in range(len(design)):
-            weight = 1 / (sites.variances[site, subject] + tau[site] ** 2)
+            weight = 1 / (sites.variances[site, subject] + tau[site] ** 2.0)
             for term in range(n_terms):
                 score[site, term] += weight * design[subject, term] * sites.effects[site, subject]
                 for other in range(n_terms):
@@ -68,7 +68,7 @@ def conditional(state: State, products: Products, term: int, site: int) -> tuple
     for other in range(len(state.theta)):
         rest -= (other != term) * products.gram[site, term, other] * state.theta[other, site]
     precision = products.gram[site, term, term] + 1 / variance
-    return rest / precision, precision, (rest**2 / precision - math.log(precision * variance)) / 2
+    return rest / precision, precision, (rest**2.0 / precision - math.log(precision * variance)) / 2
 
 
 @hot
@@ -86,16 +86,16 @@ def draw_effects(state: State, given: Given, products: Products, rng: Generator)
 @helper
 def log_tau_density(state: State, sites: Sites, squares: ndarray, site: int, tau: float) -> float:
     """Of ``log tau``, given the site's squared residuals."""
-    total_variance, total, product = sites.typical_error[site] ** 2 + tau**2, 0.0, 1.0
+    total_variance, total, product = sites.typical_error[site] ** 2.0 + tau**2.0, 0.0, 1.0
     for subject in range(squares.size):
-        variance = sites.variances[site, subject] + tau**2
+        variance = sites.variances[site, subject] + tau**2.0
         total, product = total + squares[subject] / variance, product * variance / total_variance
         if not 1e-100 < product < 1e100:
             total, product = total + math.log(product), 1.0
     number = squares.size + 2  # the half-Cauchy prior has the same form as two more subjects
     for term in range(len(state.theta)):
         number += state.gamma[term, site]
-        total += (state.theta[term, site] / sites.slab_sd[term]) ** 2 / state.g[term, site] / total_variance
+        total += (state.theta[term, site] / sites.slab_sd[term]) ** 2.0 / state.g[term, site] / total_variance
     return math.log(tau) - (total + math.log(product) + number * math.log(total_variance)) / 2
 
 
@@ -105,7 +105,7 @@ def square_residuals(squares: ndarray, state: State, sites: Sites, site: int) ->
         residual = sites.effects[site, subject]
         for term in range(len(state.theta)):
             residual -= sites.design[subject, term] * state.theta[term, site]
-        squares[subject] = residual**2
+        squares[subject] = residual**2.0
 
 
 @hot
@@ -126,8 +126,8 @@ def walk_taus(state: State, sites: Sites, squares: ndarray, rng: Generator) -> f
 @helper
 def g_conditional(state: State, sites: Sites, term: int, site: int) -> tuple[float, float]:
     """The shape and scale of an inverse gamma."""
-    variance = sites.slab_sd[term] ** 2 * (sites.typical_error[site] ** 2 + state.tau[site] ** 2)
-    return (TAILS + state.gamma[term, site]) / 2, (TAILS + state.theta[term, site] ** 2 / variance) / 2
+    variance = sites.slab_sd[term] ** 2.0 * (sites.typical_error[site] ** 2.0 + state.tau[site] ** 2.0)
+    return (TAILS + state.gamma[term, site]) / 2, (TAILS + state.theta[term, site] ** 2.0 / variance) / 2
 
 
 @hot

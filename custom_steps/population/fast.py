@@ -1,18 +1,13 @@
 """The population model's fused sampler."""
 
-from typing import Any
-
 import numpy as np
+import pymc as pm
 
-from spatialzoo.custom_steps import ising_parameters
-from spatialzoo.custom_steps.base import SweepStep
+from spatialzoo.core.values import Values
+from spatialzoo.custom_steps.core import ising_parameters
+from spatialzoo.custom_steps.core.base import Stats, SweepStep
 from spatialzoo.custom_steps.population.collapsed_gibbs import Given, State, fast_sweeps, slab_variances
-from spatialzoo.models.identity import problem_of
-from spatialzoo.values import Values
-
-
-def fast_steps(model: Any, sweeps: int | None = None) -> list[Any]:
-    return [PopulationCollapsed(model, sweeps)]
+from spatialzoo.models.core.identity import problem_of
 
 
 class PopulationCollapsed(SweepStep):
@@ -22,18 +17,17 @@ class PopulationCollapsed(SweepStep):
     #: Passes over the indicators, which do not touch the subjects, for each pass over tau.
     passes = 3
 
-    def __init__(self, model: Any, sweeps: int | None) -> None:
+    def __init__(self, model: pm.Model, sweeps: int | None) -> None:
         problem = problem_of(model)
         self.ising = problem.ising
         self.given = Given(problem.sites, self.ising.neighbours, self.ising.normaliser)
         usual = int(np.clip(4000 // len(problem.graph), 1, 10))
         super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
 
-    def update(self, values: Values, point: Values) -> dict[str, Any]:
+    def update(self, values: Values, point: Values) -> Stats:
         gamma, parameters = values["gamma"], ising_parameters.parameters_of(values, self.ising)
-        state = State(
-            gamma, gamma * values["slab"], values["g"], values["tau"], parameters, np.zeros(gamma.shape)
-        )
+        theta, tally = gamma * values["slab"], np.zeros(gamma.shape)
+        state = State(gamma, theta, values["g"], values["tau"], parameters, tally)
         accept = fast_sweeps(state, self.given, self.passes, self.sweeps, self.rng)
         unused = np.sqrt(slab_variances(state, self.given.sites)) * self.rng.standard_normal(gamma.shape)
         values["slab"] = np.where(gamma, state.theta, unused)

@@ -22,10 +22,8 @@ def whiten(design: ndarray, y: ndarray, variances: ndarray, noise: float) -> tup
         for column in range(row):
             entry = dot(design[row], design[column]) / noise - dot(factor[row], factor[column, :column])
             factor[row, column] = entry / factor[column, column]
-        explained = dot(factor[row], factor[row, :row])
-        factor[row, row] = math.sqrt(
-            max(dot(design[row], design[row]) / noise - explained, 0.0) + 1 / variances[row]
-        )
+        left = dot(design[row], design[row]) / noise - dot(factor[row], factor[row, :row])
+        factor[row, row] = math.sqrt(max(left, 0.0) + 1 / variances[row])
         half[row] = (dot(design[row], y) / noise - dot(factor[row], half[:row])) / factor[row, row]
     return factor, half
 
@@ -50,9 +48,8 @@ def draw_coefficients(
     if len(design) <= y.size:
         factor = np.linalg.cholesky(design @ design.T / noise + np.diag(1 / variances))
         half = solve_triangular(factor, design @ y / noise, lower=True, check_finite=False)
-        return solve_triangular(
-            factor, half + rng.standard_normal(half.size), lower=True, trans="T", check_finite=False
-        )
+        half += rng.standard_normal(half.size)
+        return solve_triangular(factor, half, lower=True, trans="T", check_finite=False)
     prior = np.sqrt(variances) * rng.standard_normal(len(design))
     gap = y - prior @ design - math.sqrt(noise) * rng.standard_normal(y.size)
     inner = cho_factor((design.T * variances) @ design + noise * np.eye(y.size), check_finite=False)

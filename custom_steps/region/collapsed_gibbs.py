@@ -7,19 +7,13 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.region import heritability, intensities, spike_and_slab
+from spatialzoo.custom_steps.core.leapfrog import Leaps, Place, trajectory
+from spatialzoo.custom_steps.region import heritability, intensities, regression, spike_and_slab
 from spatialzoo.custom_steps.region.coefficients import whiten
-from spatialzoo.custom_steps.region.hamiltonian import Target, hamiltonian
 from spatialzoo.custom_steps.region.intensities import Stack, Subjects
-from spatialzoo.custom_steps.region.regression import (
-    NOISE,
-    Effects,
-    Panel,
-    draw_fixed,
-    draw_noise,
-    genetic_part,
-)
+from spatialzoo.custom_steps.region.regression import NOISE, Effects, Panel
 from spatialzoo.custom_steps.region.state import Given, State
+from spatialzoo.custom_steps.region.target import Target, log_density
 from spatialzoo.models.region.surface import oriented, surface_of
 from spatialzoo.numerics.compiling import kernel
 from spatialzoo.numerics.vectors import add_scaled, copy_into, dot
@@ -48,33 +42,19 @@ def target_of(state: State, given: Given) -> tuple[ndarray, Target, Subjects]:
     add_scaled(shape, 1 / height, subjects.mu)
     floor, rest = dot(subjects.background, shape) / n_subjects, subjects.background.copy()
     add_scaled(rest, -floor, shape)
-    held, genetic = Subjects(shape, rest, subjects.sigma2), genetic_part(effects, panel)
-    own, other = (
-        whiten(panel.fixed, shape, panel.fixed_variance, noise)[1],
-        whiten(panel.fixed, genetic, panel.fixed_variance, noise)[1],
-    )
-    position, prior, has_floor = (
-        np.empty(beta.size + 2),
-        np.empty(beta.size + 2),
-        stack.background_variance > 0,
-    )
+    held, genetic = Subjects(shape, rest, subjects.sigma2), regression.genetic_part(effects, panel)
+    own = whiten(panel.fixed, shape, panel.fixed_variance, noise)[1]
+    other = whiten(panel.fixed, genetic, panel.fixed_variance, noise)[1]
+    position, prior = np.empty(beta.size + 2), np.empty(beta.size + 2)
+    has_floor = stack.background_variance > 0
     for index in range(beta.size):
         position[index], prior[index] = beta[index], 1 / stack.eigenvalues[index]
     position[-2], prior[-2] = height, n_subjects / noise - dot(own, own)
     position[-1], prior[-1] = floor, n_subjects / stack.background_variance if has_floor else 1.0
     image, precision = intensities.weighted_image(stack, held)
     linear = dot(shape, genetic) / noise - dot(own, other)
-    target = Target(
-        stack.basis,
-        image,
-        precision,
-        epsilon,
-        stack.edge_penalty,
-        prior,
-        linear,
-        n_subjects - 1.0,
-        1.0 * has_floor,
-    )
+    penalty, power = stack.edge_penalty, n_subjects - 1.0
+    target = Target(stack.basis, image, precision, epsilon, penalty, prior, linear, power, 1.0 * has_floor)
     return position, target, held
 
 
@@ -86,7 +66,9 @@ def move_surface(state: State, given: Given, tuning: Tuning, rng: Generator) -> 
     if not target.has_floor:  # an idle standard normal stands in
         position[-1] = rng.standard_normal()
     leaps, step = math.ceil(tuning.leaps * (0.5 + rng.random())), tuning.step * (0.5 + 0.6 * rng.random())
-    accept = hamiltonian(position, target, tuning.root, step, leaps, rng)
+    force = np.zeros(position.size)
+    here = Place(position, log_density(position, target, force), force)
+    (position, _, _), accept = trajectory(log_density, target, here, Leaps(tuning.root, step, leaps), rng)
     copy_into(beta, position[:-2])
     for i in range(shape.size):
         subjects.mu[i] = position[-2] * shape[i]
@@ -110,15 +92,12 @@ def fast_sweeps(
     effects, accept, selected = state.effects, 0.0, np.zeros(state.effects.gamma.size)
     for _ in range(tuning.sweeps):
         accept += move_surface(state, given, tuning, rng) / tuning.sweeps
-        mean = draw_fixed(effects, given.panel, state.subjects.mu, rng)
+        mean = regression.draw_fixed(effects, given.panel, state.subjects.mu, rng)
         draw_images(state, given.stack, mean, 1 / tuning.sweeps, rng)
         copy_into(effects.residual, state.subjects.mu)
         add_scaled(effects.residual, -1.0, mean)
-        add_scaled(
-            selected,
-            1 / tuning.sweeps,
-            draw_genetics(effects, given.panel, cache, spectrum, tuning.repeats, rng),
-        )
+        shares = draw_genetics(effects, given.panel, cache, spectrum, tuning.repeats, rng)
+        add_scaled(selected, 1 / tuning.sweeps, shares)
     return accept, selected
 
 
@@ -150,5 +129,5 @@ def draw_genetics(
         add_scaled(selected, 1.0, spike_and_slab.sweeps_of(effects, panel, cache, repeats, rng))
     if spectrum is not None:
         heritability.sweep(effects, panel, spectrum, min(repeats, 2), rng)
-    draw_noise(effects, panel, rng)
+    regression.draw_noise(effects, panel, rng)
     return selected

@@ -20,9 +20,8 @@ def log_marginal(
 ) -> float:
     """Along the kinship's eigenvectors the intensities are independent, with variances ``noise + effect * sizes``."""
     effect, noise, product = math.exp(log_effect), math.exp(log_noise), 1.0
-    total = (
-        -priors[0][0] * log_effect - priors[0][1] / effect - priors[1][0] * log_noise - priors[1][1] / noise
-    )
+    (effect_shape, effect_scale), (noise_shape, noise_scale) = priors
+    total = -effect_shape * log_effect - effect_scale / effect - noise_shape * log_noise - noise_scale / noise
     for index in range(squares.size):
         variance = noise + effect * sizes[index]
         total, product = total - squares[index] / variance / 2, product * variance
@@ -51,9 +50,8 @@ def draw_effects(effects: Effects, panel: Panel, spectrum: tuple[ndarray, ndarra
         gap[i] = effects.residual[i] - gap[i] - math.sqrt(scalars[NOISE]) * rng.standard_normal()
     solved = np.zeros(gap.size)
     for k in range(sizes.size):
-        add_scaled(
-            solved, dot(directions[k], gap) / (sizes[k] + scalars[NOISE] / scalars[EFFECT]), directions[k]
-        )
+        along = dot(directions[k], gap) / (sizes[k] + scalars[NOISE] / scalars[EFFECT])
+        add_scaled(solved, along, directions[k])
     for snp in range(eta.size):
         eta[snp] += dot(panel.snps[snp], solved)
         add_scaled(effects.residual, -eta[snp], panel.snps[snp])
@@ -73,21 +71,17 @@ def sweep(
 
     Each moves alone, and one against the other, since the data mostly fix their sum.
     """
-    (sizes, directions), scalars, priors = (
-        spectrum,
-        effects.scalars,
-        (panel.effect_prior, panel.intensity_prior),
-    )
+    (sizes, directions), scalars = spectrum, effects.scalars
+    priors = panel.effect_prior, panel.intensity_prior
     rest, squares = genetic_part(effects, panel), np.empty(sizes.size)
     add_scaled(rest, 1.0, effects.residual)
     for k in range(sizes.size):
-        squares[k] = dot(directions[k], rest) ** 2
+        squares[k] = dot(directions[k], rest) ** 2.0
     log_effect, log_noise = math.log(scalars[EFFECT]), math.log(scalars[NOISE])
     for _ in range(repeats):
         for first, second in ((1.0, 0.0), (0.0, 1.0), (1.0, -1.0)):
-            step = slice_draw(
-                _along, 0.0, 2.0, (log_effect, log_noise, first, second, squares, sizes, priors), rng
-            )
+            known = log_effect, log_noise, first, second, squares, sizes, priors
+            step = slice_draw(_along, 0.0, 2.0, known, rng)
             log_effect, log_noise = log_effect + step * first, log_noise + step * second
     scalars[EFFECT], scalars[NOISE] = math.exp(log_effect), math.exp(log_noise)
     draw_effects(effects, panel, spectrum, rng)

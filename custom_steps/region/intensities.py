@@ -45,7 +45,7 @@ class Overlap(NamedTuple):
 def overlap_of(stack: Stack, surface: ndarray, epsilon: float) -> Overlap:
     step, mass, power = soften(surface, epsilon), 0.0, 0.0
     for voxel in range(step.size):
-        mass, power = mass + step[voxel], power + step[voxel] ** 2
+        mass, power = mass + step[voxel], power + step[voxel] ** 2.0
     return Overlap(np.dot(stack.values, step), mass, power + stack.edge_penalty * (mass - power))
 
 
@@ -55,7 +55,7 @@ def conditional(
 ) -> tuple[float, float, float]:
     """mu's precision and score with the background integrated out, and the background's variance over sigma2."""
     spread = stack.background_variance / (sigma2 + stack.values.shape[1] * stack.background_variance)
-    precision = (overlap.power - spread * overlap.mass**2) / sigma2 + 1 / prior_variance
+    precision = (overlap.power - spread * overlap.mass**2.0) / sigma2 + 1 / prior_variance
     score = (overlap.along[subject] - spread * overlap.mass * stack.totals[subject]) / sigma2
     return precision, score + prior_mean / prior_variance, spread
 
@@ -72,13 +72,12 @@ def draw_subjects(
     """Each subject's mu with the background integrated out, then the background, then sigma2."""
     (along, mass, power), size, (shape, scale) = overlap, stack.values.shape[1], stack.noise_prior
     for i in range(along.size):
-        precision, score, spread = conditional(
-            stack, overlap, i, subjects.sigma2[i], prior_mean[i], prior_variance
-        )
+        sigma2 = subjects.sigma2[i]
+        precision, score, spread = conditional(stack, overlap, i, sigma2, prior_mean[i], prior_variance)
         mu, total = score / precision + rng.standard_normal() / math.sqrt(precision), stack.totals[i]
-        floor = spread * (total - mu * mass) + math.sqrt(spread * subjects.sigma2[i]) * rng.standard_normal()
+        floor = spread * (total - mu * mass) + math.sqrt(spread * sigma2) * rng.standard_normal()
         left = stack.squares[i] - 2 * (mu * along[i] + floor * total)
-        left += mu**2 * power + 2 * mu * floor * mass + size * floor**2
+        left += mu**2.0 * power + 2 * mu * floor * mass + size * floor**2.0
         subjects.mu[i], subjects.background[i] = mu, floor
         subjects.sigma2[i] = (scale + max(left, 0.0) / 2) / rng.standard_gamma(shape + size / 2)
 
@@ -91,16 +90,14 @@ def resample_surface(
 
     ``prior`` is the intensities' mean and variance.
     """
-    prior_mean, prior_variance = prior
+    mean, variance = prior
     candidate, best = beta.copy(), -math.inf
     for _ in range(_CANDIDATES + 1):
         overlap = overlap_of(stack, surface_of(stack.basis, candidate), epsilon)
         evidence = -math.log(rng.standard_exponential())  # a Gumbel variate
         for i in range(sigma2.size):
-            precision, score, _spread = conditional(
-                stack, overlap, i, sigma2[i], prior_mean[i], prior_variance
-            )
-            evidence += (score**2 / precision - math.log(precision)) / 2
+            precision, score, _spread = conditional(stack, overlap, i, sigma2[i], mean[i], variance)
+            evidence += (score**2.0 / precision - math.log(precision)) / 2
         if evidence > best:
             best = evidence
             copy_into(beta, candidate)

@@ -1,24 +1,25 @@
 """The supplement's sampler (Jin, Kang and Yu 2023): RMMALA within Gibbs."""
 
-from typing import Any
-
 import numpy as np
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep
 
-from spatialzoo.custom_steps.base import SweepStep
+from spatialzoo.core.values import Values
+from spatialzoo.custom_steps.core.base import SweepStep
+from spatialzoo.custom_steps.core.schemes import ClosedForm, Scheme, block, blocks
 from spatialzoo.custom_steps.region import full_conditionals as kernels
 from spatialzoo.custom_steps.region.state import Layout, State
 from spatialzoo.custom_steps.rmmala import RMMALA
-from spatialzoo.custom_steps.schemes import Block, ClosedForm, Scheme, blocks
-from spatialzoo.models.identity import problem_of
-from spatialzoo.values import Values
+from spatialzoo.models.core.identity import problem_of
+from spatialzoo.models.region.problem import Region
 
 
-def serves(problem: Any) -> bool:
+def is_the_papers(problem: Region) -> bool:
     """The paper does not fit the mean image."""
     return not problem.settings.get("from_mean")
 
 
-def paper_steps(model: Any, sweeps: int | None = None) -> list[Any]:
+def paper_steps(model: pm.Model, sweeps: int | None = None) -> list[BlockedStep]:
     layout = Layout(problem_of(model))
     usual = 6 if layout.images.values.shape[1] <= 500 else 1
     scheme = RegionScheme(model, layout, usual if sweeps is None else sweeps)
@@ -42,21 +43,8 @@ class RegionScheme(Scheme):
         return {"p_region": state.region / step.sweeps}
 
 
-class SubjectGibbs(Block):
-    updates, kernel = ("mu", "background", "sigma2"), staticmethod(kernels.draw_subjects)
-
-
-class CovariateGibbs(Block):
-    updates, kernel = ("delta",), staticmethod(kernels.draw_covariates)
-
-
-class EffectGibbs(Block):
-    updates, kernel = ("eta",), staticmethod(kernels.draw_effects)
-
-
-class IndicatorGibbs(Block):
-    updates, kernel = ("gamma",), staticmethod(kernels.draw_indicators)
-
-
-class VarianceGibbs(Block):
-    updates, kernel = ("tau2_mu", "tau2_eta", "tau2", "w"), staticmethod(kernels.draw_variances)
+SubjectGibbs = block("SubjectGibbs", kernels.draw_subjects, "mu", "background", "sigma2")
+CovariateGibbs = block("CovariateGibbs", kernels.draw_covariates, "delta")
+EffectGibbs = block("EffectGibbs", kernels.draw_effects, "eta")
+IndicatorGibbs = block("IndicatorGibbs", kernels.draw_indicators, "gamma")
+VarianceGibbs = block("VarianceGibbs", kernels.draw_variances, "tau2_mu", "tau2_eta", "tau2", "w")

@@ -60,6 +60,5 @@ def draw_fixed(effects: Effects, panel: Panel, mu: ndarray, rng: Generator) -> n
 @kernel
 def draw_noise(effects: Effects, panel: Panel, rng: Generator) -> None:
     (shape, scale), residual = panel.intensity_prior, effects.residual
-    effects.scalars[NOISE] = (scale + dot(residual, residual) / 2) / rng.standard_gamma(
-        shape + residual.size / 2
-    )
+    scale += dot(residual, residual) / 2
+    effects.scalars[NOISE] = scale / rng.standard_gamma(shape + residual.size / 2)

@@ -63,9 +63,8 @@ def draw_each_snp(effects: Effects, panel: Panel, rng: Generator) -> None:
         gram = panel.norms[snp] / scalars[NOISE]
         score = gram * eta[snp] + dot(panel.snps[snp], residual) / scalars[NOISE]
         wide, narrow = 1 / (gram + 1 / tau2[snp]), 1 / (gram + 1 / (spike * tau2[snp]))
-        gamma[snp] = rng.random() < expit(
-            log_odds + (score**2 * (wide - narrow) + math.log(wide * spike / narrow)) / 2
-        )
+        evidence = (score**2.0 * (wide - narrow) + math.log(wide * spike / narrow)) / 2
+        gamma[snp] = rng.random() < expit(log_odds + evidence)
         variance = wide if gamma[snp] else narrow
         drawn = variance * score + math.sqrt(variance) * rng.standard_normal()
         add_scaled(residual, eta[snp] - drawn, panel.snps[snp])
@@ -82,7 +81,7 @@ def choose_snp(score: ndarray, gram: ndarray, slab: ndarray, kept: ndarray, rng:
     weights, size, best = np.empty(score.size + 1), kept.size, 0.0
     fits, prior = weights[1:], (size + 1) / (score.size - size) * (size + 1) / (size + 2)
     for snp in range(score.size):
-        fits[snp] = score[snp] ** 2 * slab[snp] / (1 + slab[snp] * max(gram[snp], 0.0)) / 2
+        fits[snp] = score[snp] ** 2.0 * slab[snp] / (1 + slab[snp] * max(gram[snp], 0.0)) / 2
     for snp in kept:
         fits[snp] = -math.inf
     for fit in fits:
@@ -97,10 +96,8 @@ def choose_snp(score: ndarray, gram: ndarray, slab: ndarray, kept: ndarray, rng:
 def _design(panel: Panel, slab: ndarray, chosen: ndarray) -> tuple[ndarray, ndarray]:
     """The unselected terms and the chosen SNPs, and their prior variances."""
     n_fixed = len(panel.fixed)
-    design, variances = (
-        np.empty((n_fixed + chosen.size, panel.snps.shape[1])),
-        np.empty(n_fixed + chosen.size),
-    )
+    design = np.empty((n_fixed + chosen.size, panel.snps.shape[1]))
+    variances = np.empty(n_fixed + chosen.size)
     for row in range(len(design)):
         copy_into(design[row], panel.fixed[row] if row < n_fixed else panel.snps[chosen[row - n_fixed]])
         variances[row] = panel.fixed_variance[row] if row < n_fixed else slab[chosen[row - n_fixed]]
@@ -123,7 +120,7 @@ def _fill_vacancy(
             add_scaled(shared[row], -factor[row, column] / factor[row, row], shared[column])
         add_scaled(score, -half[row], shared[row])
         for snp in range(slab.size):
-            gram[snp] -= shared[row, snp] ** 2
+            gram[snp] -= shared[row, snp] ** 2.0
     return choose_snp(score, gram, slab, kept, rng)
 
 
@@ -185,7 +182,8 @@ def weigh_partners(into: ndarray, panel: Panel, cache: Cache, snp: int) -> float
     """Weights of the other SNPs, which fall steeply as their correlation does and are symmetric; and their sum."""
     products, total = _products(panel, cache, snp), 0.0
     for other in range(into.size):
-        into[other] = (products[other] ** 2 / (panel.norms[other] * panel.norms[snp])) ** 8 + 1e-12
+        shared = (products[other] ** 2.0 / (panel.norms[other] * panel.norms[snp])) ** 2.0
+        into[other] = (shared * shared) ** 2.0 + 1e-12
     into[snp] = 0.0
     for weight in into:
         total += weight
@@ -227,9 +225,8 @@ def draw_variances(effects: Effects, panel: Panel, rng: Generator) -> None:
     draw_noise(effects, panel, rng)
     (gamma, eta, tau2, _, scalars, _residual), (shape, scale), size = effects, panel.effect_prior, 0
     for snp in range(eta.size):
-        tau2[snp] = (scale + eta[snp] ** 2 / (2 if gamma[snp] else 2 * panel.spike)) / rng.standard_gamma(
-            shape + 0.5
-        )
+        half_square = eta[snp] ** 2.0 / (2 if gamma[snp] else 2 * panel.spike)
+        tau2[snp] = (scale + half_square) / rng.standard_gamma(shape + 0.5)
         size += gamma[snp]
     scalars[SHARE] = rng.beta(1.0 + size, 1.0 + gamma.size - size)
 

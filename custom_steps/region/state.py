@@ -1,14 +1,15 @@
 """The level-set model as its kernels see it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.region.intensities import Stack, Subjects
 from spatialzoo.custom_steps.region.regression import EFFECT, NOISE, SHARE, Effects, Panel
 from spatialzoo.models.region.inputs import Images, Regression
-from spatialzoo.values import Values
+from spatialzoo.models.region.problem import Region
 
 #: Epsilon starts this many times too large, and reaches its value after this share of the tuning.
 SOFTENING, ANNEALING = 20.0, 0.3
@@ -32,7 +33,7 @@ class State(NamedTuple):
 class Layout:
     """A problem's two stages for the kernels, and the way between its values and a ``State``."""
 
-    def __init__(self, problem: Any) -> None:
+    def __init__(self, problem: Region) -> None:
         self.images: Images = problem.images
         self.regression: Regression = problem.regression
         self.given = Given(_stack_of(self.images), panel_of(self.regression))
@@ -49,9 +50,8 @@ class Layout:
         subjects = Subjects(mu, values.get("background", np.zeros_like(mu)), values["sigma2"])
         scalars = np.array([values.get("w", 0.5), values["tau2_mu"], values.get("tau2_eta", 1.0)])
         eta, tau2, delta = (values.get(name, none) for name in ("eta", "tau2", "delta"))
-        effects = Effects(
-            values.get("gamma", np.empty(0, np.int64)), eta, tau2, delta, scalars, np.empty_like(mu)
-        )
+        gamma = values.get("gamma", np.empty(0, np.int64))
+        effects = Effects(gamma, eta, tau2, delta, scalars, np.empty_like(mu))
         epsilon = self.images.epsilon * SOFTENING ** max(1 - progress / ANNEALING, 0.0)
         return State(values["beta"], subjects, effects, epsilon, np.zeros(self.images.values.shape[1]))
 

@@ -41,16 +41,13 @@ def manifold_mala(geometry: Geometry, here: Local, step: float, rng: Generator) 
     Returns the state and the acceptance probability.
     """
     noise = rng.standard_normal(here.position.size)
-    jump = step**2 / 2 * here.drift + step * solve_triangular(
-        here.factor, noise, trans="T", lower=True, check_finite=False
-    )
+    spread = solve_triangular(here.factor, noise, trans="T", lower=True, check_finite=False)
+    jump = step**2 / 2 * here.drift + step * spread
     if (there := localise(geometry, here.position + jump)) is None:
         return here, 0.0
     back = (-jump - step**2 / 2 * there.drift) @ there.factor / step
-    forward, reverse = (
-        half_log_determinant(here) - noise @ noise / 2,
-        half_log_determinant(there) - back @ back / 2,
-    )
+    forward = half_log_determinant(here) - noise @ noise / 2
+    reverse = half_log_determinant(there) - back @ back / 2
     accept = float(np.exp(min(there.logp - here.logp + reverse - forward, 0.0)))
     return there if rng.random() < accept else here, accept
 

@@ -6,26 +6,11 @@ from typing import NamedTuple
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.signals.state import (
-    ETA,
-    NULL_MEAN,
-    NULL_SHARE,
-    POSITION,
-    SIGMA2,
-    Dependence,
-    Given,
-    Priors,
-    State,
-    rho_at,
-)
+from spatialzoo.custom_steps.signals import state as signals
+from spatialzoo.custom_steps.signals.state import ETA, NULL_MEAN, NULL_SHARE, POSITION, SIGMA2
 from spatialzoo.numerics.compiling import helper, hot, kernel, vectorised
 from spatialzoo.numerics.draws import slice_draw
-from spatialzoo.numerics.neighbours import (
-    add_to_sets,
-    neighbour_sum,
-    set_sum,
-    set_totals,
-)
+from spatialzoo.numerics.neighbours import add_to_sets, neighbour_sum, set_sum, set_totals
 from spatialzoo.numerics.special import expit, softplus
 
 
@@ -42,7 +27,7 @@ class Sums(NamedTuple):
 
 
 @helper
-def log_determinant(position: float, dependence: Dependence) -> float:
+def log_determinant(position: float, dependence: signals.Dependence) -> float:
     pieces = dependence.pieces
     piece = int(min(max((position - dependence.first_knot) / dependence.spacing, 0.0), len(pieces) - 1.0))
     x = position - dependence.first_knot - piece * dependence.spacing
@@ -61,18 +46,18 @@ def field_sums(y: ndarray, gamma: ndarray, mu: ndarray, diagonal: ndarray, cross
     for site in range(y.size):
         effect = gamma[site] * mu[site]
         n_active += gamma[site]
-        own += diagonal[site] * mu[site] ** 2
-        data += y[site] ** 2
+        own += diagonal[site] * mu[site] ** 2.0
+        data += y[site] ** 2.0
         fit += y[site] * effect
-        size += effect**2
+        size += effect**2.0
     return Sums(y.size, n_active, own, cross, data, fit, size)
 
 
 @kernel
-def draw_effects(state: State, given: Given, rng: Generator) -> float:
+def draw_effects(state: signals.State, given: signals.Given, rng: Generator) -> float:
     """Each mu given its gamma and its neighbours."""
     (gamma, mu, scalars, _, y), graph, change = state, given.graph, 0.0
-    totals, rho = set_totals(graph, mu), rho_at(scalars[POSITION], given.dependence)
+    totals, rho = set_totals(graph, mu), signals.rho_at(scalars[POSITION], given.dependence)
     for site in range(mu.size):
         old = mu[site]
         beside = neighbour_sum(graph, mu, site) + set_sum(graph, totals, old, site)
@@ -86,7 +71,7 @@ def draw_effects(state: State, given: Given, rng: Generator) -> float:
 
 
 @hot
-def draw_indicators(state: State, given: Given, rng: Generator) -> float:
+def draw_indicators(state: signals.State, given: signals.Given, rng: Generator) -> float:
     """Each gamma given its mu."""
     gamma, mu, scalars, _, y = state
     prior_odds = math.log1p(-scalars[NULL_SHARE]) - math.log(scalars[NULL_SHARE])
@@ -97,74 +82,70 @@ def draw_indicators(state: State, given: Given, rng: Generator) -> float:
 
 @kernel
 def log_field_prior(
-    log_eta: float, position: float, sigma2: float, sums: Sums, dependence: Dependence
+    log_eta: float, position: float, sigma2: float, sums: Sums, dependence: signals.Dependence
 ) -> float:
     """The joint log density of mu, ``log eta`` and ``position``, up to terms in sigma2 alone."""
-    quadratic = sums.own - rho_at(position, dependence) * sums.cross
-    normal = (
-        log_determinant(position, dependence)
-        - sums.n_sites * log_eta
-        - quadratic * math.exp(-log_eta) / sigma2
-    )
+    quadratic = sums.own - signals.rho_at(position, dependence) * sums.cross
+    normal = log_determinant(position, dependence) - sums.n_sites * log_eta
+    normal -= quadratic * math.exp(-log_eta) / sigma2
     return normal / 2 + log_logistic(log_eta) + log_logistic(position)
 
 
 @kernel
-def _log_eta(log_eta: float, given: tuple[float, float, Sums, Dependence]) -> float:
+def _log_eta(log_eta: float, given: tuple[float, float, Sums, signals.Dependence]) -> float:
     return log_field_prior(log_eta, given[0], given[1], given[2], given[3])
 
 
 @kernel
-def _log_position(position: float, given: tuple[float, float, Sums, Dependence, float]) -> float:
+def _log_position(position: float, given: tuple[float, float, Sums, signals.Dependence, float]) -> float:
     offset, sigma2, sums, dependence, tie = given
-    log_eta = offset + tie * math.log(sums.own - rho_at(position, dependence) * sums.cross)
+    log_eta = offset + tie * math.log(sums.own - signals.rho_at(position, dependence) * sums.cross)
     return log_field_prior(log_eta, position, sigma2, sums, dependence)
 
 
 @kernel
-def sums_of(state: State, given: Given) -> Sums:
+def sums_of(state: signals.State, given: signals.Given) -> Sums:
     return field_sums(state.y, state.gamma, state.mu, given.diagonal, state.cross[0])
 
 
 @kernel
-def next_noise(sums: Sums, eta: float, rho: float, priors: Priors, rng: Generator) -> float:
+def next_noise(sums: Sums, eta: float, rho: float, priors: signals.Priors, rng: Generator) -> float:
     squares = sums.data - 2 * sums.fit + sums.size + (sums.own - rho * sums.cross) / eta
     return (priors.noise_scale + squares / 2) / rng.standard_gamma(priors.noise_shape + sums.n_sites)
 
 
 @kernel
-def next_null_share(sums: Sums, priors: Priors, rng: Generator) -> float:
+def next_null_share(sums: Sums, priors: signals.Priors, rng: Generator) -> float:
     share = rng.beta(sums.n_sites - sums.n_active + priors.null_alpha, sums.n_active + 1.0)
     return min(max(share, 1e-300), 1.0 - 1e-15)
 
 
 @kernel
-def next_log_eta(scalars: ndarray, sums: Sums, dependence: Dependence, rng: Generator) -> float:
+def next_log_eta(scalars: ndarray, sums: Sums, dependence: signals.Dependence, rng: Generator) -> float:
     given, width = (scalars[POSITION], scalars[SIGMA2], sums, dependence), 4.0 / math.sqrt(sums.n_sites)
     return slice_draw(_log_eta, math.log(scalars[ETA]), width, given, rng)
 
 
 @kernel
 def next_position(
-    log_eta: float, scalars: ndarray, sums: Sums, dependence: Dependence, tie: float, rng: Generator
+    log_eta: float, scalars: ndarray, sums: Sums, dependence: signals.Dependence, tie: float, rng: Generator
 ) -> tuple[float, float]:
     """rho's position, and ``log eta``. ``tie=0`` holds eta still, and ``tie=1`` holds eta / mu'Q mu still."""
-    offset = log_eta - tie * math.log(sums.own - rho_at(scalars[POSITION], dependence) * sums.cross)
-    position = slice_draw(
-        _log_position, scalars[POSITION], 2.0, (offset, scalars[SIGMA2], sums, dependence, tie), rng
-    )
-    return position, offset + tie * math.log(sums.own - rho_at(position, dependence) * sums.cross)
+    offset = log_eta - tie * math.log(sums.own - signals.rho_at(scalars[POSITION], dependence) * sums.cross)
+    known = offset, scalars[SIGMA2], sums, dependence, tie
+    position = slice_draw(_log_position, scalars[POSITION], 2.0, known, rng)
+    return position, offset + tie * math.log(sums.own - signals.rho_at(position, dependence) * sums.cross)
 
 
 @hot
-def draw_noise(state: State, given: Given, rng: Generator) -> float:
-    rho = rho_at(state.scalars[POSITION], given.dependence)
+def draw_noise(state: signals.State, given: signals.Given, rng: Generator) -> float:
+    rho = signals.rho_at(state.scalars[POSITION], given.dependence)
     state.scalars[SIGMA2] = next_noise(sums_of(state, given), state.scalars[ETA], rho, given.priors, rng)
     return 1.0
 
 
 @hot
-def draw_null_mean(state: State, given: Given, rng: Generator) -> float:
+def draw_null_mean(state: signals.State, given: signals.Given, rng: Generator) -> float:
     """Ours: the paper's nulls have mean zero."""
     (gamma, mu, scalars, _, y), total = state, 0.0
     for site in range(y.size):
@@ -174,12 +155,12 @@ def draw_null_mean(state: State, given: Given, rng: Generator) -> float:
 
 
 @helper
-def shift_null_mean(state: State, given: Given, slope: float, curvature: float, rng: Generator) -> float:
+def shift_null_mean(
+    state: signals.State, given: signals.Given, slope: float, curvature: float, rng: Generator
+) -> float:
     """Draw a shift ``t``, under which all but the mean's prior gains ``slope * t - curvature * t^2 / 2``."""
-    slope, precision = (
-        slope - given.priors.mean_precision * state.scalars[NULL_MEAN],
-        curvature + given.priors.mean_precision,
-    )
+    slope = slope - given.priors.mean_precision * state.scalars[NULL_MEAN]
+    precision = curvature + given.priors.mean_precision
     shift = slope / precision + rng.standard_normal() / math.sqrt(precision)
     state.scalars[NULL_MEAN] += shift
     for site in range(state.y.size):
@@ -188,19 +169,19 @@ def shift_null_mean(state: State, given: Given, slope: float, curvature: float, 
 
 
 @hot
-def draw_null_share(state: State, given: Given, rng: Generator) -> float:
+def draw_null_share(state: signals.State, given: signals.Given, rng: Generator) -> float:
     state.scalars[NULL_SHARE] = next_null_share(sums_of(state, given), given.priors, rng)
     return 1.0
 
 
 @hot
-def draw_eta(state: State, given: Given, rng: Generator) -> float:
+def draw_eta(state: signals.State, given: signals.Given, rng: Generator) -> float:
     state.scalars[ETA] = math.exp(next_log_eta(state.scalars, sums_of(state, given), given.dependence, rng))
     return 1.0
 
 
 @hot
-def draw_rho(state: State, given: Given, rng: Generator) -> float:
+def draw_rho(state: signals.State, given: signals.Given, rng: Generator) -> float:
     scalars, sums = state.scalars, sums_of(state, given)
     scalars[POSITION] = next_position(math.log(scalars[ETA]), scalars, sums, given.dependence, 0.0, rng)[0]
     return 1.0

@@ -5,43 +5,21 @@ import math
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.signals.full_conditionals import (
-    Sums,
-    draw_null_mean,
-    log_logistic,
-    next_log_eta,
-    next_noise,
-    next_null_share,
-    next_position,
-    shift_null_mean,
-    sums_of,
-)
+from spatialzoo.custom_steps.signals import full_conditionals as conditionals
+from spatialzoo.custom_steps.signals import state as signals
+from spatialzoo.custom_steps.signals.full_conditionals import Sums, next_position, shift_null_mean
 from spatialzoo.custom_steps.signals.site_updates import Visits, draw_sites
-from spatialzoo.custom_steps.signals.state import (
-    ETA,
-    NULL_SHARE,
-    POSITION,
-    SIGMA2,
-    Given,
-    State,
-    cross_product,
-    rho_at,
-)
+from spatialzoo.custom_steps.signals.state import ETA, NULL_SHARE, POSITION, SIGMA2, Given, State
 from spatialzoo.numerics.compiling import kernel
 from spatialzoo.numerics.draws import slice_draw
-from spatialzoo.numerics.neighbours import (
-    Neighbours,
-    neighbour_sum,
-    set_sum,
-    set_totals,
-)
+from spatialzoo.numerics.neighbours import Neighbours, neighbour_sum, set_sum, set_totals
 
 
 @kernel
 def _log_stretch(log_stretch: float, given: tuple[float, float, float]) -> float:
     log_eta, fit, size = given
     stretch = math.exp(log_stretch)
-    return stretch * (fit - stretch * size / 2) + log_logistic(log_eta + 2 * log_stretch)
+    return stretch * (fit - stretch * size / 2) + conditionals.log_logistic(log_eta + 2 * log_stretch)
 
 
 @kernel
@@ -49,7 +27,7 @@ def stretch_field(mu: ndarray, scalars: ndarray, sums: Sums, rng: Generator) -> 
     """The non-centred update of eta: scale mu along with it, so that only the likelihood resists."""
     given = (math.log(scalars[ETA]), sums.fit / scalars[SIGMA2], sums.size / scalars[SIGMA2])
     stretch = math.exp(slice_draw(_log_stretch, 0.0, 3.0 / math.sqrt(1.0 + sums.n_active), given, rng))
-    scalars[ETA] *= stretch**2
+    scalars[ETA] *= stretch**2.0
     mu *= stretch
     return stretch
 
@@ -58,11 +36,8 @@ def stretch_field(mu: ndarray, scalars: ndarray, sums: Sums, rng: Generator) -> 
 def _log_null_stretch(log_stretch: float, given: tuple[float, float, float, float]) -> float:
     log_eta, n_active, among, across = given
     shrink = math.exp(-log_stretch)
-    return (
-        log_logistic(log_eta + 2 * log_stretch)
-        - n_active * log_stretch
-        - shrink * (shrink * among / 2 + across)
-    )
+    prior = conditionals.log_logistic(log_eta + 2 * log_stretch)
+    return prior - n_active * log_stretch - shrink * (shrink * among / 2 + across)
 
 
 @kernel
@@ -81,7 +56,7 @@ def stretch_nulls(state: State, graph: Neighbours, diagonal: ndarray, rho: float
     across, variance = with_all - among, scalars[ETA] * scalars[SIGMA2]
     given = (math.log(scalars[ETA]), n_active, (own - rho * among) / variance, -rho * across / variance)
     stretch = math.exp(slice_draw(_log_null_stretch, 0.0, 3.0 / math.sqrt(1.0 + n_active), given, rng))
-    scalars[ETA] *= stretch**2
+    scalars[ETA] *= stretch**2.0
     for site in range(mu.size):
         mu[site] = effects[site] + stretch * (mu[site] - effects[site])
     return among + stretch * (2 * across + stretch * (cross - among - 2 * across))
@@ -110,24 +85,24 @@ def fast_sweeps(
     scalars, cross, dependence = state.scalars, state.cross, given.dependence
     rounded = 0.0  # the size of the terms whose rounding is in cross
     for _ in range(sweeps):
-        rho = rho_at(scalars[POSITION], dependence)
+        rho = signals.rho_at(scalars[POSITION], dependence)
         cross[0] += draw_sites(state, given, visits, rho, reflection, rng)
         if given.priors.mean_precision:
-            draw_null_mean(state, given, rng)
+            conditionals.draw_null_mean(state, given, rng)
             trade_null_mean(state, given, rho, rng)
-        sums = sums_of(state, given)
+        sums = conditionals.sums_of(state, given)
         if rounded > 1e5 * sums.own:
-            cross[0], rounded = cross_product(given.graph, state.mu), 0.0
-            sums = sums_of(state, given)
+            cross[0], rounded = signals.cross_product(given.graph, state.mu), 0.0
+            sums = conditionals.sums_of(state, given)
         if not given.priors.fixed_noise:
-            scalars[SIGMA2] = next_noise(sums, scalars[ETA], rho, given.priors, rng)
-        scalars[NULL_SHARE] = next_null_share(sums, given.priors, rng)
-        log_eta = next_log_eta(scalars, sums, dependence, rng)
+            scalars[SIGMA2] = conditionals.next_noise(sums, scalars[ETA], rho, given.priors, rng)
+        scalars[NULL_SHARE] = conditionals.next_null_share(sums, given.priors, rng)
+        log_eta = conditionals.next_log_eta(scalars, sums, dependence, rng)
         if dependence.upper > dependence.lower:
             scalars[POSITION], log_eta = next_position(log_eta, scalars, sums, dependence, 1.0, rng)
         scalars[ETA] = math.exp(log_eta)
-        cross[0] *= stretch_field(state.mu, scalars, sums, rng) ** 2
+        cross[0] *= stretch_field(state.mu, scalars, sums, rng) ** 2.0
         if 3 * sums.n_active < sums.n_sites:  # with more, it costs more than it gains
-            rho = rho_at(scalars[POSITION], dependence)
+            rho = signals.rho_at(scalars[POSITION], dependence)
             cross[0] = stretch_nulls(state, given.graph, given.diagonal, rho, rng)
         rounded = (rounded + sums.own) * scalars[ETA] / math.exp(log_eta)

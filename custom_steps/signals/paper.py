@@ -1,21 +1,21 @@
 """The paper's Gibbs sampler (Brown, Datta and Lazar 2017, S1.1)."""
 
-from typing import Any, ClassVar
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep
 
-from spatialzoo.custom_steps.base import SweepStep
-from spatialzoo.custom_steps.schemes import Block, Scheme, blocks
+from spatialzoo.core.values import Values
+from spatialzoo.custom_steps.core.base import Stats, SweepStep
+from spatialzoo.custom_steps.core.schemes import Block, Scheme, block, blocks
 from spatialzoo.custom_steps.signals import full_conditionals as kernels
 from spatialzoo.custom_steps.signals.state import STATS, State, given_of, state_of, store, usual_sweeps
-from spatialzoo.models.identity import problem_of
-from spatialzoo.values import Values
+from spatialzoo.models.core.identity import problem_of
 
 
-def paper_steps(model: Any, sweeps: int | None = None) -> list[Any]:
+def paper_steps(model: pm.Model, sweeps: int | None = None) -> list[BlockedStep]:
     given = given_of(problem_of(model))
     scheme = SignalsScheme(model, given, usual_sweeps(given) if sweeps is None else sweeps)
-    return blocks(
-        scheme, EffectGibbs, IndicatorGibbs, NoiseGibbs, NullMeanGibbs, NullShareGibbs, EtaSlice, RhoSlice
-    )
+    kinds = EffectGibbs, IndicatorGibbs, NoiseGibbs, NullMeanGibbs, NullShareGibbs, EtaSlice, RhoSlice
+    return blocks(scheme, *kinds)
 
 
 class SignalsScheme(Scheme):
@@ -27,37 +27,18 @@ class SignalsScheme(Scheme):
         return {}
 
 
-class EffectGibbs(Block):
-    updates, kernel = ("mu",), staticmethod(kernels.draw_effects)
-
-
 class IndicatorGibbs(Block):
     updates, kernel = ("gamma",), staticmethod(kernels.draw_indicators)
-    stats_dtypes_shapes: ClassVar[dict[str, Any]] = Block.stats_dtypes_shapes | STATS
+    stats_dtypes_shapes = STATS
 
-    def conclude(self, rate: float, values: Values, step: SweepStep) -> dict[str, Any]:
+    def conclude(self, rate: float, values: Values, step: SweepStep) -> Stats:
         return {"accept": rate, "rho_carried": False, "n_active": values["gamma"].sum()}
 
 
-class NoiseGibbs(Block):
-    updates, kernel = ("sigma2",), staticmethod(kernels.draw_noise)
-
-
-class NullMeanGibbs(Block):
-    updates, kernel = ("null_mean",), staticmethod(kernels.draw_null_mean)
-
-
-class NullShareGibbs(Block):
-    updates, kernel = ("p",), staticmethod(kernels.draw_null_share)
-
-
-class EtaSlice(Block):
-    """Its conditional is no standard distribution, and the supplement does not say how to draw from it."""
-
-    updates, kernel = ("eta",), staticmethod(kernels.draw_eta)
-
-
-class RhoSlice(Block):
-    """As for eta."""
-
-    updates, kernel = ("rho",), staticmethod(kernels.draw_rho)
+EffectGibbs = block("EffectGibbs", kernels.draw_effects, "mu")
+NoiseGibbs = block("NoiseGibbs", kernels.draw_noise, "sigma2")
+NullMeanGibbs = block("NullMeanGibbs", kernels.draw_null_mean, "null_mean")
+NullShareGibbs = block("NullShareGibbs", kernels.draw_null_share, "p")
+# These two conditionals are no standard distributions, and the supplement does not say how to draw from them.
+EtaSlice = block("EtaSlice", kernels.draw_eta, "eta")
+RhoSlice = block("RhoSlice", kernels.draw_rho, "rho")

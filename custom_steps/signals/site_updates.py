@@ -9,16 +9,9 @@ from numpy.random import Generator
 
 from spatialzoo.custom_steps.signals.state import ETA, NULL_SHARE, SIGMA2, Given, State
 from spatialzoo.models.signals.expectations import site_conditional
+from spatialzoo.numerics import neighbours
 from spatialzoo.numerics.compiling import helper, kernel
-from spatialzoo.numerics.neighbours import (
-    Neighbours,
-    add_to_sets,
-    batch_ends,
-    colour_order,
-    neighbour_sum,
-    set_sum,
-    set_totals,
-)
+from spatialzoo.numerics.neighbours import Neighbours
 
 #: The most sites in a batch, whose table then stays in the nearest cache.
 _WIDTH = 128
@@ -34,14 +27,14 @@ class Visits(NamedTuple):
 
 
 def visits_of(graph: Neighbours) -> Visits:
-    order = colour_order(graph, 4096)
-    return Visits(order, batch_ends(graph, order, _WIDTH))
+    order = neighbours.colour_order(graph, 4096)
+    return Visits(order, neighbours.batch_ends(graph, order, _WIDTH))
 
 
 @helper
 def _draw_batch(table: ndarray, size: int, scalars: ndarray, rho: float, reflection: float) -> None:
     """mu's standardised residual is Normal(0, 1) whatever gamma is, so it is carried across a change of gamma."""
-    eta, sigma2, refresh = scalars[ETA], scalars[SIGMA2], math.sqrt(1.0 - reflection**2)
+    eta, sigma2, refresh = scalars[ETA], scalars[SIGMA2], math.sqrt(1.0 - reflection**2.0)
     odds_off = scalars[NULL_SHARE] / (1.0 - scalars[NULL_SHARE])
     for at in range(size):
         old, inverse = table[_MU + at], 1.0 / table[_DIAGONAL + at]
@@ -60,13 +53,13 @@ def draw_sites(
 ) -> float:
     """Draw each (gamma, mu) pair given the rest. Returns the change in ``mu' W mu``."""
     (gamma, mu, scalars, _, y), graph, (order, ends) = state, given.graph, visits
-    totals, table, change, first = set_totals(graph, mu), np.empty(_SIZE), 0.0, 0
+    totals, table, change, first = neighbours.set_totals(graph, mu), np.empty(_SIZE), 0.0, 0
     for end in ends:
         for at in range(end - first):
             site = order[np.uint64(first + at)]
-            beside = neighbour_sum(graph, mu, site)
+            beside = neighbours.neighbour_sum(graph, mu, site)
             if graph.n_sets:
-                beside += set_sum(graph, totals, mu[site], site)
+                beside += neighbours.set_sum(graph, totals, mu[site], site)
             table[_MU + at], table[_GAMMA + at], table[_Y + at] = mu[site], gamma[site], y[site]
             table[_BESIDE + at], table[_DIAGONAL + at] = beside, given.diagonal[site]
             table[_NORMAL + at], table[_UNIFORM + at] = rng.standard_normal(), rng.random()
@@ -76,6 +69,6 @@ def draw_sites(
             step, mu[site], gamma[site] = table[_MU + at] - mu[site], table[_MU + at], table[_GAMMA + at]
             change += 2.0 * step * table[_BESIDE + at]
             if graph.n_sets:
-                add_to_sets(graph, totals, site, step)
+                neighbours.add_to_sets(graph, totals, site, step)
         first = end
     return change

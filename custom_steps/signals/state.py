@@ -4,22 +4,20 @@ rho is handled as ``position``, the logit of its place between its limits, becau
 its posterior lies within 1e-5 of the upper one.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 from scipy.special import logit
 
+from spatialzoo.core.values import Values
+from spatialzoo.custom_steps.core.base import stats_with
 from spatialzoo.models.distributions.log_determinant import KNOTS
+from spatialzoo.models.signals.problem import Signals
 from spatialzoo.numerics.compiling import helper, kernel
-from spatialzoo.numerics.neighbours import (
-    Neighbours,
-    neighbour_sum,
-    set_sum,
-    set_totals,
-)
+from spatialzoo.numerics.neighbours import Neighbours, multiply
 from spatialzoo.numerics.special import expit
-from spatialzoo.values import Values
+from spatialzoo.numerics.vectors import dot
 
 #: Places in the vector of scalars.
 NULL_SHARE, ETA, POSITION, SIGMA2, NULL_MEAN = range(5)
@@ -74,28 +72,17 @@ class State(NamedTuple):
 @kernel
 def cross_product(graph: Neighbours, mu: ndarray) -> float:
     """``mu' W mu``."""
-    totals, cross = set_totals(graph, mu), 0.0
-    for site in range(mu.size):
-        cross += mu[site] * (neighbour_sum(graph, mu, site) + set_sum(graph, totals, mu[site], site))
-    return cross
+    return dot(mu, multiply(graph, mu))
 
 
-def given_of(problem: Any) -> Given:
+def given_of(problem: Signals) -> Given:
     precision, table = problem.precision, problem.precision.table
     dependence = Dependence(table.lower, table.upper, KNOTS[0], KNOTS[1] - KNOTS[0], table.pieces)
     mean = (0.0, problem.mean_sd**-2) if problem.null_mean is None else (problem.null_mean, 0.0)
-    priors = Priors(
-        problem.null_alpha, problem.noise_variance or 0.0, *(problem.noise_prior or (0.0, 0.0)), *mean
-    )
-    return Given(
-        problem.statistic,
-        precision.neighbours,
-        precision.diagonal,
-        precision.scale,
-        dependence,
-        priors,
-        precision.graph.degree,
-    )
+    noise = problem.noise_variance or 0.0, *(problem.noise_prior or (0.0, 0.0))
+    priors = Priors(problem.null_alpha, *noise, *mean)
+    field = precision.neighbours, precision.diagonal, precision.scale, dependence
+    return Given(problem.statistic, *field, priors, precision.graph.degree)
 
 
 def state_of(values: Values, given: Given) -> State:
@@ -119,5 +106,5 @@ def usual_sweeps(given: Given) -> int:
     return max(min(12_000 // given.statistic.size, 12), min(1000 // given.statistic.size, 100), 3)
 
 
-#: The sampler stats that both samplers add to the usual ones.
-STATS: dict[str, Any] = {"rho_carried": (bool, []), "n_active": (np.int64, [])}
+#: The sampler stats of both samplers.
+STATS = stats_with(rho_carried=bool, n_active=np.int64)

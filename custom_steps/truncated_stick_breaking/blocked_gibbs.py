@@ -10,60 +10,15 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import (
-    FIELD_PRECISION,
-    Fit,
-    atom_log_likelihoods,
-)
+from spatialzoo.custom_steps.truncated_stick_breaking import marginal_sticks
+from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import FIELD_PRECISION
 from spatialzoo.custom_steps.truncated_stick_breaking.random_walks import log_prior_change
 from spatialzoo.custom_steps.truncated_stick_breaking.state import Labelling, Sticks
 from spatialzoo.models.distributions.label_prior import FieldPrior
-from spatialzoo.numerics import simd
 from spatialzoo.numerics.compiling import helper, kernel
 from spatialzoo.numerics.draws import accepts, beta_draw
 from spatialzoo.numerics.neighbours import neighbour_sum
 from spatialzoo.numerics.special import expit
-
-
-@helper
-def set_gates(gates: ndarray, field: ndarray, scale: float, shift: float) -> None:
-    for area in range(field.size):
-        gates[area] = simd.expit(scale * field[area] + shift)
-
-
-@kernel
-def gates_of(fields: ndarray, n_sticks: int, n_areas: int) -> ndarray:
-    gates = np.ones((n_sticks, n_areas))
-    for stick in range(len(fields)):
-        set_gates(gates[stick], fields[stick], 1.0, 0.0)
-    return gates
-
-
-@kernel
-def draw_labels(labels: ndarray, sticks: ndarray, gates: ndarray, fit: Fit, rng: Generator) -> None:
-    """Each label from its full conditional. The inner loops run over areas, and vectorise."""
-    n_areas, n_atoms = labels.size, sticks.size + 1
-    table, best = np.empty((n_atoms, n_areas)), np.full(n_areas, -math.inf)
-    left, total = np.ones(n_areas), np.zeros(n_areas)
-    for atom in range(n_atoms):
-        atom_log_likelihoods(table[atom], fit, atom)
-        for area in range(n_areas):
-            best[area] = max(best[area], table[atom, area])
-    for atom in range(sticks.size):
-        row, gate, length = table[atom], gates[atom], sticks[atom]
-        for area in range(n_areas):
-            row[area] = simd.exp(row[area] - best[area])
-        for area in range(n_areas):
-            stop = length * gate[area]
-            row[area] = total[area] = total[area] + left[area] * stop * row[area]
-            left[area] *= 1.0 - stop
-    for area in range(n_areas):
-        total[area] += left[area] * simd.exp(table[sticks.size, area] - best[area])
-    for area in range(n_areas):
-        total[area], labels[area] = total[area] * rng.random(), 0
-    for atom in range(sticks.size):
-        for area in range(n_areas):
-            labels[area] += table[atom, area] <= total[area]
 
 
 @kernel
@@ -79,9 +34,8 @@ def draw_sticks(
             shut = gate < 1.0 and rng.random() * (1 - sticks[stick] * gate) < sticks[stick] * (1 - gate)
             stopped[stick], passed[stick] = stopped[stick] + shut, passed[stick] + (not shut)
     for stick in range(sticks.size):
-        sticks[stick] = min(
-            max(beta_draw(1.0 + stopped[stick], concentration + passed[stick], rng), 1e-300), 1 - 1e-15
-        )
+        drawn = beta_draw(1.0 + stopped[stick], concentration + passed[stick], rng)
+        sticks[stick] = min(max(drawn, 1e-300), 1 - 1e-15)
 
 
 @helper
@@ -118,9 +72,11 @@ def walk_gates(sticks: Sticks, prior: FieldPrior, rng: Generator) -> None:
 def blocked_gibbs(labelling: Labelling, rng: Generator) -> float:
     """The labels, the sticks, and then ARSB's fields and their precision. The supplement only calls these similar."""
     (labels, lengths, fields, scalars), prior = labelling.sticks, labelling.prior
-    gates = gates_of(fields, lengths.size, labels.size)
-    draw_labels(labels, lengths, gates, labelling.fit, rng)
-    draw_sticks(labels, lengths, gates, prior.concentration, rng)
+    mixture = marginal_sticks.mixture_of(lengths, fields, labelling.fit, labels.size)
+    for stick in range(lengths.size):
+        marginal_sticks.pass_stick(mixture, stick)
+    marginal_sticks.draw_labels(labels, mixture, rng)
+    draw_sticks(labels, lengths, mixture.gates, prior.concentration, rng)
     if fields.size:
         walk_gates(labelling.sticks, prior, rng)
         shape, rate = prior.precision_prior

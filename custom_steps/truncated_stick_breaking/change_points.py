@@ -14,11 +14,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import (
-    Fit,
-    area_log_likelihood,
-    weigh_group,
-)
+from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import Fit, area_log_likelihood, weigh_group
 from spatialzoo.models.distributions.label_prior import FieldPrior
 from spatialzoo.numerics.compiling import helper, kernel
 from spatialzoo.numerics.draws import accepts
@@ -41,11 +37,9 @@ def depth(x: float) -> float:
 
 @helper
 def at_depth(value: float) -> float:
-    return (
-        -normal_quantile(math.exp(-min(value, 690.0)))
-        if value > 0.7
-        else normal_quantile(-math.expm1(-value))
-    )
+    if value > 0.7:
+        return -normal_quantile(math.exp(-min(value, 690.0)))
+    return normal_quantile(-math.expm1(-value))
 
 
 @helper
@@ -69,9 +63,8 @@ def roughness(field: ndarray, prior: FieldPrior) -> float:
     """Minus the log of the field's prior density over that of independent standard normals, up to a constant."""
     total = 0.0
     for area in range(field.size):
-        total += field[area] * (
-            (prior.diagonal[area] - 1.0) * field[area] - neighbour_sum(prior.graph, field, area)
-        )
+        beside = neighbour_sum(prior.graph, field, area)
+        total += field[area] * ((prior.diagonal[area] - 1.0) * field[area] - beside)
     return total / 2
 
 
@@ -81,10 +74,8 @@ def draw_field(points: ChangePoints, fit: Fit, prior: FieldPrior, grip: float, r
     field, labels, cuts = points
     for area in range(field.size):
         variance = 1.0 / (1.0 + grip * (prior.diagonal[area] - 1.0))
-        x = (
-            grip * variance * neighbour_sum(prior.graph, field, area)
-            + math.sqrt(variance) * rng.standard_normal()
-        )
+        mean = grip * variance * neighbour_sum(prior.graph, field, area)
+        x = mean + math.sqrt(variance) * rng.standard_normal()
         label = label_of(x, cuts)
         gain = area_log_likelihood(fit, area, label) - area_log_likelihood(fit, area, labels[area])
         if gain >= 0.0 or accepts(gain, rng):
@@ -103,9 +94,9 @@ def log_layout(field: ndarray, cuts: ndarray, live: int, prior: FieldPrior, grip
     top = highest(field)
     total = -grip * roughness(field, prior) - prior.concentration * known_depth(cuts, live, top)
     for area in range(field.size):
-        total -= field[area] ** 2 / 2
+        total -= field[area] ** 2.0 / 2
     for cut in range(live):
-        total += depth(cuts[cut]) - cuts[cut] ** 2 / 2
+        total += depth(cuts[cut]) - cuts[cut] ** 2.0 / 2
     return total if live == 0 or cuts[live - 1] < top else -math.inf
 
 
@@ -151,7 +142,7 @@ def _mirrored(values: ndarray, low: float, high: float) -> float:
         old = values[index]
         if low < old < high:
             values[index] = -old if whole else normal_quantile(both - normal_cdf(old))
-            log_jacobian += (values[index] ** 2 - old**2) / 2
+            log_jacobian += (values[index] ** 2.0 - old**2.0) / 2
     return log_jacobian
 
 
@@ -222,19 +213,14 @@ def birth_and_death(
             place = at_depth(span * rng.random())
             cut = label_of(place, cuts[:live])
             low, high = _bounds(cuts, live, cut, cut)
-            left, right = (
-                weigh_group(fit, field, low, place, math.nan, rng),
-                weigh_group(fit, field, place, high, math.nan, rng),
-            )
+            left = weigh_group(fit, field, low, place, math.nan, rng)
+            right = weigh_group(fit, field, place, high, math.nan, rng)
             new_reach = span if live + 1 < cuts.size else depth(max(place, cuts[live - 1]) if live else place)
             log_prior = math.log(concentration * span / (live + 1)) - concentration * (new_reach - reach)
             if accepts(left[1] + right[1] - weights[cut] + log_prior, rng):
                 for later in range(live, cut, -1):
-                    cuts[later], level[later + 1], weights[later + 1] = (
-                        cuts[later - 1],
-                        level[later],
-                        weights[later],
-                    )
+                    cuts[later] = cuts[later - 1]
+                    level[later + 1], weights[later + 1] = level[later], weights[later]
                 cuts[cut], live = place, live + 1
                 (level[cut], weights[cut]), (level[cut + 1], weights[cut + 1]) = left, right
         elif kind == 1 and live:  # merge two
@@ -244,20 +230,15 @@ def birth_and_death(
             if accepts(merged[1] - weights[cut] - weights[cut + 1] + log_prior, rng):
                 live -= 1
                 for later in range(cut, live):
-                    cuts[later], level[later + 1], weights[later + 1] = (
-                        cuts[later + 1],
-                        level[later + 2],
-                        weights[later + 2],
-                    )
+                    cuts[later] = cuts[later + 1]
+                    level[later + 1], weights[later + 1] = level[later + 2], weights[later + 2]
                 level[cut], weights[cut] = merged
         elif kind == 2 and live:  # shift the cut between two
             low, high = _bounds(cuts, live, cut, cut + 1)
             place = cuts[cut] + rng.standard_normal() * math.exp(-3.0 * rng.random())
             if low < place < min(high, top):
-                left, right = (
-                    weigh_group(fit, field, low, place, math.nan, rng),
-                    weigh_group(fit, field, place, high, math.nan, rng),
-                )
+                left = weigh_group(fit, field, low, place, math.nan, rng)
+                right = weigh_group(fit, field, place, high, math.nan, rng)
                 log_prior = _log_cut_shift(cuts, cut, place, concentration)
                 if accepts(left[1] + right[1] - weights[cut] - weights[cut + 1] + log_prior, rng):
                     cuts[cut] = place
@@ -269,9 +250,8 @@ def birth_and_death(
 def _log_cut_shift(cuts: ndarray, cut: int, place: float, concentration: float) -> float:
     """The change in the cuts' log prior if one moves to ``place``, between its neighbours."""
     deeper = depth(place) - depth(cuts[cut])
-    return (
-        deeper - (place**2 - cuts[cut] ** 2) / 2 - (concentration * deeper if cut == cuts.size - 1 else 0.0)
-    )
+    truncation = concentration * deeper if cut == cuts.size - 1 else 0.0
+    return deeper - (place**2.0 - cuts[cut] ** 2.0) / 2 - truncation
 
 
 @kernel
@@ -285,9 +265,8 @@ def shift_cuts(points: ChangePoints, fit: Fit, concentration: float, rng: Genera
             gain = _log_cut_shift(cuts, cut, place, concentration)
             for area in range(field.size):
                 if low < field[area] <= high:
-                    gain += area_log_likelihood(fit, area, cut + (place < field[area])) - area_log_likelihood(
-                        fit, area, labels[area]
-                    )
+                    gain += area_log_likelihood(fit, area, cut + (place < field[area]))
+                    gain -= area_log_likelihood(fit, area, labels[area])
             if accepts(gain, rng):
                 cuts[cut] = place
                 relabel(field, labels, cuts)
@@ -305,12 +284,3 @@ def regrow(field: ndarray, cuts: ndarray, live: int, concentration: float, rng: 
 @kernel
 def cuts_of(sticks: ndarray) -> ndarray:
     return np.array([at_depth(reached) for reached in np.cumsum(-np.log1p(-sticks))])
-
-
-@kernel
-def sweep_with_atoms_held(points: ChangePoints, fit: Fit, prior: FieldPrior, rng: Generator) -> None:
-    draw_field(points, fit, prior, 1.0, rng)
-    shift_cuts(points, fit, prior.concentration, rng)
-    live = label_of(highest(points.field), points.cuts)
-    move_cuts_with_field(points, live, np.empty(0), prior, 1.0, rng)
-    regrow(points.field, points.cuts, live, prior.concentration, rng)

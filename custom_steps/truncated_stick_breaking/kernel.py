@@ -5,10 +5,11 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numpy as np
 from numpy.random import Generator
 
+from spatialzoo.custom_steps.truncated_stick_breaking import change_points as moves
 from spatialzoo.custom_steps.truncated_stick_breaking.blocked_gibbs import blocked_gibbs
-from spatialzoo.custom_steps.truncated_stick_breaking.change_points import depth, sweep_with_atoms_held
 from spatialzoo.custom_steps.truncated_stick_breaking.marginal_sticks import sweep_labels
 from spatialzoo.custom_steps.truncated_stick_breaking.random_walks import random_walks
 from spatialzoo.custom_steps.truncated_stick_breaking.state import Labelling
@@ -20,11 +21,16 @@ type Sweep = Callable[[Labelling, Generator], float]
 @kernel
 def move_change_points(labelling: Labelling, rng: Generator) -> float:
     """The lengths are worked out from the cuts."""
-    sweep_with_atoms_held(labelling.points, labelling.fit, labelling.prior, rng)
+    _, points, fit, prior = labelling
+    moves.draw_field(points, fit, prior, 1.0, rng)
+    moves.shift_cuts(points, fit, prior.concentration, rng)
+    live = moves.label_of(moves.highest(points.field), points.cuts)
+    moves.move_cuts_with_field(points, live, np.empty(0), prior, 1.0, rng)
+    moves.regrow(points.field, points.cuts, live, prior.concentration, rng)
     reached = 0.0
-    for stick, cut in enumerate(labelling.points.cuts):
-        labelling.sticks.lengths[stick] = min(max(-math.expm1(reached - depth(cut)), 1e-300), 1 - 1e-15)
-        reached = depth(cut)
+    for stick, cut in enumerate(points.cuts):
+        labelling.sticks.lengths[stick] = min(max(-math.expm1(reached - moves.depth(cut)), 1e-300), 1 - 1e-15)
+        reached = moves.depth(cut)
     return 1.0
 
 
@@ -34,10 +40,10 @@ def move_marginal_sticks(labelling: Labelling, rng: Generator) -> float:
     return 1.0
 
 
-def sweep_for(kind: str, moves: str) -> Sweep:
+def sweep_for(kind: str, whose: str) -> Sweep:
     if kind == "ardp":
-        return random_walks if moves == "paper" else move_change_points
-    return blocked_gibbs if moves == "paper" else move_marginal_sticks
+        return random_walks if whose == "paper" else move_change_points
+    return blocked_gibbs if whose == "paper" else move_marginal_sticks
 
 
 @cache

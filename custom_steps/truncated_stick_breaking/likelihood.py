@@ -130,7 +130,7 @@ def _laplace_on_grid(
     below, at, above = _row_sums(fit.table, row, key, low, high)
     information = precision + max(2 * at - below - above, 0.0)
     newton = row + ((above - below) / 2 - precision * (row - centre)) / information
-    return (newton, information**-0.5) if information * sd**2 > 0.1 else (mode, sd)
+    return (newton, information**-0.5) if information * sd**2.0 > 0.1 else (mode, sd)
 
 
 @helper
@@ -183,7 +183,7 @@ def weigh_group(
         cost = weight * curve_at(fit.family, level)
     x = (level - mode) / (0.6 * sd)
     prior_over_proposal = math.log(0.6 * sd * math.sqrt(precision / (2 * math.pi))) - x + 2 * softplus(x)
-    return level, slope * level - cost - precision * (level - centre) ** 2 / 2 + prior_over_proposal
+    return level, slope * level - cost - precision * (level - centre) ** 2.0 / 2 + prior_over_proposal
 
 
 @kernel
@@ -199,3 +199,22 @@ def draw_occupied_levels(fit: Fit, labels: ndarray, rng: Generator) -> None:
     key = labels.astype(np.float64)
     for atom in np.flatnonzero(np.bincount(labels)):
         draw_level(fit, key, atom - 0.5, atom + 0.5, int(atom), rng)
+
+
+@kernel
+def draw_empty_levels(
+    level: ndarray, labels: ndarray, centre: float, precision: float, rng: Generator
+) -> None:
+    occupied = occupancy(labels, level.size)
+    for atom in range(level.size):
+        if not occupied[atom]:
+            level[atom] = centre + rng.standard_normal() / math.sqrt(precision)
+
+
+@kernel
+def occupancy(labels: ndarray, atoms: int) -> ndarray:
+    """1 for each atom that some area has, and 0 for the others."""
+    occupied = np.zeros(atoms)
+    for label in labels:
+        occupied[label] = 1.0
+    return occupied

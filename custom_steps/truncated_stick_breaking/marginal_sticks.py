@@ -11,20 +11,13 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.truncated_stick_breaking.blocked_gibbs import set_gates
-from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import (
-    ATOM_PRECISION,
-    FIELD_PRECISION,
-    TABLE,
-    Fit,
-    atom_log_likelihoods,
-    curve_at,
-)
+from spatialzoo.custom_steps.truncated_stick_breaking import likelihood
+from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import ATOM_PRECISION, FIELD_PRECISION, TABLE
 from spatialzoo.custom_steps.truncated_stick_breaking.state import Sticks
 from spatialzoo.models.distributions.label_prior import FieldPrior
 from spatialzoo.numerics import simd
 from spatialzoo.numerics.compiling import helper, hot, kernel, summing
-from spatialzoo.numerics.draws import accepts
+from spatialzoo.numerics.draws import accepts, shrink
 from spatialzoo.numerics.neighbours import neighbour_sum
 from spatialzoo.numerics.vectors import copy_into, reverse
 
@@ -52,6 +45,12 @@ class Mixture(NamedTuple):
 
 
 @helper
+def set_gates(gates: ndarray, field: ndarray, scale: float, shift: float) -> None:
+    for area in range(field.size):
+        gates[area] = simd.expit(scale * field[area] + shift)
+
+
+@helper
 def _make_relative(row: ndarray, best: ndarray) -> bool:
     """Turn log likelihoods into likelihoods. False if one is too large to hold."""
     beyond = 0
@@ -69,26 +68,25 @@ def _fold(into: ndarray, length: float, gate: ndarray, own: ndarray, onward: nda
 
 
 @kernel
-def mixture_of(sticks: ndarray, fields: ndarray, fit: Fit, n_areas: int) -> Mixture:
+def mixture_of(sticks: ndarray, fields: ndarray, fit: likelihood.Fit, n_areas: int) -> Mixture:
     gates, rows = np.ones((sticks.size, n_areas)), np.empty((4, n_areas))
     tables = np.empty((3, sticks.size + 1, n_areas))
-    mixture = Mixture(
-        sticks, fields, gates, tables[0], tables[1], tables[2], rows[0], rows[1], rows[2], rows[3]
-    )
+    own, onward, passed = tables[0], tables[1], tables[2]
+    mixture = Mixture(sticks, fields, gates, own, onward, passed, rows[0], rows[1], rows[2], rows[3])
     _fill(mixture, fit)
     _rewind(mixture)
     return mixture
 
 
 @hot
-def _fill(mixture: Mixture, fit: Fit) -> None:
+def _fill(mixture: Mixture, fit: likelihood.Fit) -> None:
     own, best = mixture.own, mixture.best
     for stick in range(len(mixture.fields)):
         set_gates(mixture.gates[stick], mixture.fields[stick], 1.0, 0.0)
     for area in range(best.size):
         best[area] = -math.inf
     for atom in range(len(own)):
-        atom_log_likelihoods(own[atom], fit, atom)
+        likelihood.atom_log_likelihoods(own[atom], fit, atom)
         for area in range(best.size):
             best[area] = max(best[area], own[atom, area])
     for atom in range(len(own)):
@@ -140,14 +138,8 @@ def _if_it_were(
 @helper
 def log_likelihood(mixture: Mixture, stick: int) -> float:
     """Of all areas, once the sticks before this one are passed."""
-    return _if_it_were(
-        mixture,
-        stick,
-        mixture.sticks[stick],
-        mixture.gates[stick],
-        mixture.own[stick],
-        mixture.onward[stick + 1],
-    )
+    length, gate, own = mixture.sticks[stick], mixture.gates[stick], mixture.own[stick]
+    return _if_it_were(mixture, stick, length, gate, own, mixture.onward[stick + 1])
 
 
 @helper
@@ -157,7 +149,7 @@ def _trade_rows(rows: ndarray, first: int) -> None:
 
 
 @hot
-def _swap_with_next(mixture: Mixture, fit: Fit, stick: int, rng: Generator) -> None:
+def _swap_with_next(mixture: Mixture, fit: likelihood.Fit, stick: int, rng: Generator) -> None:
     """Offer two atoms to trade places, with their sticks and fields."""
     sticks, gates, own, onward = mixture.sticks, mixture.gates, mixture.own, mixture.onward
     _fold(mixture.trial, sticks[stick], gates[stick], own[stick], onward[stick + 2])
@@ -170,36 +162,42 @@ def _swap_with_next(mixture: Mixture, fit: Fit, stick: int, rng: Generator) -> N
             _trade_rows(rows, stick)
 
 
+@helper
+def _length_at(place: float, concentration: float) -> float:
+    return min(max(1.0 - place ** (1 / min(concentration, 1.0)), 1e-300), 1 - 1e-15)
+
+
+@helper
+def _log_place(place: float, given: tuple[Mixture, int, float, float]) -> float:
+    mixture, stick, concentration, here = given
+    gate, own, onward = mixture.gates[stick], mixture.own[stick], mixture.onward[stick + 1]
+    log_prior = (concentration - 1) * math.log(place / here) if concentration > 1 else 0.0
+    return _if_it_were(mixture, stick, _length_at(place, concentration), gate, own, onward) + log_prior
+
+
 @hot
 def _move_length(mixture: Mixture, stick: int, concentration: float, rng: Generator) -> None:
     """Slice sampling of what the stick leaves, raised to a power that flattens the prior's spike if it has one."""
-    gate, own, onward = mixture.gates[stick], mixture.own[stick], mixture.onward[stick + 1]
-    power = min(concentration, 1.0)
-    low, here, high = 0.0, (1.0 - mixture.sticks[stick]) ** power, 1.0
-    floor = log_likelihood(mixture, stick) - rng.standard_exponential()
-    for _ in range(60):
-        place = low + (high - low) * rng.random()
-        length = min(max(1.0 - place ** (1 / power), 1e-300), 1 - 1e-15)
-        log_prior = (concentration - 1) * math.log(place / here) if concentration > 1 else 0.0
-        if _if_it_were(mixture, stick, length, gate, own, onward) + log_prior > floor:
-            mixture.sticks[stick] = length
-            break
-        low, high = (place, high) if place < here else (low, place)
+    here = (1.0 - mixture.sticks[stick]) ** min(concentration, 1.0)
+    level = log_likelihood(mixture, stick) - rng.standard_exponential()
+    place, _, tries = shrink(_log_place, here, level, (0.0, 1.0), (mixture, stick, concentration, here), rng)
+    if tries:
+        mixture.sticks[stick] = _length_at(place, concentration)
 
 
 @hot
-def _move_level(mixture: Mixture, fit: Fit, stick: int, rng: Generator) -> None:
+def _move_level(mixture: Mixture, fit: likelihood.Fit, stick: int, rng: Generator) -> None:
     """Random walks, in strides from the prior's SD downwards."""
     length, gate, onward = mixture.sticks[stick], mixture.gates[stick], mixture.onward[stick + 1]
     current, centre, precision = log_likelihood(mixture, stick), fit.beta[0], fit.scalars[ATOM_PRECISION]
     for _ in range(_STEPS):
         old, old_curve = fit.level[stick], fit.curve[stick]
         new = old + math.exp(0.5 - 3 * rng.random()) * rng.standard_normal() / math.sqrt(precision)
-        fit.level[stick], fit.curve[stick] = new, curve_at(fit.family, new)
-        atom_log_likelihoods(mixture.trial, fit, stick)
+        fit.level[stick], fit.curve[stick] = new, likelihood.curve_at(fit.family, new)
+        likelihood.atom_log_likelihoods(mixture.trial, fit, stick)
         held = _make_relative(mixture.trial, mixture.best)
         proposed = _if_it_were(mixture, stick, length, gate, mixture.trial, onward) if held else -math.inf
-        if accepts(proposed - current - precision * ((new - centre) ** 2 - (old - centre) ** 2) / 2, rng):
+        if accepts(proposed - current - precision * ((new - centre) ** 2.0 - (old - centre) ** 2.0) / 2, rng):
             current = proposed
             copy_into(mixture.own[stick], mixture.trial)
         else:
@@ -212,7 +210,7 @@ def _move_sites(mixture: Mixture, stick: int, precision: float, prior: FieldPrio
     field, gate, length = mixture.fields[stick], mixture.gates[stick], mixture.sticks[stick]
     own, onward, sd = mixture.own[stick], mixture.onward[stick + 1], mixture.trial
     for area in range(field.size):
-        sd[area] = math.sqrt((1 - _REFLECTION**2) / (precision * prior.diagonal[area]))
+        sd[area] = math.sqrt((1 - _REFLECTION**2.0) / (precision * prior.diagonal[area]))
     for area in range(field.size):
         mean = neighbour_sum(prior.graph, field, area) * (1.0 / prior.diagonal[area])
         x = mean - _REFLECTION * (field[area] - mean) + sd[area] * rng.standard_normal()
@@ -254,18 +252,18 @@ def _rescale_fields(mixture: Mixture, precision: float, shape: float, rate: floa
             stop = sticks[stick] * gate[area]
             terms[area] = stop * mixture.own[stick, area] + (1.0 - stop) * terms[area]
     gain = simd.log_product(terms) - simd.log_product(mixture.onward[0])
-    if not accepts(gain - 2 * shape * log_scale - rate * precision * (scale**-2 - 1), rng):
+    if not accepts(gain - 2 * shape * log_scale - rate * precision * (1 / scale**2.0 - 1), rng):
         return precision
     for stick in range(sticks.size):
         for area in range(terms.size):
             mixture.fields[stick, area] *= scale
         set_gates(mixture.gates[stick], mixture.fields[stick], 1.0, 0.0)
     _rewind(mixture)
-    return precision / scale**2
+    return precision / scale**2.0
 
 
 @hot
-def _draw_labels(labels: ndarray, mixture: Mixture, rng: Generator) -> None:
+def draw_labels(labels: ndarray, mixture: Mixture, rng: Generator) -> None:
     """Once every stick is passed."""
     place, passed, last = mixture.terms, mixture.passed, mixture.sticks.size
     for area in range(labels.size):
@@ -277,7 +275,7 @@ def _draw_labels(labels: ndarray, mixture: Mixture, rng: Generator) -> None:
 
 
 @kernel
-def sweep_labels(state: Sticks, fit: Fit, prior: FieldPrior, rng: Generator) -> None:
+def sweep_labels(state: Sticks, fit: likelihood.Fit, prior: FieldPrior, rng: Generator) -> None:
     """Move the sticks in turn, then draw the labels. Whether a stick is skipped depends only on those before it."""
     labels, sticks, fields, scalars = state
     mixture, (shape, rate) = mixture_of(sticks, fields, fit, labels.size), prior.precision_prior
@@ -297,4 +295,4 @@ def sweep_labels(state: Sticks, fit: Fit, prior: FieldPrior, rng: Generator) -> 
                 _move_sites(mixture, stick, scalars[FIELD_PRECISION], prior, rng)
                 _shift_field(mixture, stick, scalars[FIELD_PRECISION], pull, rng)
         reach = pass_stick(mixture, stick)
-    _draw_labels(labels, mixture, rng)
+    draw_labels(labels, mixture, rng)

@@ -6,38 +6,26 @@ labels and atoms in exchange for its own, on the model's true density. So the su
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.atoms import Atoms
-from spatialzoo.custom_steps.base import SweepStep
+from spatialzoo.core.values import Values
+from spatialzoo.custom_steps.conditionals.compiled import Evaluate
 from spatialzoo.custom_steps.conditionals.labels import LabelTerms
-from spatialzoo.custom_steps.interweaving import LIKELIHOOD, PRIOR
-from spatialzoo.custom_steps.truncated_stick_breaking import change_points
+from spatialzoo.custom_steps.core.atoms import Atoms
+from spatialzoo.custom_steps.core.base import SweepStep
+from spatialzoo.custom_steps.core.interweaving import LIKELIHOOD, PRIOR
+from spatialzoo.custom_steps.truncated_stick_breaking import likelihood, tempering
 from spatialzoo.custom_steps.truncated_stick_breaking.change_points import ChangePoints
-from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import (
-    ATOM_PRECISION,
-    FIELD_PRECISION,
-    GRID,
-    Fit,
-    draw_occupied_levels,
-    on_grid,
-)
+from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import FIELD_PRECISION, GRID, Fit
 from spatialzoo.custom_steps.truncated_stick_breaking.marginal_sticks import sweep_labels
 from spatialzoo.custom_steps.truncated_stick_breaking.state import Labelling, Sticks
-from spatialzoo.custom_steps.truncated_stick_breaking.tempering import (
-    Replicas,
-    ladder_of,
-    offer_swaps,
-    respace,
-    sweep_with_levels,
-)
+from spatialzoo.custom_steps.truncated_stick_breaking.tempering import Ladder, Replicas, tempered_sweeps
 from spatialzoo.models.distributions.label_prior import FieldPrior, LabelPrior, sticks_of
 from spatialzoo.numerics.compiling import kernel
-from spatialzoo.values import Values
+from spatialzoo.numerics.vectors import copy_into
 
 _ROWS = 256
 #: Sweeps of the replicas between offers.
@@ -58,10 +46,8 @@ class Exchange:
     def update(self, labelling: Labelling, point: Values, sweeps: int, step: SweepStep) -> None:
         """Change the labelling, and the point's atoms, in place."""
         memory, atoms, labels = step.memory, point[self.name], labelling.sticks.labels
-        replicas, density = (
-            Replicas(*(memory[name] for name in Replicas._fields)),
-            self.atoms.by_site.at(point),
-        )
+        replicas = Replicas(*(memory[name] for name in Replicas._fields))
+        density = self.atoms.by_site.at(point)
         fit, maps = self._fit(memory), self._maps(point, memory)
         prior, spare = self.prior.field_prior(float(memory["concentration"])), labelling.prior.concentration
         spare -= prior.concentration
@@ -78,10 +64,8 @@ class Exchange:
 
         factor, offset = of_each(labels)
         level = factor * atoms + offset
-        current, parity = (
-            log_weight(labels, atoms, level, labelling.sticks.lengths),
-            int(step.rng.integers(2)),
-        )
+        current = log_weight(labels, atoms, level, labelling.sticks.lengths)
+        parity = int(step.rng.integers(2))
         for _ in range(-(-sweeps // _BETWEEN)):
             other = self._sweep(replicas, fit, prior, memory, parity, step.rng)
             cold = replicas.level[replicas.at_rung[0]]
@@ -98,14 +82,14 @@ class Exchange:
     ) -> Labelling:
         """Returns the coldest replica, in arrays that it shares as far as it has them."""
         if self.prior.kind == "ardp":
-            labels = tempered_sweeps(replicas, fit, prior, _BETWEEN, parity, rng)
+            labels = _ardp_sweeps(replicas, fit, prior, parity, rng)
         cold = replicas.at_rung[0]
         field, cuts, scalars = replicas.field[cold], replicas.cuts[cold], replicas.scalars[cold]
         if self.prior.kind == "ardp":
             sticks = Sticks(labels, sticks_of(cuts), memory["fields"], scalars)
         else:
             sticks = Sticks(np.empty(self.n_areas, np.int64), memory["lengths"], memory["fields"], scalars)
-            collapsed_sweeps(sticks, fit._replace(level=replicas.level[cold]), prior, _BETWEEN, rng)
+            _collapsed_sweeps(sticks, fit._replace(level=replicas.level[cold]), prior, rng)
         return Labelling(sticks, ChangePoints(field, sticks.labels, cuts), fit, prior)
 
     def _maps(self, point: Values, memory: Values) -> ndarray:
@@ -116,11 +100,9 @@ class Exchange:
         return (maps - [0.0, start]) / stride
 
     def _fit(self, memory: Values) -> Fit:
-        (centre, precision), (slope, weight), none = (
-            memory["atom_prior"],
-            memory["gaussian"],
-            np.zeros(self.n_areas),
-        )
+        centre, precision = memory["atom_prior"]
+        slope, weight = memory["gaussian"]
+        none = np.zeros(self.n_areas)
         level, curve = np.empty((2, self.prior.atoms))
         scalars = np.full(3, precision)
         return Fit(GRID, level, np.array([centre]), scalars, none, slope, weight, curve, memory["table"])
@@ -129,9 +111,8 @@ class Exchange:
         memory, fresh = step.memory, "table" not in step.memory
         if not (fresh or step.tune):
             return
-        for name, value in [(name, point[name]) for name in self._held] + [
-            ("", labelling.prior.concentration)
-        ]:
+        averaged = {name: point[name] for name in self._held} | {"": np.array(labelling.prior.concentration)}
+        for name, value in averaged.items():
             mean = memory.setdefault(f"mean of {name}", np.array(value, float))
             mean += (value - mean) * min(4 / (step.iteration + 1), 1.0)
         if not (fresh or step.is_time_to_learn):
@@ -144,16 +125,11 @@ class Exchange:
             memory["held"] = self.atoms.parameters.flat(held)
         if fresh:
             (_, lengths, fields, scalars), (field, _, cuts) = labelling.sticks, labelling.points
-            replica = {
-                "field": field,
-                "cuts": cuts,
-                "level": point[self.name].astype(float),
-                "scalars": scalars,
-            }
-            memory |= ladder_of(replica | {"beta": np.empty(0)}, self.rungs)
+            replica = {"field": field, "cuts": cuts, "scalars": scalars, "beta": np.empty(0)}
+            memory |= tempering.ladder_of(replica | {"level": point[self.name].astype(float)}, self.rungs)
             memory |= {"lengths": lengths.copy(), "fields": fields.copy()}
         elif step.iteration >= 8:
-            respace(Replicas(*(memory[name] for name in Replicas._fields)))
+            tempering.respace(Replicas(*(memory[name] for name in Replicas._fields)))
         memory["level"] = (before[0] + before[1] * memory["level"] - memory["grid"][0]) / memory["grid"][1]
 
 
@@ -163,7 +139,7 @@ def _arrays(labelling: Labelling, level: ndarray) -> list[ndarray]:
     return [sticks.labels, sticks.lengths, sticks.fields, precision, points.field, points.cuts, level]
 
 
-def _surrogate(terms: Any, atoms: ndarray, n_areas: int) -> Values:
+def _surrogate(terms: Evaluate, atoms: ndarray, n_areas: int) -> Values:
     """``grid`` is the first row's level and the rows' spacing. The rest is in rows."""
     first = np.zeros(n_areas, np.int64)
 
@@ -203,47 +179,29 @@ def _surrogate(terms: Any, atoms: ndarray, n_areas: int) -> Values:
 
 @kernel
 def log_surrogate(fit: Fit, labels: ndarray, level: ndarray) -> float:
-    total = -fit.scalars[ATOM_PRECISION] * ((level - fit.beta[0]) ** 2).sum() / 2
+    total = -fit.scalars[likelihood.ATOM_PRECISION] * ((level - fit.beta[0]) ** 2.0).sum() / 2
     for area in range(labels.size):
-        total += on_grid(fit.table, area, level[labels[area]])
+        total += likelihood.on_grid(fit.table, area, level[labels[area]])
     return total
 
 
 @kernel
-def _draw_empty_levels(fit: Fit, labels: ndarray, rng: Generator) -> None:
-    occupied = np.zeros(fit.level.size, np.bool_)
-    for label in labels:
-        occupied[label] = True
-    for atom in range(occupied.size):
-        if not occupied[atom]:
-            fit.level[atom] = fit.beta[0] + rng.standard_normal() / math.sqrt(fit.scalars[ATOM_PRECISION])
+def _redraw(unused: object, fit: Fit, labels: ndarray, rng: Generator) -> None:
+    likelihood.draw_empty_levels(fit.level, labels, fit.beta[0], fit.scalars[likelihood.ATOM_PRECISION], rng)
 
 
 @kernel
-def tempered_sweeps(
-    replicas: Replicas, fit: Fit, prior: FieldPrior, sweeps: int, parity: int, rng: Generator
-) -> ndarray:
+def _ardp_sweeps(replicas: Replicas, fit: Fit, prior: FieldPrior, parity: int, rng: Generator) -> ndarray:
     """Returns the coldest replica's labels."""
-    labels, roughness = np.empty(replicas.field.shape, np.int64), np.empty(replicas.grip.size)
-    for replica in range(roughness.size):
-        change_points.relabel(replicas.field[replica], labels[replica], replicas.cuts[replica])
-    for number in range(sweeps):
-        for rung, replica in enumerate(replicas.at_rung):
-            points = ChangePoints(replicas.field[replica], labels[replica], replicas.cuts[replica])
-            fit.level[:] = replicas.level[replica]
-            sweep_with_levels(points, fit, prior, replicas.grip[rung], rng)
-            _draw_empty_levels(fit, points.labels, rng)
-            replicas.level[replica], roughness[replica] = (
-                fit.level,
-                change_points.roughness(points.field, prior),
-            )
-        offer_swaps(replicas, roughness, number + parity, rng)
-    return labels[replicas.at_rung[0]].copy()
+    fits = [Fit(fit.family, level, *fit[2:]) for level in replicas.level]
+    labels, numbers = np.empty(replicas.field.shape[1], np.int64), (parity, parity + _BETWEEN)
+    tempered_sweeps(Ladder(replicas, fits, prior), _redraw, copy_into, labels, numbers, rng)
+    return labels
 
 
 @kernel
-def collapsed_sweeps(sticks: Sticks, fit: Fit, prior: FieldPrior, sweeps: int, rng: Generator) -> None:
-    for _ in range(sweeps):
+def _collapsed_sweeps(sticks: Sticks, fit: Fit, prior: FieldPrior, rng: Generator) -> None:
+    for _ in range(_BETWEEN):
         sweep_labels(sticks, fit, prior, rng)
-        draw_occupied_levels(fit, sticks.labels, rng)
-        _draw_empty_levels(fit, sticks.labels, rng)
+        likelihood.draw_occupied_levels(fit, sticks.labels, rng)
+        _redraw(None, fit, sticks.labels, rng)

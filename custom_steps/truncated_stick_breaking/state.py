@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.truncated_stick_breaking.change_points import ChangePoints, cuts_of
 from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import FIELD_PRECISION, Fit
 from spatialzoo.models.distributions.label_prior import FieldPrior, LabelPrior
-from spatialzoo.values import Values
 
 
 class Sticks(NamedTuple):
@@ -32,9 +32,9 @@ class Labelling(NamedTuple):
 def labelling_of(values: Values, prior: LabelPrior, concentration: float, fit: Fit) -> Labelling:
     """From values by role, whose arrays it shares but for ARDP's field."""
     labels, fixed = prior.labels(values), prior.field_prior(concentration)
-    field, cuts = (
-        (values["gamma"] / fixed.sd, cuts_of(values["V"])) if "gamma" in values else np.empty((2, 0))
-    )
+    field, cuts = np.empty((2, 0))
+    if "gamma" in values:
+        field, cuts = values["gamma"] / fixed.sd, cuts_of(values["V"])
     sticks = Sticks(labels, values["V"], values.get("z", np.empty((0, 0))), fit.scalars)
     return Labelling(sticks, ChangePoints(field, labels, cuts), fit, fixed)
 

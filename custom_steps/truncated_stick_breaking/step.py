@@ -5,22 +5,24 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
-from spatialzoo.custom_steps.atoms import Atoms
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.conditionals.labels import LabelTerms, with_labels_as_input
 from spatialzoo.custom_steps.conditionals.terms import Terms, parameter_reader
-from spatialzoo.custom_steps.moves import Move, continuous
-from spatialzoo.custom_steps.schemes import ClosedForm
-from spatialzoo.custom_steps.transforms import Codec
+from spatialzoo.custom_steps.core.atoms import Atoms
+from spatialzoo.custom_steps.core.loops import Kernel
+from spatialzoo.custom_steps.core.moves import Move, Variables, continuous
+from spatialzoo.custom_steps.core.schemes import ClosedForm
+from spatialzoo.custom_steps.core.transforms import Codec
 from spatialzoo.custom_steps.truncated_stick_breaking.kernel import compiled_sweep, sweep_for
 from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import table_fit
 from spatialzoo.custom_steps.truncated_stick_breaking.replica_exchange import Exchange
 from spatialzoo.custom_steps.truncated_stick_breaking.state import Labelling, labelling_of, store_labelling
 from spatialzoo.custom_steps.truncated_stick_breaking.tempering import checked_rungs
 from spatialzoo.errors import InputError, examples
-from spatialzoo.models import checks
+from spatialzoo.models.core import checks
 from spatialzoo.models.distributions.label_prior import LabelPrior
-from spatialzoo.values import Values
 
 
 class TruncatedStickBreaking(Move):
@@ -49,11 +51,8 @@ class TruncatedStickBreaking(Move):
         priors. ``"fast"`` mixes better: it moves ARDP's field with its sticks, and sums the other priors' labels out.
     sweeps
         The number of passes over the labels, sticks and fields for each draw.
-    model
-        The PyMC model. ``None`` is that of the enclosing ``with`` block.
-    conditional
-        How a paper's sampler plugs in its closed form, which then also sets the sweeps. ``None`` reads the conditional
-        from the model's graph.
+    model, conditional
+        As in ``AddDeleteSwap``.
     """
 
     name = "truncated_stick_breaking"
@@ -61,14 +60,14 @@ class TruncatedStickBreaking(Move):
 
     def __init__(
         self,
-        labels: Any,
+        labels: TensorVariable,
         *,
-        atoms: Any = (),
-        parameters: Any = (),
+        atoms: Variables = (),
+        parameters: Variables = (),
         rungs: int | None = None,
         moves: str = "fast",
         sweeps: int = 10,
-        model: Any = None,
+        model: pm.Model | None = None,
         conditional: ClosedForm | None = None,
     ) -> None:
         model = pm.modelcontext(model)
@@ -90,10 +89,10 @@ class TruncatedStickBreaking(Move):
         super().__init__(model, [*own, *self.named[0], *self.named[1]], sweeps, conditional, natural=False)
 
     @classmethod
-    def subject_of(cls, variable: Any, model: Any) -> Any:
+    def subject_of(cls, variable: TensorVariable, model: pm.Model) -> TensorVariable:
         return model.named_vars.get(variable.tag.label_prior.labels_name)
 
-    def over(self, functions: Callable[[Any, Any], Labelling]) -> Any:
+    def over(self, functions: Callable[[Any, Any], Labelling]) -> Kernel:
         return compiled_sweep(sweep_for(self.prior.kind, self.moves), functions)
 
     def compile(self, terms: Terms) -> None:
@@ -114,9 +113,8 @@ class TruncatedStickBreaking(Move):
     def update_by_graph(self, values: Values, point: Values) -> float:
         """Where the replicas cost most, the chain's own updates are cheap, so they alternate several times."""
         rounds = 1 if self.exchange is None else min(self.rungs * len(self.prior.graph) // 250, 4) or 1
-        return float(
-            np.mean([self._round(values, point | values, number, rounds) for number in range(rounds)])
-        )
+        rates = [self._round(values, point | values, number, rounds) for number in range(rounds)]
+        return float(np.mean(rates))
 
     def _round(self, values: Values, point: Values, number: int, rounds: int) -> float:
         prior, decoded = self.prior, self.natural.decode(point)

@@ -5,19 +5,20 @@ about that order. So that prior is what is tempered, and every replica sees the 
 hottest rung the model is a plain Dirichlet process, where atoms reorder freely.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.truncated_stick_breaking import change_points as moves
 from spatialzoo.custom_steps.truncated_stick_breaking.change_points import ChangePoints
 from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import Fit
 from spatialzoo.errors import InputError
 from spatialzoo.models.distributions.label_prior import FieldPrior
 from spatialzoo.numerics.compiling import inline, kernel
-from spatialzoo.values import Values
 
 
 class Replicas(NamedTuple):
@@ -34,7 +35,7 @@ class Replicas(NamedTuple):
     rejections: ndarray
 
 
-def checked_rungs(rungs: Any, n_areas: int) -> int:
+def checked_rungs(rungs: int | None, n_areas: int) -> int:
     if rungs is None:  # on larger maps no replica gets down the ladder in a usual run, so one is better
         return max(round(0.7 * np.sqrt(n_areas)), 2) if n_areas <= 500 else 1
     if not isinstance(rungs, int) or not 1 <= rungs <= 1000:
@@ -59,17 +60,48 @@ def respace(replicas: Replicas) -> None:
     replicas.rejections[:] = 0.0
 
 
+class Ladder(NamedTuple):
+    """The replicas, with each one's likelihood and their common prior."""
+
+    replicas: Replicas
+    fits: list[Fit]
+    prior: FieldPrior
+
+
 @inline
-def sweep_with_levels(points: ChangePoints, fit: Fit, prior: FieldPrior, grip: float, rng: Generator) -> None:
-    """The levels of empty atoms must be drawn afresh after this."""
-    field, labels, cuts = points
-    for _ in range(2):
-        moves.draw_field(points, fit, prior, grip, rng)
-    live = moves.label_of(moves.highest(field), cuts)
-    moves.move_cuts_with_field(points, live, fit.level, prior, grip, rng)
-    live = moves.birth_and_death(points, live, fit, prior.concentration, 12, rng)
-    moves.regrow(field, cuts, live, prior.concentration, rng)
-    moves.relabel(field, labels, cuts[:live])
+def tempered_sweeps[G](
+    ladder: Ladder,
+    redraw: Callable[[G, Fit, ndarray, Generator], None],
+    record: Callable[[G, ndarray], None],
+    given: G,
+    numbers: tuple[int, int],
+    rng: Generator,
+) -> int:
+    """Sweep each replica and offer swaps, for each number in a range. Returns the arrivals from the hottest rung.
+
+    ``redraw`` must draw the levels of a replica's empty atoms afresh. ``record`` gets the posterior's labels.
+    """
+    replicas, fits, prior = ladder
+    labels, roughness, arrivals = np.empty(replicas.field.shape, np.int64), np.empty(len(fits)), 0
+    for replica in range(len(fits)):
+        moves.relabel(replicas.field[replica], labels[replica], replicas.cuts[replica])
+    for number in range(numbers[0], numbers[1]):
+        for rung, replica in enumerate(replicas.at_rung):
+            field, cuts = replicas.field[replica], replicas.cuts[replica]
+            fit, grip = fits[replica], replicas.grip[rung]
+            points = ChangePoints(field, labels[replica], cuts)
+            for _ in range(2):
+                moves.draw_field(points, fit, prior, grip, rng)
+            live = moves.label_of(moves.highest(field), cuts)
+            moves.move_cuts_with_field(points, live, fit.level, prior, grip, rng)
+            live = moves.birth_and_death(points, live, fit, prior.concentration, 12, rng)
+            moves.regrow(field, cuts, live, prior.concentration, rng)
+            moves.relabel(field, points.labels, cuts[:live])
+            redraw(given, fit, points.labels, rng)
+            roughness[replica] = moves.roughness(field, prior)
+        arrivals += offer_swaps(replicas, roughness, number, rng)
+        record(given, labels[replicas.at_rung[0]])
+    return arrivals
 
 
 @kernel

@@ -8,7 +8,7 @@ discovery rate). All voxels take part, since those that seem to respond were cho
 import numpy as np
 from scipy import stats
 
-from spatialzoo.models.smoothness import robust_sd
+from spatialzoo.models.core.smoothness import robust_sd
 
 #: The mixture's means and SDs. The first is the null, and the others keep clear of it.
 _MEANS = np.array([0, 2.5, -2.5, 4, -4, 8, -8])

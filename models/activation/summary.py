@@ -1,29 +1,21 @@
 """What a result says."""
 
-import json
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
-from spatialzoo.models.activation.effects import quantile
+from spatialzoo.errors import count, examples
+from spatialzoo.models.core.summaries import settings_of, spread_out, with_sds
+from spatialzoo.models.fmri.effects import interval
+from spatialzoo.models.fmri.sham_test import LEVEL
+from spatialzoo.models.fmri.summary import DEFAULT_THRESHOLD, voxel_concerns, voxel_summary
 
-#: The probability on which discoveries are called, and the paper's threshold for it.
-CALLED_ON, DEFAULT_THRESHOLD = "p_active", 0.8
-AT_AN_FDR = ("p_differs",)
 
-
-def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
+def summarize(result: xr.DataTree, means: xr.Dataset) -> xr.Dataset:
     """Add SDs, contrasts, intervals, the delay given activation, and one noise partition."""
     summary = voxel_summary(means)
-    contrasts = json.loads(result.attrs["settings"])["contrasts"]
-    if contrasts:
-        mean = means["contrast_square"].copy(
-            data=np.array(list(contrasts.values())) @ np.atleast_2d(means["beta_mean"].values)
-        )
-        summary = summary.assign(
-            contrast_mean=mean, contrast_sd=np.sqrt((means["contrast_square"] - mean**2).clip(min=0.0))
-        ).drop_vars("contrast_square")
+    if contrasts := settings_of(result)["contrasts"]:
+        mean = np.array(list(contrasts.values())) @ np.atleast_2d(means["beta_mean"].values)
+        summary = with_sds(summary.assign(contrast_mean=means["contrast_square"].copy(data=mean)), "contrast")
     if "contrasts" in result.children:
         summary = summary.assign(result["contrasts"].dataset.data_vars)
     if "p_exceeds" in summary:
@@ -31,20 +23,19 @@ def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
     for group in ("posterior", "thinned"):
         if group in result.children and "cluster" in result[group]:
             labels = np.concatenate(result[group]["cluster"].values)
-            summary["noise_cluster"] = ("voxel", representative_partition(labels[:: -(-len(labels) // 16)]))
+            summary["noise_cluster"] = ("voxel", representative_partition(spread_out(labels, 16)))
             break
     return summary.assign(n_clusters_mean=float(result["posterior"]["n_clusters"].mean()))
 
 
-def _intervals(summary: xr.Dataset, context: Any) -> dict[str, xr.DataArray]:
+def _intervals(summary: xr.Dataset, context: xr.DataTree) -> dict[str, xr.DataArray]:
     """The 95% intervals of effects and contrasts; and all of these in percent, if the data have a baseline."""
     found, kinds = dict[str, xr.DataArray](), [("beta", "percent", summary["p_active"])]
     if "contrast_mean" in summary:
         kinds.append(("contrast", "contrast_percent", summary["p_positive"] + summary["p_negative"]))
     for name, in_percent, nonzero in kinds:
-        mean, sd = summary[f"{name}_mean"], summary[f"{name}_sd"].values
-        ends = {"low": 0.025, "high": 0.975}.items()
-        own = {end: mean.copy(data=quantile(level, nonzero.values, mean.values, sd)) for end, level in ends}
+        mean = summary[f"{name}_mean"]
+        own = interval(nonzero, mean, summary[f"{name}_sd"])
         found |= {f"{name}_{end}": field for end, field in own.items()}
         if "percent_factor" in context:
             factor = np.outer(context[f"{name}_peak"], context["percent_factor"]).reshape(mean.shape)
@@ -57,13 +48,15 @@ def signs(summary: xr.Dataset, on: str) -> xr.DataArray:
     return summary["contrast_mean" if "contrast" in summary[on].dims else "beta_mean"]
 
 
-def voxel_summary(means: xr.Dataset) -> xr.Dataset:
-    """The fields that both fMRI models have. Where a voxel was hardly ever active, its delay if active is NaN."""
-    sd = np.sqrt((means["beta_square"] - means["beta_mean"] ** 2).clip(min=0.0))
-    delay = means["lambda_active"] / means["any_active"].where(means["any_active"] > 0.01)
-    return means.drop_vars(["beta_square", "lambda_active", "any_active"]).assign(
-        beta_sd=sd, lambda_if_active=delay
-    )
+def like_shams(result: xr.DataTree, summary: xr.Dataset, on: str) -> tuple[np.ndarray, str] | None:
+    """The conditions whose maps do not stand out from those of sham designs."""
+    if "sham_p_value" not in result["context"] or summary[on].dims != summary["p_active"].dims:
+        return None
+    if not (fails := result["context"]["sham_p_value"].values > LEVEL).any():
+        return None
+    return fails[:, None] if summary[
+        on
+    ].ndim == 2 else fails, "; none where sham designs give as strong a map"
 
 
 def representative_partition(draws: np.ndarray) -> np.ndarray:
@@ -72,9 +65,8 @@ def representative_partition(draws: np.ndarray) -> np.ndarray:
     """
     draws = draws.astype(np.int64)
     slots = int(draws.max()) + 1
-    overlaps = np.array(
-        [[np.bincount(a * slots + b, minlength=slots**2) for b in draws] for a in draws], float
-    )
+    counts = [[np.bincount(a * slots + b, minlength=slots**2) for b in draws] for a in draws]
+    overlaps = np.array(counts, float)
     shared_pairs = np.sum(overlaps**2, axis=2)
     best = np.argmin(np.diag(shared_pairs) - 2 * shared_pairs.mean(axis=1))
     votes = np.zeros((draws.shape[1], slots), np.int16)
@@ -84,32 +76,21 @@ def representative_partition(draws: np.ndarray) -> np.ndarray:
     return 1 + np.argsort(np.argsort(-np.bincount(chosen), kind="stable"))[chosen]
 
 
-def concerns(result: Any, summary: xr.Dataset) -> list[str]:
+def concerns(result: xr.DataTree, summary: xr.Dataset) -> list[str]:
     """Reasons for caution that more draws would not remove."""
-    found, settings = voxel_concerns(result, summary), json.loads(result.attrs["settings"])
-    slots = settings["max_clusters"]
-    if (
-        slots < summary.sizes["voxel"]
-        and (full := float((result["posterior"]["n_clusters"] == slots).mean())) > 0.01
-    ):
+    found, slots = voxel_concerns(result, summary), settings_of(result)["max_clusters"]
+    full = float((result["posterior"]["n_clusters"] == slots).mean()) if slots < summary.sizes["voxel"] else 0
+    if full > 0.01:
         found.append(
             f"All {slots} noise clusters were in use in {full:.0%} of draws, so the slots ran out. Raise max_clusters."
         )
-    return found
-
-
-def voxel_concerns(result: Any, summary: xr.Dataset) -> list[str]:
-    """Signs, in either fMRI model, that the timing or the priors do not suit the data."""
-    found, (low, high) = [], json.loads(result.attrs["settings"])["delay_range"]
-    probability = (
-        summary["p_active"].max("condition")
-        if "condition" in summary["p_active"].dims
-        else summary["p_active"]
-    )
-    delays = summary["lambda_if_active"].values[probability.values > DEFAULT_THRESHOLD]
-    if delays.size >= 20 and np.mean(np.abs(delays - (low + high) / 2) > 0.42 * (high - low)) > 0.4:
-        found.append(
-            f"Many active voxels have delays at the edge of {low:g} to {high:g} s (median {np.median(delays):.1f}). "
-            "Check the onsets, the TR and start_time (--start-time), or widen delay_range (--delay-range)."
-        )
+    if withheld := like_shams(result, summary, "p_active"):
+        lost = np.atleast_2d(withheld[0] & (summary["p_active"].values > DEFAULT_THRESHOLD))
+        if names := [
+            name for name, own in zip(settings_of(result)["conditions"], lost, strict=True) if own.any()
+        ]:
+            found.append(
+                f"{count(int(lost.sum()), 'voxel')} probably follow {examples(names)}, but sham designs give as strong "
+                "a map in these runs, so they are not called. To see them, pass sham_test=False (--no-sham-test)."
+            )
     return found

@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from spatialzoo.core.ids import as_pandas, as_text, match_ids
 from spatialzoo.errors import Doubt, InputError
-from spatialzoo.graph import Graph, as_graph
-from spatialzoo.ids import as_pandas, as_text, match_ids
-from spatialzoo.models import checks
-from spatialzoo.models.covariates import as_frame, coded
+from spatialzoo.graph import Graph, GraphLike, as_graph
+from spatialzoo.models.core import checks
+from spatialzoo.models.core.checks import SiteValues, Table
+from spatialzoo.models.core.covariates import as_frame, coded
 from spatialzoo.tabular.names import MOST_CODES
 
 #: Each family, and the argument that says how much each area's outcome weighs.
@@ -45,7 +46,12 @@ class ArealData:
 
 
 def checked_data(
-    counts: Any, given: Any, family: str, sizes: dict[str, Any], covariates: Any, names: Any = None
+    counts: SiteValues,
+    given: GraphLike | None,
+    family: str,
+    sizes: dict[str, SiteValues | None],
+    covariates: Table | None,
+    names: ArrayLike | None,
 ) -> ArealData:
     size_name = SIZE_OF[checks.one_of(family, "family", tuple(SIZE_OF))]
     for name, value in sizes.items():
@@ -63,19 +69,14 @@ def checked_data(
         raise InputError("The graph has no edges, so there is no boundary to find.")
     if original.sets.nnz:
         original = graph
-    position = (
-        match_ids(original.ids, graph.ids, ("the graph", "the data"), [])
-        if original.labelled or (graph.ids.dtype.kind == "i" and set(graph.ids) == set(original.ids))
-        else np.arange(len(graph))
-    )
+    position = np.arange(len(graph))
+    if original.labelled or (graph.ids.dtype.kind == "i" and set(graph.ids) == set(original.ids)):
+        position = match_ids(original.ids, graph.ids, ("the graph", "the data"), [])
 
     y = checks.site_values(counts, graph, "counts", notes, missing=True)
-    free_noise = sizes[size_name] is None
-    size = (
-        np.ones(y.size)
-        if free_noise
-        else checks.site_values(sizes[size_name], graph, size_name, notes, missing=True)
-    )
+    size, free_noise = np.ones(y.size), sizes[size_name] is None
+    if not free_noise:
+        size = checks.site_values(sizes[size_name], graph, size_name, notes, missing=True)
     absent = np.isnan(y)
     checks.refuse(np.isnan(size) & ~absent, graph, f"{size_name} is NaN")
     checks.refuse(size < 0, graph, f"{size_name} is negative")
@@ -100,24 +101,14 @@ def checked_data(
                 f"{reason} for {graph.name_sites(chosen)}; they stay in the map, and their risk is predicted."
             )
     design, coefficients = _design(covariates, graph, size > 0, notes)
-    names = None if names is None else _names(names, graph, notes)
+    shown = None if names is None else _names(names, graph, notes)
+    edges, notes = position[original.edges], checks.graph_notes(graph) + notes
     return ArealData(
-        graph,
-        position[original.edges],
-        family,
-        y,
-        size,
-        design,
-        coefficients,
-        free_noise,
-        centre,
-        scale,
-        checks.graph_notes(graph) + notes,
-        names,
+        graph, edges, family, y, size, design, coefficients, free_noise, centre, scale, notes, shown
     )
 
 
-def _names(names: Any, graph: Graph, notes: list[str]) -> list[str]:
+def _names(names: ArrayLike, graph: Graph, notes: list[str]) -> list[str]:
     """They are joined as any other column is."""
     column = pd.Series(as_pandas(names))
     rows = pd.Series(np.arange(len(column)), column.index)
@@ -148,7 +139,7 @@ def _note_scale(cases: float, expected: float, notes: list[str]) -> None:
 
 
 def _design(
-    covariates: Any, graph: Graph, seen: np.ndarray, notes: list[str]
+    covariates: pd.DataFrame | None, graph: Graph, seen: np.ndarray, notes: list[str]
 ) -> tuple[np.ndarray, list[str]]:
     """The intercept and the covariates, none of them a combination of the others."""
     if covariates is None:
@@ -157,9 +148,7 @@ def _design(
     names = ["intercept", *as_text(frame.columns)]
     if len(set(names)) < len(names):
         raise InputError("Covariates need distinct names, none of them 'intercept'.")
-    columns = [
-        checks.site_values(frame[column], graph, f"Covariate {column!r}", notes) for column in frame.columns
-    ]
+    columns = [checks.site_values(frame[name], graph, f"Covariate {name!r}", notes) for name in frame]
     design = np.column_stack([np.ones(len(graph)), *columns])
     checks.require_full_rank(design[seen], names, "Covariate")
     return design, names

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spatialzoo.models import checks
+from spatialzoo.core.values import Values
 from spatialzoo.models.boundaries.areal import Areal
 from spatialzoo.models.boundaries.inputs import ArealData
 from spatialzoo.models.boundaries.residual import Residual
+from spatialzoo.models.core import checks
 from spatialzoo.models.distributions.label_prior import LabelPrior
 from spatialzoo.models.distributions.potts import PottsPrior
-from spatialzoo.values import Values
 
 
 class Levels(Areal):
@@ -20,13 +20,12 @@ class Levels(Areal):
 
     name = "areal_boundaries"
 
-    def __init__(self, data: ArealData, prior: Any, atom_precision_prior: Any, *others: Any) -> None:
+    def __init__(self, data: ArealData, prior: Any, atom_precision_prior: checks.Pair, *others: Any) -> None:
         super().__init__(data, *others)
         self.prior = prior
         self.atom_precision_prior = checks.positive_pair(atom_precision_prior, "atom_precision_prior")
         self.settings |= {"prior": prior.kind, "levels" if prior.kind == "potts" else "atoms": prior.atoms}
         self.settings["atom_precision_prior"] = self.atom_precision_prior
-        self.coords["atom"] = range(prior.atoms)
 
     def start(self, rng: np.random.Generator) -> Values:
         beta, precision = self.start_coefficients(rng), np.exp(rng.uniform(0.0, 2.5))
@@ -68,7 +67,6 @@ class Boundaries(Levels):
         self.settings["rho"] = prior.rho
         if prior.kind == "arsb":
             self.settings["field_precision_prior"] = prior.field_precision_prior
-        self.coords["stick"] = range(prior.atoms - 1)
 
     def usual_length(self) -> tuple[int, int]:
         return 300 if len(self.data.graph) <= 500 else 1000, 1000
@@ -116,6 +114,15 @@ class PottsBoundaries(Levels):
             low, high = self.prior.limits
             labels["coupling"] = np.array(low + (high - low) * rng.uniform(0.02, 0.5))
         return labels if self.residual is None else labels | self.residual.start(rng)
+
+    def rival_start(self, rng: np.random.Generator) -> Values:
+        """One level, and a smooth residual large enough to stand in for any step. Random labels settle on steps."""
+        start = self.start(rng)
+        if self.residual is None:
+            return start
+        if self.prior.coupling is None:
+            start["coupling"] = np.array(np.dot([0.1, 0.9], self.prior.limits))
+        return start | {"u": 0 * start["u"], "residual_sd": np.array(0.3), "smooth_share": np.array(0.9)}
 
     def deterministics(self, values: Values) -> Values:
         return {"predictor": self.without_levels(values) + values["theta"][values["u"]]}

@@ -1,14 +1,11 @@
 """BYM2's residual (Riebler et al. 2016): a smooth and an unstructured field, which share one SD."""
 
-from typing import Any
-
 import numpy as np
-import pymc as pm
 
+from spatialzoo.core.values import Values
 from spatialzoo.graph import Graph
-from spatialzoo.models import checks
-from spatialzoo.models.distributions.icar import ScaledICAR, scaled_icar
-from spatialzoo.values import Values
+from spatialzoo.models.core import checks
+from spatialzoo.models.distributions.icar import intrinsic_field
 
 
 class Residual:
@@ -18,18 +15,11 @@ class Residual:
     """
 
     def __init__(self, graph: Graph, scale: float, beside_levels: bool) -> None:
-        self.field = ScaledICAR(graph, centred=not beside_levels)
+        self.field = intrinsic_field(graph, not beside_levels)
         self.scale = checks.positive(scale, "residual_scale")
 
-    def declare(self) -> Any:
-        """Add it to the current model."""
-        sd = pm.Exponential("residual_sd", scale=self.scale)
-        share = pm.Beta("smooth_share", 1.0, 1.0)
-        smooth, rough = scaled_icar("smooth", self.field, dims="area"), pm.Normal("rough", dims="area")
-        return sd * (pm.math.sqrt(share) * smooth + pm.math.sqrt(1 - share) * rough)
-
     @staticmethod
-    def sds(values: Values) -> tuple[Any, Any]:
+    def sds(values: Values) -> tuple[np.ndarray, np.ndarray]:
         """Of the smooth part, and of the unstructured one."""
         sd, share = values["residual_sd"], values["smooth_share"]
         return sd * np.sqrt(share), sd * np.sqrt(1 - share)

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from spatialzoo.errors import InputError
-from spatialzoo.graph import Graph, as_graph
-from spatialzoo.models import checks
+from spatialzoo.graph import Graph, GraphLike, as_graph
+from spatialzoo.models.core import checks
+from spatialzoo.models.core.checks import SiteValues
 from spatialzoo.models.distributions.label_prior import LabelPrior
 
 
@@ -24,8 +24,8 @@ class SimulatedBoundaries:
 
 
 def simulate_boundaries(
-    graph: Any,
-    expected: Any = 30.0,
+    graph: GraphLike,
+    expected: float | SiteValues = 30.0,
     *,
     levels: Sequence[float] = (0.6, 1.0, 1.6),
     regions: int = 6,
@@ -60,12 +60,10 @@ def simulate_boundaries(
     graph, rng = as_graph(graph), np.random.default_rng(random_seed)
     if checks.whole(regions, "regions") > len(graph):
         raise InputError(f"{regions} regions do not fit in {len(graph)} areas.")
-    expected = checks.site_values(
-        np.full(len(graph), expected) if np.ndim(expected) == 0 else expected, graph, "expected", []
-    )
-    distance = dijkstra(
-        graph.adjacency, unweighted=True, indices=rng.choice(len(graph), regions, replace=False)
-    )
+    each = np.full(len(graph), expected) if np.ndim(expected) == 0 else expected
+    expected = checks.site_values(each, graph, "expected", [])
+    seeds = rng.choice(len(graph), regions, replace=False)
+    distance = dijkstra(graph.adjacency, unweighted=True, indices=seeds)
     level = np.argmin(np.minimum(distance, len(graph)) + rng.random(distance.shape) / 2, axis=0) % len(levels)
     field = LabelPrior("ardp", graph, 2, 1.0, 0.98, (1.0, 1.0)).draw_fields(1, rng)[0]
     risk = np.asarray(levels)[level] * np.exp(drift * (field - field.mean()) / field.std())

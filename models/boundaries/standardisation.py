@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialzoo.errors import InputError, LoggedNotes, count, examples
-from spatialzoo.models import checks
+from spatialzoo.models.core import checks
 
 
 def expected_counts(
@@ -48,33 +48,27 @@ def expected_counts(
         A row for each area, indexed by ID in the order of first appearance, with its total ``cases``, ``population``
         and ``expected`` cases.
     """
-    notes, strata = (
-        LoggedNotes() if notes is None else notes,
-        [strata] if isinstance(strata, str) else [*strata],
-    )
+    notes = LoggedNotes() if notes is None else notes
+    strata = [strata] if isinstance(strata, str) else [*strata]
     table = _checked(table, [area, *strata], cases, [population, *filter(None, [rates])])
     rows = pd.DataFrame({"cases": table[cases], "population": table[population]})
     if repeats := int(table.duplicated([area, *strata]).sum()):
         notes.append(f"Added up {count(repeats, 'row')} with the same area and stratum as an earlier one.")
     if (lacking := rows["cases"].isna().groupby(table[area].to_numpy()).transform("any")).any():
-        notes.append(
-            f"Some counts are blank in {examples(table.loc[lacking, area].unique())}: these have no data."
-        )
+        areas = examples(table.loc[lacking, area].unique())
+        notes.append(f"Some counts are blank in {areas}: these have no data.")
     rate = table[rates] if rates else _own_rates(rows.mask(lacking, 0.0, axis=0), table[strata])
     rows["expected"] = (rate * rows["population"]).mask(rows["population"] == 0, 0.0)
     totals = rows.groupby(table[area], sort=False, observed=True).sum()
     totals = totals.mask(rows.isna().groupby(table[area], sort=False, observed=True).any())
     source = f"the rates in {rates!r}" if rates else "the map's own rates"
-    by = (
-        f"in {count(len(table[strata].drop_duplicates()), 'group')} of {', '.join(strata)}"
-        if strata
-        else "unstratified"
-    )
+    groups = count(len(table[strata].drop_duplicates()), "group")
+    by = f"in {groups} of {', '.join(strata)}" if strata else "unstratified"
     notes.append(f"Expected counts are populations times {source}, {by}.")
     return totals
 
 
-def _checked(table: Any, labels: list[str], cases: str, sizes: list[str]) -> pd.DataFrame:
+def _checked(table: pd.DataFrame, labels: list[str], cases: str, sizes: list[str]) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"table must be a DataFrame, not {type(table).__name__}.")
     if len({*labels, cases, *sizes}) < len(labels) + 1 + len(sizes):
@@ -91,7 +85,7 @@ def _checked(table: Any, labels: list[str], cases: str, sizes: list[str]) -> pd.
     for fault, where in faults.items():
         if where.any():
             areas = examples(table.loc[where, labels[0]].unique())
-            raise InputError(f"{fault} in {count(int(where.sum()), 'row')}, of the areas {areas}.")
+            raise InputError(f"{fault} in {count(where.sum(), 'row')}, of the areas {areas}.")
     return table
 
 

@@ -1,18 +1,19 @@
 """What a result says."""
 
-import json
-from typing import Any
-
 import numpy as np
 import xarray as xr
-from scipy.special import expit
+from scipy.special import expit, logit
 
+from spatialzoo.core.values import Values
+from spatialzoo.graph import storage
 from spatialzoo.models.boundaries.residual import Residual
+from spatialzoo.models.core.extremes import extreme_concerns
+from spatialzoo.models.core.summaries import constants_of, settings_of
 from spatialzoo.models.distributions.label_prior import ardp_labels
-from spatialzoo.values import Values
 
-#: The probability on which discoveries are called.
-CALLED_ON = "p_boundary"
+#: However alike the other areas are, a risk within about sevenfold of theirs is not extreme.
+_LEAST_LOG_SD = 0.25
+BLANK_THEM = "Check these areas' data, and fit again with NaN or a blank for them in counts (--counts)."
 
 
 def risk_of(predictor: np.ndarray, family: str, centre: float, scale: float) -> np.ndarray:
@@ -22,18 +23,20 @@ def risk_of(predictor: np.ndarray, family: str, centre: float, scale: float) -> 
     return np.exp(predictor) if family == "poisson" else expit(predictor)
 
 
-def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
+def summarize(result: xr.DataTree, means: xr.Dataset) -> xr.Dataset:
     """Add 95% intervals and the coefficients, in the outcome's units, and name each edge's two areas."""
     context, posterior = result["context"], result["posterior"]
     centre, scale = context.attrs["centre"], context.attrs["scale"]
-    predictors, family = draws_of(result)["predictor"], json.loads(result.attrs["settings"])["family"]
+    predictors, family = draws_of(result)["predictor"], settings_of(result)["family"]
     lower, upper = risk_of(np.quantile(predictors, [0.025, 0.975], axis=0), family, centre, scale)
     ends = means["area"].values[context["edge_areas"].values]
     summary = means.assign(risk_lower=("area", lower), risk_upper=("area", upper))
     if "n_clusters" in posterior:
         summary["n_clusters_mean"] = float(posterior["n_clusters"].mean())
     if "reference" in context.attrs:
-        summary["p_elevated"] = "area", np.mean(predictors > context.attrs["reference"], axis=0)
+        level = settings_of(result).get("exceeds", risk_of(context.attrs["reference"], family, centre, scale))
+        is_above = risk_of(predictors, family, centre, scale) > level
+        summary["p_elevated"] = "area", np.mean(is_above, axis=0)
     if "beta" in posterior:
         beta = posterior["beta"] * scale + centre * (posterior["coefficient"] == "intercept")
         low, high = beta.quantile([0.025, 0.975], ("chain", "draw")).drop_vars("quantile")
@@ -43,35 +46,49 @@ def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
     return summary.assign_coords(area_a=("edge", ends[:, 0]), area_b=("edge", ends[:, 1]))
 
 
-def draws_of(result: Any) -> Values:
-    """The ``predictor``, and any ``sigma2``, with chains joined: all draws if kept, else the thinned sample."""
+def draws_of(result: xr.DataTree, *others: str) -> Values:
+    """The ``predictor``, any ``sigma2``, and ``others``, with chains joined: all draws if kept, else a sample."""
     kept = result["posterior"]
     if "predictor" in kept:
-        return {name: np.concatenate(kept[name].values) for name in ("predictor", "sigma2") if name in kept}
+        return {n: np.concatenate(kept[n].values) for n in ("predictor", "sigma2", *others) if n in kept}
     draws = {name: np.concatenate(variable.values) for name, variable in result["thinned"].data_vars.items()}
     if "u" not in draws and "V" in draws:
         fields = draws["gamma"] / result["context"]["marginal_sd"].values
-        draws["u"] = np.array(
-            [ardp_labels(*state) for state in zip(np.minimum(draws["V"], 1 - 1e-7), fields, strict=True)]
-        )
+        draws["u"] = np.array(list(map(ardp_labels, np.minimum(draws["V"], 1 - 1e-7), fields)))
     design = result.children.get("constant_data", {}).get("design_data", result["context"]["design"])
     predictor = draws["beta"] @ design.values.T
     if "u" in draws:
         predictor = predictor + np.take_along_axis(draws["theta"], draws["u"].astype(int), axis=1)
     if "smooth" in draws:
-        predictor = predictor + Residual.of(_with_fixed(draws, result))
+        predictor = predictor + Residual.of(constants_of(result) | draws)
     return draws | {"predictor": predictor}
 
 
-def _with_fixed(draws: Values, result: Any) -> Values:
-    """With the scalars that an edit has fixed, which are stored as data."""
-    groups = (result.children.get(name, {}) for name in ("constant_data", "observed_data"))
-    return {name: group[name].values for group in groups for name in group} | draws
+def _extreme_areas(result: xr.DataTree, summary: xr.Dataset) -> list[str]:
+    """Judged on each area's own estimate of the predictor, since the fit may take an extreme one for noise.
+
+    A count near zero is as precise as the map's rate would make it.
+    """
+    observed, known = result["observed_data"]["counts"], constants_of(result)
+    y = observed.values
+    if (size := known.get("expected_data", known.get("trials_data"))) is not None:
+        rate = (y + 0.5) / (size + ("trials_data" in known))
+        values = logit(rate) if "trials_data" in known else np.log(rate)
+        variance = rate * (1 - rate) if "trials_data" in known else rate
+        errors = np.maximum((size * np.maximum(variance, np.median(variance))) ** -0.5, _LEAST_LOG_SD)
+    elif settings_of(result)["family"] == "gaussian":
+        values, errors = y, known.get("standard_errors_data", np.zeros(y.size))
+    else:
+        return []  # the first release stored no sizes
+    ids, graph = summary["area"].values, storage.unpack(result["context"].dataset)
+    mapped = np.full((2, ids.size), np.nan)
+    mapped[:, summary.indexes["area"].get_indexer(observed.indexes["observed_area"])] = values, errors
+    return extreme_concerns("the outcome in", mapped[0], mapped[1], ids, graph, BLANK_THEM)
 
 
-def concerns(result: Any, summary: xr.Dataset) -> list[str]:
+def concerns(result: xr.DataTree, summary: xr.Dataset) -> list[str]:
     """Reasons for caution that more draws would not remove."""
-    found, settings, posterior = [], json.loads(result.attrs["settings"]), result["posterior"]
+    found, settings, posterior = _extreme_areas(result, summary), settings_of(result), result["posterior"]
     if "last_atom_share" in posterior and (share := float(posterior["last_atom_share"].mean())) > 0.01:
         found.append(
             f"The truncation is too tight: {share:.0%} of areas sit on the last of the {settings['atoms']} atoms, "
@@ -83,11 +100,8 @@ def concerns(result: Any, summary: xr.Dataset) -> list[str]:
             found.append(
                 f"The prior shrinks the coefficient of {name!r}. Rescale that covariate, or raise beta_sd."
             )
-    if (
-        "p_boundary" in summary
-        and float(summary["p_boundary"].mean()) > 0.5
-        and float(summary["p_exceeds"].mean()) < float(summary["p_boundary"].mean()) / 2
-    ):
+    differing = float(summary["p_boundary"].mean()) if "p_boundary" in summary else 0.0
+    if differing > 0.5 and float(summary["p_exceeds"].mean()) < differing / 2:
         found.append(
             "Most differences between atoms are small, as when risk varies smoothly. Read p_exceeds too."
         )

@@ -1,25 +1,25 @@
 """The summary of a model that no builder made."""
 
-import json
-from typing import Any
-
 import xarray as xr
 
-
-def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
-    """The probabilities and means that were worked out from the draws."""
-    return means
+from spatialzoo.models.custom.roles import stored_roles
 
 
-def concerns(result: Any, summary: xr.Dataset) -> list[str]:
-    found = []
-    for name, role in json.loads(result.attrs["roles"])["labels"].items():
-        draws, size = result["posterior"][name], role.get("size", 0)
-        if role.get("truncated") == "sticks" and (share := float((draws == size - 1).mean())) > 0.01:
+def concerns(result: xr.DataTree, summary: xr.Dataset) -> list[str]:
+    found, roles = [], stored_roles(result.attrs["roles"])
+    if roles.get("assumed"):
+        found.append(
+            "The release that saved this result took its classes for exchangeable, and its atoms for looked up along "
+            "their first axis, without checking. Sample again to have both read from the model."
+        )
+    for name, role in roles["labels"].items():
+        draws, size = result["posterior"].dataset.data_vars.get(name), role.get("size", 0)
+        is_cut = draws is not None and role.get("truncated") == "sticks"
+        if is_cut and (share := float((draws == size - 1).mean())) > 0.01:
             found.append(
                 f"The last atom of {name!r} holds {share:.0%} of the sites, so more atoms may be needed."
             )
-        if role.get("truncated") == "slots" and size < draws.shape[-1]:
+        if role.get("truncated") == "slots" and (draws is None or size < draws.shape[-1]):
             counts = next(
                 result["posterior"][n]
                 for n in (f"{name}_n_clusters", "n_clusters")

@@ -1,6 +1,6 @@
 """The generalized CAR precision ``Q = D + dI - rho W``, and what can be done with it sparsely."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.fft import dct
@@ -10,8 +10,6 @@ from spatialzoo.graph import Graph
 from spatialzoo.models.distributions import chebyshev
 from spatialzoo.models.distributions.log_determinant import LogDeterminant, tabulate
 from spatialzoo.numerics.neighbours import flatten
-
-_RECENT: list[tuple[Graph, float, "CarPrecision"]] = []
 
 
 class CarPrecision:
@@ -31,13 +29,11 @@ class CarPrecision:
         self.neighbours = flatten(graph.links, graph.sets)
         self.has_edges = bool(graph.links.nnz or graph.sets.nnz)
 
-    @classmethod
-    def of(cls, graph: Graph, d: float) -> "CarPrecision":
-        """The precision of a graph, reusing the last one made, since its table takes seconds on a whole brain."""
-        if _RECENT and _RECENT[0][0] is graph and _RECENT[0][1] == d:
-            return _RECENT[0][2]
-        _RECENT[:] = [(graph, d, cls(graph, d))]
-        return _RECENT[0][2]
+    @staticmethod
+    @lru_cache(4)
+    def of(graph: Graph, d: float) -> "CarPrecision":
+        """The precision of a graph, reusing a recent one, since its table takes seconds on a whole brain."""
+        return CarPrecision(graph, d)
 
     @cached_property
     def table(self) -> LogDeterminant:
@@ -57,6 +53,5 @@ class CarPrecision:
         nodes = (high + low) / 2 + (high - low) / 2 * np.cos(np.pi * (np.arange(terms) + 0.5) / terms)
         coefficients = dct((1 - rho * nodes) ** -0.5) / terms
         coefficients[0] /= 2
-        return self.scale * chebyshev.apply_series(
-            self.neighbours, self.scale, low, high, coefficients, noise
-        )
+        drawn = chebyshev.apply_series(self.neighbours, self.scale, low, high, coefficients, noise)
+        return self.scale * drawn

@@ -62,7 +62,7 @@ def moments(
         factor = (1.0 if step == 0 else 2.0) / radius
         square = cross = 0.0
         for site in range(scale.size):
-            own = -centre - scale[site] ** 2 * (graph.set_start[site + 1] - graph.set_start[site])
+            own = -centre - scale[site] ** 2.0 * (graph.set_start[site + 1] - graph.set_start[site])
             for lane in range(LANES):
                 row[lane] = own * current[site, lane]
             for link in range(graph.start[site], graph.start[site + 1]):
@@ -75,7 +75,7 @@ def moments(
                     row[lane] += scale[site] * totals[graph.set_number[entry], lane]
             for lane in range(LANES):
                 previous[site, lane] = factor * row[lane] - previous[site, lane]
-                square += current[site, lane] ** 2
+                square += current[site, lane] ** 2.0
                 cross += previous[site, lane] * current[site, lane]
         result[2 * step] = square if step == 0 else 2 * square - result[0]
         result[2 * step + 1] = cross if step == 0 else 2 * cross - result[1]

@@ -4,13 +4,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
+from pytensor.tensor import TensorVariable
 
 from spatialzoo import registry
 from spatialzoo.errors import InputError
-from spatialzoo.models import checks
+from spatialzoo.models.core import checks
+from spatialzoo.models.distributions.parts import Parameter, Part, field
 
 
 class ChineseRestaurant:
@@ -47,22 +48,14 @@ class ChineseRestaurant:
         pm.sample()  # picks NealAlgorithm8
     """
 
-    def __new__(cls, name: str, n: int, slots: int, concentration: Any = 1.0, **kwargs: Any) -> Any:
+    def __new__(
+        cls, name: str, n: int, slots: int, concentration: Parameter = 1.0, **kwargs: Any
+    ) -> TensorVariable:
         n, slots = checks.whole(n, "n"), checks.whole(slots, "slots")
         if not isinstance(concentration, pt.TensorVariable):
             concentration = checks.positive(concentration, "concentration")
-        labels = pm.CustomDist(
-            name,
-            pt.as_tensor(np.zeros(n)),
-            pt.as_tensor(concentration, dtype="float64"),
-            logp=partial(_logp, n, slots),
-            random=partial(_random, slots),
-            support_point=lambda rv, *_: pt.zeros_like(rv),
-            signature="(n),()->(n)",
-            dtype="int64",
-            class_name="ChineseRestaurant",
-            **kwargs,
-        )
+        definition = np.zeros(n), [concentration], partial(_logp, n, slots), partial(_random, slots)
+        labels = field(name, "ChineseRestaurant", *definition, Part(), dtype="int64", **kwargs)
         if labels.ndim != 1:
             raise InputError("ChineseRestaurant makes one vector of labels; concentration must be a scalar.")
         labels.tag.slots = slots
@@ -87,15 +80,13 @@ def _random(slots: int, template: np.ndarray, concentration: np.ndarray, rng: An
     log_fits = np.zeros((n + 1, slots + 2))  # [i, k]: that items from i on open at most k - 1 clusters
     log_fits[:, 0] = -np.inf
     for item in range(n - 1, 0, -1):
-        following = log_fits[item + 1]
-        log_fits[item, 1:] = np.logaddexp(
-            np.log(heads[item]) + following[:-1], np.log1p(-heads[item]) + following[1:]
-        )
+        opens = np.log(heads[item]) + log_fits[item + 1, :-1]
+        joins = np.log1p(-heads[item]) + log_fits[item + 1, 1:]
+        log_fits[item, 1:] = np.logaddexp(opens, joins)
     labels, opened = np.zeros(n, np.int64), 1
     for item in range(1, n):
-        if rng.random() < heads[item] * np.exp(
-            log_fits[item + 1, slots - opened] - log_fits[item, slots - opened + 1]
-        ):
+        log_room = log_fits[item + 1, slots - opened] - log_fits[item, slots - opened + 1]
+        if rng.random() < heads[item] * np.exp(log_room):
             labels[item], opened = opened, opened + 1
         else:
             labels[item] = labels[rng.integers(item)]

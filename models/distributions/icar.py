@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from spatialzoo.graph import Graph
+from spatialzoo.graph import Graph, GraphLike, as_graph
+from spatialzoo.models.distributions import parts
+from spatialzoo.models.distributions.parts import Parameter, Part
 
 
 @dataclass(eq=False)
-class ScaledICAR:
+class IntrinsicField:
     """Its precision is ``stiffness * (D - W) + anchor * 11'`` on each connected piece.
 
     An island is Normal(0, 1). So is the mean of each other piece, unless ``centred``, which holds it near zero.
@@ -59,28 +62,87 @@ class ScaledICAR:
         """Solve against noise whose covariance is ``D - W``, a sum over edges."""
         upper, n = sparse.triu(self.graph.adjacency).tocoo(), len(self.graph)
         along = np.sqrt(upper.data) * rng.standard_normal(upper.nnz)
-        field = splu(self._grounded).solve(
-            np.bincount(upper.row, along, n) - np.bincount(upper.col, along, n)
-        )
+        noise = np.bincount(upper.row, along, n) - np.bincount(upper.col, along, n)
+        drawn = splu(self._grounded).solve(noise)
         offsets = rng.standard_normal(self.sizes.size) / np.sqrt(self.anchor) / self.sizes
-        return (field - self._means(field)) / np.sqrt(self.stiffness)[self.piece] + offsets[self.piece]
+        return (drawn - self._means(drawn)) / np.sqrt(self.stiffness)[self.piece] + offsets[self.piece]
 
 
-def scaled_icar(name: str, prior: ScaledICAR, **kwargs: Any) -> Any:
-    """Add the field to the current model. ``logp`` leaves out a constant."""
-    return pm.CustomDist(
-        name,
-        pt.as_tensor(prior.graph.degree),
-        logp=partial(_logp, prior),
-        random=partial(_random, prior),
-        support_point=lambda rv, *_: pt.zeros_like(rv),
-        signature="(n)->(n)",
-        class_name="ScaledICAR",
-        **kwargs,
-    )
+intrinsic_field = parts.for_each_graph(IntrinsicField)
 
 
-def _logp(prior: ScaledICAR, value: Any, degree: Any) -> Any:
+class ScaledICAR:
+    """An intrinsic CAR field whose typical variance is 1 on each connected piece of the map. It takes islands.
+
+    On a piece of ``m`` sites, ``log p(x) = -(s * sum over edges of w (x - x')^2 + a * sum(x)^2) / 2``, but for a
+    constant. ``s`` is the geometric mean of the unscaled field's variances, and ``a`` is ``100 / m`` or ``1 / m^2``,
+    by ``centred``. An island is ``Normal(0, 1)``. So the prior is proper, and its draws are exact.
+
+    Parameters
+    ----------
+    name
+        The variable's name in the model.
+    graph
+        The sites' neighbours, with the weights ``w``: a ``Graph``, a matrix or libpysal weights.
+    centred
+        Whether each piece's mean is held near zero. Otherwise it is ``Normal(0, 1)``.
+    **kwargs
+        Arguments that go to ``pm.CustomDist``, such as ``dims``.
+
+    Returns
+    -------
+    TensorVariable
+        The field, in the current model, of shape (sites,). Any leading dimensions hold independent fields.
+    """
+
+    def __new__(cls, name: str, graph: GraphLike, *, centred: bool = True, **kwargs: Any) -> TensorVariable:
+        prior = intrinsic_field(graph := as_graph(graph), bool(centred))
+        functions = partial(_logp, prior), partial(_random, prior)
+        field = parts.field(name, "ScaledICAR", graph.degree, (), *functions, Part(graph), **kwargs)
+        field.tag.icar = prior
+        return field
+
+
+def bym2_effect(
+    name: str,
+    graph: GraphLike,
+    sd: Parameter,
+    share: Parameter,
+    *,
+    centred: bool = True,
+    dims: str | None = None,
+) -> TensorVariable:
+    """Declare BYM2's area effect, ``sd * (sqrt(share) * smooth + sqrt(1 - share) * rough)``.
+
+    ``smooth`` is a ``ScaledICAR``, and ``rough`` is ``Normal(0, 1)`` in each area.
+
+    Parameters
+    ----------
+    name
+        The two fields are called ``<name>_smooth`` and ``<name>_rough``; with ``""``, just ``smooth`` and ``rough``.
+    graph
+        The areas' neighbours: a ``Graph``, a matrix or libpysal weights.
+    sd
+        The effect's typical SD: a positive number or a variable.
+    share
+        The smooth field's share of the variance, from 0 to 1: a number or a variable.
+    centred
+        Whether the smooth field's mean is held near zero on each piece of the map.
+    dims
+        The name of the model's dimension of areas. ``None`` leaves it unnamed.
+
+    Returns
+    -------
+    TensorVariable
+        The effect, of shape (areas,).
+    """
+    prefix, graph = parts.prefix_of(name), as_graph(graph)
+    smooth = ScaledICAR(f"{prefix}smooth", graph, centred=centred, dims=dims)
+    rough = pm.Normal(f"{prefix}rough", shape=len(graph), dims=dims)
+    return sd * (pt.sqrt(share) * smooth + pt.sqrt(1 - share) * rough)
+
+
+def _logp(prior: IntrinsicField, value: Any, degree: Any) -> Any:
     upper = sparse.triu(prior.graph.adjacency).tocoo()
     weights = upper.data * prior.stiffness[prior.piece[upper.row]]
     rough = pt.sum(weights * (value[..., upper.row] - value[..., upper.col]) ** 2, axis=-1)
@@ -90,6 +152,5 @@ def _logp(prior: ScaledICAR, value: Any, degree: Any) -> Any:
     return -(rough + pt.sum(prior.anchor * sums**2, axis=-1)) / 2
 
 
-def _random(prior: ScaledICAR, degree: np.ndarray, rng: Any, size: Any) -> np.ndarray:
-    shape = () if size is None else tuple(size)
-    return np.reshape([prior.draw(rng) for _ in range(int(np.prod(shape)))], (*shape, -1))
+def _random(prior: IntrinsicField, degree: np.ndarray, rng: Any, size: Any) -> np.ndarray:
+    return parts.each_field(partial(prior.draw, rng), size)

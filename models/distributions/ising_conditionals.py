@@ -20,9 +20,7 @@ def squeeze(
     """Gibbs sweeps on two fields that bound every chain driven by the same random numbers."""
     for _ in range(sweeps):
         for site in range(lower.size):
-            first, second = (
-                log_prior_odds(graph, lower, site, ising),
-                log_prior_odds(graph, upper, site, ising),
-            )
+            first = log_prior_odds(graph, lower, site, ising)
+            second = log_prior_odds(graph, upper, site, ising)
             place = rng.random()
             lower[site], upper[site] = place < expit(min(first, second)), place < expit(max(first, second))

@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.special import expit, log_ndtr
 
+from spatialzoo.core.values import Values
 from spatialzoo.graph import Graph
 from spatialzoo.numerics.neighbours import Neighbours, flatten
-from spatialzoo.values import Values
 
 
 class FieldPrior(NamedTuple):
@@ -60,10 +60,7 @@ class LabelPrior:
     def marginal_sd(self) -> np.ndarray:
         """From a few columns of the inverse at a time."""
         solve, n = splu(self.precision).solve, self.graph.n_sites
-        blocks = (
-            np.diagonal(solve(np.eye(n, min(64, n - start), -start)), -start).copy()
-            for start in range(0, n, 64)
-        )
+        blocks = (np.diagonal(solve(np.eye(n, min(64, n - s), -s)), -s).copy() for s in range(0, n, 64))
         return np.sqrt(np.concatenate(list(blocks)))
 
     def field_prior(self, concentration: float) -> FieldPrior:
@@ -79,9 +76,8 @@ class LabelPrior:
     def draw_fields(self, number: int, rng: np.random.Generator) -> np.ndarray:
         """Rows from ``Normal(0, Q^-1)``: solve against noise whose covariance is ``Q``, a sum over edges and areas."""
         upper, n = sparse.triu(self.graph.adjacency).tocoo(), self.graph.n_sites
-        noise = np.sqrt(self.diagonal - self.rho * self.graph.degree)[:, None] * rng.standard_normal(
-            (n, number)
-        )
+        own_sd = np.sqrt(self.diagonal - self.rho * self.graph.degree)
+        noise = own_sd[:, None] * rng.standard_normal((n, number))
         along = np.sqrt(self.rho * upper.data)[:, None] * rng.standard_normal((upper.nnz, number))
         np.add.at(noise, upper.row, along)
         np.subtract.at(noise, upper.col, along)
@@ -95,20 +91,16 @@ class LabelPrior:
         values, stops = {"V": sticks}, np.repeat(sticks[:, None], self.graph.n_sites, axis=1)
         if self.kind == "arsb":
             precision = max(rng.gamma(self.field_precision_prior[0], 1 / self.field_precision_prior[1]), 0.02)
-            values |= {
-                "field_precision": np.array(precision),
-                "z": self.draw_fields(self.atoms - 1, rng) / np.sqrt(precision),
-            }
+            values["field_precision"] = np.array(precision)
+            values["z"] = self.draw_fields(self.atoms - 1, rng) / np.sqrt(precision)
             stops *= expit(values["z"])
         return values | {"u": np.cumprod(rng.random(stops.shape) > stops, axis=0).sum(axis=0)}
 
     def labels(self, values: Values) -> np.ndarray:
         """The labels of a state given by role."""
-        return (
-            ardp_labels(values["V"], values["gamma"] / self.marginal_sd)
-            if self.kind == "ardp"
-            else values["u"]
-        )
+        if self.kind == "ardp":
+            return ardp_labels(values["V"], values["gamma"] / self.marginal_sd)
+        return values["u"]
 
 
 def ardp_labels(sticks: np.ndarray, field: np.ndarray) -> np.ndarray:

@@ -71,12 +71,8 @@ def tabulate(graph: Graph, scale: np.ndarray) -> LogDeterminant:
 def _log_sum(nodes: np.ndarray, weights: np.ndarray, lowest: float, highest: float) -> np.ndarray:
     """``sum(weights * log(1 - rho * nodes))`` at the knots, without cancellation near the limits."""
     at_lower, at_upper = (np.maximum(1 - nodes / limit, 0.0) for limit in (lowest, highest))
-    return np.array(
-        [
-            np.log(a * at_lower + b * at_upper) @ weights
-            for a, b in zip(expit(-KNOTS), expit(KNOTS), strict=True)
-        ]
-    )
+    shares = zip(expit(-KNOTS), expit(KNOTS), strict=True)
+    return np.array([np.log(a * at_lower + b * at_upper) @ weights for a, b in shares])
 
 
 def _eigenvalues(graph: Graph, scale: np.ndarray) -> np.ndarray:
@@ -191,9 +187,7 @@ def _probed(graph: Graph, scale: np.ndarray) -> _Part:
     """
     n_sites = graph.n_sites
     rng = np.random.default_rng(0)  # fixed: the table is part of the model's definition
-    operator = LinearOperator(
-        (n_sites, n_sites), lambda x: scale * graph.neighbour_sum(scale * x), dtype=float
-    )
+    operator = LinearOperator((n_sites,) * 2, lambda x: scale * graph.neighbour_sum(scale * x), dtype=float)
     values, vectors = eigsh(operator, k=4, which="BE", v0=rng.standard_normal(n_sites), ncv=32, tol=1e-9)
     extremes, vectors = values[[0, 3]], vectors[:, [0, 3]]
     gap = max(min(values[1] - values[0], values[3] - values[2]), 0.0)
@@ -210,9 +204,8 @@ def _probed(graph: Graph, scale: np.ndarray) -> _Part:
         signs = rng.choice([-1.0, 1.0], n_sites)
         for lanes in np.arange(_PROBE_COLOURS).reshape(-1, chebyshev.LANES):
             probes = (colour[:, None] == lanes) * signs[:, None]
-            replicate += chebyshev.moments(
-                neighbours, scale, low, high, probes - vectors @ (vectors.T @ probes), steps
-            )
+            probes = probes - vectors @ (vectors.T @ probes)
+            replicate += chebyshev.moments(neighbours, scale, low, high, probes, steps)
     moments /= repeats
     # The first three moments need no estimate: M has a zero diagonal, and trace(M^2) is a sum over edges.
     centre, radius = (high + low) / 2, (high - low) / 2
@@ -227,10 +220,8 @@ def _probed(graph: Graph, scale: np.ndarray) -> _Part:
             return _log_sum(nodes, dct(known, type=3) / known.size, lowest, highest)
 
         value = quadrature(moments.mean(axis=0))
-        noise, truncation = (
-            quadrature(moments[0]) - value,
-            quadrature(moments.mean(axis=0)[: 3 * steps // 2]) - value,
-        )
+        noise = quadrature(moments[0]) - value
+        truncation = quadrature(moments.mean(axis=0)[: 3 * steps // 2]) - value
         return value + _log_sum(extremes, np.ones(2), lowest, highest), noise + truncation
 
     return _Part(extremes[0], extremes[1], evaluate)

@@ -1,38 +1,125 @@
-"""The Potts prior on labels, with its normalising constant tabulated so that its coupling can be learned."""
+"""The Potts prior on labels."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 from scipy import sparse
-from scipy.interpolate import PchipInterpolator
 
-from spatialzoo.graph import Graph
-from spatialzoo.models import checks
+from spatialzoo import registry
+from spatialzoo.errors import InputError
+from spatialzoo.graph import Graph, GraphLike, as_graph
+from spatialzoo.models.core import checks
+from spatialzoo.models.distributions.normalisers import Enumerated, LogNormaliser, require_covered
+from spatialzoo.models.distributions.parts import Parameter, Part, each_field, field
+from spatialzoo.models.distributions.potts_tables import potts_normaliser
 from spatialzoo.models.distributions.swendsen_wang import prior_sweeps
 from spatialzoo.numerics.neighbours import Neighbours, flatten
-from spatialzoo.summarised import refuse_incomplete_draws
 
-#: The weakest coupling that can be learned makes about this share of the edges boundaries. Much below it the labels
-#: no longer form regions, and every border is a boundary.
-MOST_BOUNDARIES = 0.3
-#: The strongest is this many times the weakest, and makes next to none.
-RANGE = 2.0
+
+class Potts:
+    """Labels that neighbours tend to share: ``P(u) = exp(-coupling * sum over edges of w [u != u']) / Z(coupling)``.
+
+    On a small graph, ``Z`` and draws are exact: that is up to 21 sites for two levels, and 11 for any number. On a
+    larger one, ``Z`` is tabulated if the coupling is a variable, and is left out of ``logp`` if it is a number. A draw
+    is then the end of 200 Swendsen-Wang sweeps.
+
+    Parameters
+    ----------
+    name
+        The variable's name in the model.
+    graph
+        The sites' neighbours, with the weights ``w``: a ``Graph``, a matrix or libpysal weights.
+    levels
+        The number of values that a label can take, from 2 to 2,000.
+    coupling
+        What an edge of weight 1 costs in log probability if its ends differ: a number from zero up, or a scalar
+        variable.
+    normaliser
+        What ``Potts.normaliser`` gave for this graph and these levels. ``None`` is its default. A prior that reaches
+        beyond the range that it covers is refused.
+    **kwargs
+        Arguments that go to ``pm.CustomDist``, such as ``dims`` or ``observed``.
+
+    Returns
+    -------
+    TensorVariable
+        The labels, in the current model: whole numbers in ``range(levels)``, of shape (sites,).
+
+    Examples
+    --------
+    Inside a model::
+
+        u = Potts("u", graph, levels=3, coupling=pm.HalfNormal("coupling", 2))
+        pm.Normal("y", pm.Normal("level", 0, 5, shape=3)[u], 1.0, observed=y)
+    """
+
+    def __new__(
+        cls,
+        name: str,
+        graph: GraphLike,
+        levels: int,
+        coupling: Parameter,
+        *,
+        normaliser: LogNormaliser | None = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
+        is_random = isinstance(coupling, TensorVariable)
+        prior = potts_prior(as_graph(graph), levels, None if is_random else coupling)
+        normaliser = normaliser or cls.normaliser(prior.graph, levels)
+        if np.ndim(coupling):
+            raise InputError("coupling must be a scalar.")
+        if is_random:
+            require_covered(name, normaliser, [coupling])
+        elif not isinstance(normaliser, Enumerated):
+            normaliser = None
+        functions = partial(_logp, prior, normaliser), partial(_random, prior, normaliser)
+        degree, part = prior.graph.degree, Part(prior.graph, normaliser)
+        labels = field(name, "Potts", degree, [coupling], *functions, part, dtype="int64", **kwargs)
+        if labels.ndim > 1 and kwargs.get("observed") is None:
+            raise InputError("Potts makes one vector of labels. Declare one for each map.")
+        labels.tag.potts = prior
+        registry.offer_step("categorical_gibbs")
+        return labels
+
+    @staticmethod
+    def normaliser(graph: GraphLike, levels: int, ordered: bool = False) -> Any:
+        """Give ``log Z(coupling)`` on a graph. A table is simulated when it is first needed, which takes seconds.
+
+        Parameters
+        ----------
+        graph
+            The sites' neighbours: a ``Graph``, a matrix or libpysal weights.
+        levels
+            The number of values that a label can take.
+        ordered
+            Whether to take the table of ``areal_boundaries``, on a graph of any size. It leaves out a constant, and
+            covers the couplings between its ``limits``, at which labels form regions.
+
+        Returns
+        -------
+        LogNormaliser
+            A function of the coupling. Its ``covered`` says for which values it holds, which by default is all from
+            zero up, and its ``error`` is about the most by which it is wrong.
+        """
+        if not (graph := as_graph(graph)).degree.any():
+            raise InputError(
+                "A Potts field needs a graph with edges. For independent labels, use pm.Categorical."
+            )
+        return potts_normaliser(graph, checks.whole(levels, "levels", 2, most=2000), ordered)
 
 
 @dataclass(eq=False)
 class PottsPrior:
-    """``P(u) = exp(-coupling * B(u)) / Z(coupling)``, where ``B`` is the total weight of the edges whose ends differ.
-
-    ``coupling`` is ``None`` if it is learned.
-    """
+    """What the steps need of a Potts field. ``coupling`` is ``None`` if it is learned."""
 
     graph: Graph
     atoms: int
     coupling: float | None
+
     kind = "potts"
 
     @cached_property
@@ -40,85 +127,45 @@ class PottsPrior:
         return flatten(self.graph.adjacency)
 
     @cached_property
-    def _simulated(self) -> tuple[tuple[float, float], np.ndarray]:
-        weights = self.graph.adjacency
-        return _simulate(
-            self.atoms, *(tuple(part.tolist()) for part in (weights.data, weights.indices, weights.indptr))
-        )
+    def _ordered(self) -> Any:
+        return Potts.normaliser(self.graph, self.atoms, ordered=True)
 
     @property
     def limits(self) -> tuple[float, float]:
-        """Of a learned coupling."""
-        return self._simulated[0]
+        """Of the coupling that ``areal_boundaries`` learns."""
+        return self._ordered.limits
 
     @property
     def log_normaliser(self) -> np.ndarray:
         """``log Z`` on an even grid between the limits, up to a constant."""
-        return self._simulated[1]
-
-    def draw(self, coupling: float, rng: np.random.Generator) -> np.ndarray:
-        """The end of 200 Swendsen-Wang sweeps, which is close to a draw but not exactly one."""
-        labels = np.zeros(len(self.graph), np.int64)
-        prior_sweeps(self.neighbours, labels, self.atoms, float(coupling), 200, rng)
-        return labels
+        return self._ordered.table[1]
 
 
-@lru_cache(maxsize=4)
-def _simulate(atoms: int, *weights: tuple[Any, ...]) -> tuple[tuple[float, float], np.ndarray]:
-    """The coupling's limits, and ``log Z`` from ``d log Z / d coupling = -E[B]``, for the parts of a CSR matrix.
-
-    The lower limit is met from below, so that regions form at it from any start. The expectations are simulated, from
-    one seed, and their error only tilts the coupling's prior.
-    """
-    size = len(weights[2]) - 1
-    matrix = sparse.csr_array(tuple(map(np.array, weights)), (size, size))
-    graph, degree, sweeps = flatten(matrix), matrix.sum(axis=1), max(200_000 // size, 100)
-    rng = np.random.default_rng(0)
-    labels, low = rng.integers(atoms, size=size), float(1 / degree[degree > 0].mean())
-    while prior_sweeps(graph, labels, atoms, low, sweeps, rng) > MOST_BOUNDARIES * degree.sum() / 2:
-        low *= 1.04
-    rng, labels, high = np.random.default_rng(0), np.zeros(size, np.int64), RANGE * low
-    knots = low + (high - low) * np.linspace(0, 1, 25) ** 2
-    lengths = [prior_sweeps(graph, labels, atoms, coupling, sweeps, rng) for coupling in knots[::-1]][::-1]
-    return (low, high), -PchipInterpolator(knots, lengths).antiderivative()(np.linspace(low, high, 1025))
-
-
-def potts_prior(graph: Graph, atoms: int, coupling: float | None) -> PottsPrior:
+def potts_prior(graph: Graph, atoms: int, coupling: Any) -> PottsPrior:
     """Check the prior's settings."""
     fixed = None if coupling is None else checks.positive(coupling, "coupling", or_zero=True)
     return PottsPrior(graph, checks.whole(atoms, "levels", 2, most=2000), fixed)
 
 
-def potts(name: str, prior: PottsPrior, coupling: Any, **kwargs: Any) -> Any:
-    """Add the labels to the current model. ``logp`` leaves out a constant."""
-    labels = pm.CustomDist(
-        name,
-        pt.as_tensor(prior.graph.degree),
-        pt.as_tensor(coupling, dtype="float64"),
-        logp=partial(_logp, prior),
-        random=partial(_random, prior),
-        support_point=lambda rv, *_: pt.zeros_like(rv),
-        signature="(n),()->(n)",
-        dtype="int64",
-        class_name="Potts",
-        **kwargs,
-    )
-    labels.tag.potts = prior
-    refuse_incomplete_draws(pm.modelcontext(None))
-    return labels
-
-
-def _logp(prior: PottsPrior, value: Any, degree: Any, coupling: Any) -> Any:
+def _logp(
+    prior: PottsPrior, normaliser: LogNormaliser | None, value: Any, degree: Any, coupling: Any
+) -> TensorVariable:
     upper = sparse.triu(prior.graph.adjacency).tocoo()
+    valid = pt.all((value >= 0) & (value < prior.atoms), axis=-1)
     total = -coupling * pt.sum(upper.data * pt.neq(value[..., upper.row], value[..., upper.col]), axis=-1)
-    if prior.coupling is None:
-        (low, high), table = prior.limits, pt.as_tensor(prior.log_normaliser)
-        place = (coupling - low) / (high - low) * (prior.log_normaliser.size - 1)
-        knot = pt.clip(pt.floor(place).astype("int64"), 0, prior.log_normaliser.size - 2)
-        total -= table[knot] + (place - knot) * (table[knot + 1] - table[knot])
-    return pt.switch(pt.all((value >= 0) & (value < prior.atoms), axis=-1), total, -np.inf)
+    if normaliser is not None:
+        total, valid = total - normaliser(coupling), valid & normaliser.covers(coupling)
+    return pt.switch(valid, total, -np.inf)
 
 
-def _random(prior: PottsPrior, degree: np.ndarray, coupling: np.ndarray, rng: Any, size: Any) -> np.ndarray:
-    couplings = np.broadcast_to(coupling, np.shape(coupling) if size is None else tuple(size))
-    return np.reshape([prior.draw(value, rng) for value in couplings.flat], (*couplings.shape, -1))
+def _random(
+    prior: PottsPrior, normaliser: LogNormaliser | None, degree: Any, coupling: Any, rng: Any, size: Any
+) -> np.ndarray:
+    def draw(coupling: float) -> np.ndarray:
+        if isinstance(normaliser, Enumerated):
+            return rng.permutation(prior.atoms)[normaliser.draw([coupling], rng)]
+        labels = np.zeros(len(prior.graph), np.int64)
+        prior_sweeps(prior.neighbours, labels, prior.atoms, coupling, 200, rng)
+        return labels
+
+    return each_field(draw, size, coupling)

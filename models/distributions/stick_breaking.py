@@ -1,5 +1,6 @@
 """Labels for areas from a truncated stick-breaking prior."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -8,14 +9,17 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import normal_lccdf
 from pytensor.compile.builders import OpFromGraph
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 from scipy import sparse
 
 from spatialzoo import registry
 from spatialzoo.errors import InputError
-from spatialzoo.graph import as_graph
-from spatialzoo.models import checks
+from spatialzoo.graph import GraphLike, as_graph
+from spatialzoo.models.core import checks
 from spatialzoo.models.distributions.label_prior import LabelPrior
-from spatialzoo.summarised import refuse_incomplete_draws
+from spatialzoo.models.distributions.parts import Parameter, Part, as_part, field, known_dimension, prefix_of
 
 PRIORS = ("ardp", "arsb", "dp")
 
@@ -29,7 +33,7 @@ class StickBreakingLabels:
     Parameters
     ----------
     name
-        The labels' name in the model, which also starts the names of the sticks and fields.
+        The labels' name in the model.
     graph
         The areas' neighbours: a ``Graph``, a matrix or libpysal weights.
     prior
@@ -45,7 +49,10 @@ class StickBreakingLabels:
     field_precision_prior
         The shape and rate of the gamma prior on the precision of the fields of ``"arsb"``, which are in log odds.
     dims
-        The name of the model's dimension of areas. ``None`` leaves it unnamed.
+        The name of the model's dimension of areas. ``None`` leaves it unnamed. The sticks take the dimension
+        ``<prefix>stick``, if the model has it.
+    prefix
+        What starts the names of the sticks and fields. ``None`` is ``<name>_``.
 
     Returns
     -------
@@ -64,17 +71,18 @@ class StickBreakingLabels:
     def __new__(
         cls,
         name: str,
-        graph: Any,
+        graph: GraphLike,
         *,
         prior: str = "ardp",
         atoms: int = 20,
-        concentration: Any = 1.0,
+        concentration: Parameter = 1.0,
         rho: float = 0.98,
         field_precision_prior: tuple[float, float] = (2.0, 10.0),
         dims: str | None = None,
-    ) -> Any:
+        prefix: str | None = None,
+    ) -> TensorVariable:
         checked = label_prior(as_graph(graph), prior, atoms, concentration, rho, field_precision_prior)
-        return declare_labels(name, checked, f"{name}_", dims, None)
+        return _declare(name, checked, prefix_of(name) if prefix is None else prefix, dims)
 
 
 def label_prior(
@@ -88,19 +96,12 @@ def label_prior(
     elif concentration.ndim:
         raise InputError("concentration must be a scalar.")
     pair = checks.positive_pair(precision_prior, "field_precision_prior")
-    return LabelPrior(
-        checks.one_of(kind, "prior", PRIORS),
-        graph,
-        checks.whole(atoms, "atoms", 2, most=2000),
-        concentration,
-        float(rho),
-        pair,
-    )
+    kind, atoms = checks.one_of(kind, "prior", PRIORS), checks.whole(atoms, "atoms", 2, most=2000)
+    return LabelPrior(kind, graph, atoms, concentration, float(rho), pair)
 
 
-def declare_labels(name: str, prior: LabelPrior, prefix: str, area: str | None, stick: str | None) -> Any:
-    """Add the prior to the current model. ``area`` and ``stick`` name dimensions."""
-    n_areas, n_sticks = prior.graph.n_sites, prior.atoms - 1
+def _declare(name: str, prior: LabelPrior, prefix: str, area: str | None) -> TensorVariable:
+    n_areas, n_sticks, stick = prior.graph.n_sites, prior.atoms - 1, known_dimension(f"{prefix}stick")
     declared = {"V": pm.Beta(f"{prefix}V", 1.0, prior.concentration, shape=n_sticks, dims=stick)}
     if prior.kind == "ardp":
         declared["gamma"] = gamma = proper_car(f"{prefix}gamma", prior, 1.0, dims=area)
@@ -108,9 +109,8 @@ def declare_labels(name: str, prior: LabelPrior, prefix: str, area: str | None, 
     else:
         stops = declared["V"]
         if prior.kind == "arsb":
-            declared["field_precision"] = precision = pm.Gamma(
-                f"{prefix}field_precision", *prior.field_precision_prior
-            )
+            precision = pm.Gamma(f"{prefix}field_precision", *prior.field_precision_prior)
+            declared["field_precision"] = precision
             dims = (stick, area) if stick and area else None
             declared["z"] = proper_car(f"{prefix}z", prior, precision, size=n_sticks, dims=dims)
             stops = stops * pm.math.sigmoid(declared["z"].T)
@@ -119,7 +119,7 @@ def declare_labels(name: str, prior: LabelPrior, prefix: str, area: str | None, 
     prior.labels_name = labels.name
     for variable in declared.values():
         variable.tag.label_prior = prior
-    refuse_incomplete_draws(pm.modelcontext(None))
+    as_part(declared.get("gamma", labels), Part(prior.graph))
     registry.offer_step("truncated_stick_breaking")
     return labels
 
@@ -127,17 +127,25 @@ def declare_labels(name: str, prior: LabelPrior, prefix: str, area: str | None, 
 def _stick_finder(prior: LabelPrior) -> Any:
     """The stick that holds ``Phi(gamma / s)``, compared on the log scale, where the far sticks stay distinct.
 
-    It is one named operation, so that ``TruncatedStickBreaking`` can find the labels in a log density.
+    It is one named operation, so that ``labels_as_input`` can find the labels in a log density.
     """
     gamma, sticks = pt.dvector(), pt.dvector()
     beyond = normal_lccdf(0.0, 1.0, gamma / prior.marginal_sd)
-    labels = pt.specify_shape(
-        pt.sum(beyond[:, None] < pt.cumsum(pt.log1p(-sticks)), axis=1), prior.graph.n_sites
-    )
+    passed = beyond[:, None] < pt.cumsum(pt.log1p(-sticks))
+    labels = pt.specify_shape(pt.sum(passed, axis=1), prior.graph.n_sites)
     return OpFromGraph([gamma, sticks], [labels], inline=True, name="stick_of")
 
 
-def stick_weights(stops: Any) -> Any:
+def labels_as_input(
+    model: pm.Model, graphs: Sequence[TensorVariable], prior: LabelPrior, labels: TensorVariable
+) -> list[TensorVariable]:
+    """Graphs of the model's values, with ``labels`` in place of those that are cut from an ARDP's field."""
+    own = {model.rvs_to_values[model[name]] for name in prior.names.values()}
+    found = [v for v in ancestors(graphs) if v.owner and getattr(v.owner.op, "name", "") == "stick_of"]
+    return clone_replace(list(graphs), {v: labels for v in found if set(ancestors([v])) >= own})
+
+
+def stick_weights(stops: TensorVariable) -> TensorVariable:
     """Weights along the last axis from the shares broken off; the last weight takes what is left."""
     one = pt.ones_like(stops[..., :1])
     left = pt.exp(pt.cumsum(pt.log1p(-stops), axis=-1))
@@ -146,29 +154,18 @@ def stick_weights(stops: Any) -> Any:
 
 def proper_car(name: str, prior: LabelPrior, precision: Any, **kwargs: Any) -> Any:
     """``Normal(0, (precision * Q)^-1)``."""
-    return pm.CustomDist(
-        name,
-        pt.as_tensor(prior.diagonal),
-        pt.as_tensor(precision, dtype="float64"),
-        logp=partial(_logp, prior),
-        random=partial(_random, prior),
-        support_point=lambda rv, *_: pt.zeros_like(rv),
-        signature="(n),()->(n)",
-        class_name="ProperCAR",
-        **kwargs,
-    )
+    functions = partial(_logp, prior), partial(_random, prior)
+    return field(name, "ProperCAR", prior.diagonal, [precision], *functions, Part(prior.graph), **kwargs)
 
 
 def _logp(prior: LabelPrior, value: Any, diagonal: Any, precision: Any) -> Any:
     upper = sparse.triu(prior.graph.adjacency).tocoo()
     quadratic = pt.sum(diagonal * value**2, axis=-1)
     if upper.nnz:
-        quadratic -= (
-            2 * prior.rho * pt.sum(upper.data * value[..., upper.row] * value[..., upper.col], axis=-1)
-        )
-    return (
-        prior.log_determinant + prior.graph.n_sites * pt.log(precision / (2 * np.pi)) - precision * quadratic
-    ) / 2
+        linked = pt.sum(upper.data * value[..., upper.row] * value[..., upper.col], axis=-1)
+        quadratic -= 2 * prior.rho * linked
+    normaliser = prior.log_determinant + prior.graph.n_sites * pt.log(precision / (2 * np.pi))
+    return (normaliser - precision * quadratic) / 2
 
 
 def _random(

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from spatialzoo.models.activation import voxels as vx
-from spatialzoo.models.activation.voxels import NoisePrior, Voxels, Work
+from spatialzoo.models.fmri import voxels as vx
+from spatialzoo.models.fmri.voxels import NoisePrior, Voxels, Work
 from spatialzoo.numerics.compiling import helper, hot
 from spatialzoo.numerics.neighbours import Neighbours
 

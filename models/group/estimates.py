@@ -3,15 +3,15 @@
 import numpy as np
 import xarray as xr
 
-from spatialzoo.models.activation.least_squares import least_squares
-from spatialzoo.models.activation.voxels import Voxels
-from spatialzoo.models.group.inputs import Subjects
+from spatialzoo.models.fmri.group_series import GroupSeries
+from spatialzoo.models.fmri.least_squares import least_squares
+from spatialzoo.models.fmri.voxels import Voxels
 
 #: A subject's typical delay is drawn to the cohort's, and that to the middle of the range, as by this many voxels.
 _PRIOR_VOXELS = 3.0
 
 
-def estimates(data: Subjects, means: xr.Dataset) -> xr.Dataset:
+def estimates(data: GroupSeries, means: xr.Dataset) -> xr.Dataset:
     """Generalised least squares at the fitted noise. Each subject has one delay, since a voxel's own would be chosen
     for making its effect large.
     """
@@ -21,13 +21,9 @@ def estimates(data: Subjects, means: xr.Dataset) -> xr.Dataset:
     delays, found = (total + _PRIOR_VOXELS * usual) / (number + _PRIOR_VOXELS), []
     for subject, delay in enumerate(delays):
         voxels = Voxels._make([*(part[subject] for part in sums[:4]), sums.low, sums.high])
-        psi, alpha = (
-            means["psi_mean"].values[subject] / data.scale[subject] ** 2,
-            means["alpha_mean"].values[subject],
-        )
-        found.append(
-            least_squares(voxels, data.unit[subject, None, None], np.full(psi.size, delay), psi, alpha)
-        )
+        psi = means["psi_mean"].values[subject] / data.scale[subject] ** 2
+        alpha, weights = means["alpha_mean"].values[subject], data.unit[subject, None, None]
+        found.append(least_squares(voxels, weights, np.full(psi.size, delay), psi, alpha))
     effects, errors = np.swapaxes(found, 0, 1)[:, :, 0] * (1.0 if data.percent is None else data.percent)
     fields = {"effect": effects, "standard_error": errors}
     return xr.Dataset(

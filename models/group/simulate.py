@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialzoo.graph import Graph
-from spatialzoo.models import checks
-from spatialzoo.models.activation.simulate import SimulatedRuns, long_memory_noise, responses, simulate_events
+from spatialzoo.models.core import checks
+from spatialzoo.models.fmri.simulate import SimulatedRuns, long_memory_noise, responses, simulate_events
 
 #: Each pattern's patches on a 30 by 30 slice, as (top, left, height, width): 116, 135, 78 and 145 voxels.
 _PATTERNS = (
@@ -60,9 +60,8 @@ def simulate_group(
         ``active`` and ``beta``, of shape (subjects, voxels), and in each subject's ``pattern``, from 0 to 3.
     """
     rng = np.random.default_rng(random_seed)
-    pattern = np.searchsorted(
-        [7, 15, 22], (np.arange(checks.whole(n_subjects, "n_subjects")) + 0.5) * 30 / n_subjects
-    )
+    ranks = np.arange(checks.whole(n_subjects, "n_subjects")) + 0.5
+    pattern = np.searchsorted([7, 15, 22], ranks * 30 / n_subjects)
     rows, columns = ((np.argwhere(np.ones(shape, bool)) + 0.5) * 30 / shape).T
     events, depth = simulate_events("block", n_scans * tr, rng), int(np.ceil(np.log2(n_scans)))
     bold, beta = np.empty((n_subjects, n_scans, rows.size), np.float32), np.zeros((n_subjects, rows.size))
@@ -71,9 +70,8 @@ def simulate_group(
             inside = (top <= rows) & (rows < top + height) & (left <= columns) & (columns < left + width)
             beta[subject, inside] = effect * rng.choice([0.8, 1.2])
         alpha, levels = rng.uniform(0.1, 0.7, rows.size), np.arange(1, depth + 1)
-        psi = rng.uniform(0.8, 1.2, rows.size) ** 2 / np.average(
-            2.0 ** -np.outer(alpha, levels), axis=1, weights=2.0**levels
-        )
+        variance = np.average(2.0 ** -np.outer(alpha, levels), axis=1, weights=2.0**levels)
+        psi = rng.uniform(0.8, 1.2, rows.size) ** 2 / variance
         signal = beta[subject] * responses(events, n_scans, tr, rng.uniform(2.0, 7.0, rows.size))
         bold[subject] = 100 + signal + long_memory_noise(n_scans, psi, alpha, rng)
     return SimulatedGroup(bold, events, Graph.from_mask(np.ones(shape)), tr, beta != 0, beta, pattern)

@@ -1,39 +1,35 @@
 """What a result says."""
 
-import json
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from scipy import stats
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
-from spatialzoo.models.activation.summary import voxel_concerns, voxel_summary
+from spatialzoo.models.core.summaries import sd_from, settings_of
+from spatialzoo.models.fmri.summary import voxel_concerns, voxel_summary
 
 #: Subjects are split into clusters only if their mean silhouette is at least this.
 _LEAST_SILHOUETTE = 0.1
-AT_AN_FDR = ("p_prevalent",)
 
 
-def summarize(result: Any, means: xr.Dataset) -> xr.Dataset:
+def summarize(result: xr.DataTree, means: xr.Dataset) -> xr.Dataset:
     """Each subject's maps; the group's, with their SDs; and clusters of subjects, with a map for each."""
     share, effect = means["p_active"].mean("subject"), means["beta_mean"].mean("subject")
     cluster = xr.DataArray(cluster_subjects(means["p_active"].values), dims="subject", name="cluster")
     # A variance or a ratio needs moments of the same draws, and p_active also counts the sweeps between draws.
     # Approximate results, and those of the first release, have only p_active.
     drawn = means.get("any_active", means["p_active"])
-    summary = voxel_summary(
-        means.assign(any_active=drawn).drop_vars(["share_square", "group_square"])
-    ).assign(
+    each = means.assign(any_active=drawn).drop_vars(["share_square", "group_square"])
+    summary = voxel_summary(each).assign(
         share_active=share,
-        share_active_sd=np.sqrt((means["share_square"] - drawn.mean("subject") ** 2).clip(min=0.0)),
+        share_active_sd=sd_from(drawn.mean("subject"), means["share_square"]),
         group_effect=effect,
-        group_effect_sd=np.sqrt((means["group_square"] - effect**2).clip(min=0.0)),
+        group_effect_sd=sd_from(effect, means["group_square"]),
         subject_cluster=cluster,
         cluster_share_active=means["p_active"].groupby(cluster).mean(),
     )
-    if (least := json.loads(result.attrs["settings"]).get("min_share")) is None:
+    if (least := settings_of(result).get("min_share")) is None:
         return summary
     return summary.assign(population_share(share, summary["share_active_sd"], means.sizes["subject"], least))
 
@@ -45,10 +41,8 @@ def population_share(
 
     That number is itself uncertain, so this is the beta with the mixture's mean and variance.
     """
-    mean, between = (
-        (n_subjects * share.values + 0.5) / (n_subjects + 1),
-        (n_subjects * sd.values / (n_subjects + 1)) ** 2,
-    )
+    mean = (n_subjects * share.values + 0.5) / (n_subjects + 1)
+    between = (n_subjects * sd.values / (n_subjects + 1)) ** 2
     size = mean * (1 - mean) / (between + (mean * (1 - mean) - between) / (n_subjects + 2)) - 1
     beta = stats.beta(mean * size, (1 - mean) * size)
     fields = {"population_share": mean, "population_share_low": beta.ppf(0.025)}
@@ -85,12 +79,9 @@ def _silhouette(distances: np.ndarray, labels: np.ndarray) -> float:
     return float(np.mean((sizes[labels] > 1) * (nearest - own) / np.maximum(np.maximum(nearest, own), 1e-12)))
 
 
-def concerns(result: Any, summary: xr.Dataset) -> list[str]:
+def concerns(result: xr.DataTree, summary: xr.Dataset) -> list[str]:
     """Reasons for caution that more draws would not remove."""
-    found = voxel_concerns(result, summary)
-    if (
-        "posterior" in result.children
-        and (share := float(result["posterior"]["last_atom_share"].mean())) > 0.01
-    ):
+    found, posterior = voxel_concerns(result, summary), result.children.get("posterior")
+    if posterior is not None and (share := float(posterior["last_atom_share"].mean())) > 0.01:
         found.append(f"The truncation is too tight: {share:.0%} of labels are on the last atom. Raise atoms.")
     return found

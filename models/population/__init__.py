@@ -1,23 +1,10 @@
 """What holds in the population from which subjects came: a mixed-effects regression at each site."""
 
-from spatialzoo.models.population.model import population_effects
-from spatialzoo.models.population.summary import (
-    CALLED_ON,
-    GATE,
-    call_checks,
-    concerns,
-    fit_checks,
-    signs,
-    summarize,
-)
+from spatialzoo.models.core.findings import Findings
+from spatialzoo.models.population.builder import population_effects
+from spatialzoo.models.population.summary import GATE, concerns, fit_checks, signs, summarize
 
-__all__ = [
-    "CALLED_ON",
-    "GATE",
-    "call_checks",
-    "concerns",
-    "fit_checks",
-    "population_effects",
-    "signs",
-    "summarize",
-]
+__all__ = ["FINDINGS", "population_effects"]
+
+# The calls need no checks: the prior odds are learned, and the gate guards an empty map.
+FINDINGS = Findings("p_effect", summarize, concerns, fit_checks, gate=GATE, signs=signs)

@@ -1,17 +1,19 @@
 """Subjects' estimates, and the design that they are regressed on."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spatialzoo.core.ids import as_pandas, as_subject, as_text, match_ids, require_unique
 from spatialzoo.errors import InputError, count, examples
-from spatialzoo.graph import Graph, as_graph
+from spatialzoo.graph import Graph, GraphLike, as_graph
 from spatialzoo.graph.storage import unpack_place
-from spatialzoo.ids import as_pandas, as_subject, as_text, match_ids, require_unique
-from spatialzoo.models import checks
-from spatialzoo.models.covariates import as_frame, coded
+from spatialzoo.models.core import checks
+from spatialzoo.models.core.checks import Table
+from spatialzoo.models.core.covariates import as_frame, coded, require_complete
 
 MEAN = "mean"
 #: Beyond one for each term.
@@ -41,7 +43,12 @@ class Design(NamedTuple):
     sd: np.ndarray
 
 
-def checked_estimates(effects: Any, errors: Any, graph: Any, subjects: Any) -> Estimates:
+def checked_estimates(
+    effects: Table | xr.DataTree,
+    errors: Table | None,
+    graph: GraphLike | None,
+    subjects: Sequence[Hashable] | None,
+) -> Estimates:
     if isinstance(effects, xr.DataTree):
         if any(given is not None for given in (errors, graph, subjects)):
             raise InputError("A group's result has its own standard errors, graph and subjects.")
@@ -72,14 +79,13 @@ def checked_estimates(effects: Any, errors: Any, graph: Any, subjects: Any) -> E
         order = match_ids(graph.ids, first.columns, ("the graph", "the effects' columns"), notes)
     values, sds = (table.to_numpy()[:, order] for table in (first, second))
     checks.refuse(~np.isfinite(values).all(axis=0), graph, "effects is NaN or infinite")
-    checks.refuse(
-        ~((sds > 0) & (sds < np.inf)).all(axis=0), graph, "standard_errors is not positive and finite"
-    )
+    is_usable = ((sds > 0) & (sds < np.inf)).all(axis=0)
+    checks.refuse(~is_usable, graph, "standard_errors is not positive and finite")
     return Estimates(values, sds, ids, graph, "", notes)
 
 
-def _table(given: Any, name: str) -> pd.DataFrame:
-    given = as_pandas(given)
+def _table(table: Table, name: str) -> pd.DataFrame:
+    given = as_pandas(table)
     if (values := checks.numbers(given, name)).ndim != 2:
         raise InputError(f"{name} must be subjects by sites; its shape is {values.shape}.")
     return pd.DataFrame(values, *given.axes) if isinstance(given, pd.DataFrame) else pd.DataFrame(values)
@@ -103,17 +109,12 @@ def _of_result(result: xr.DataTree) -> Estimates:
     values, errors = (found[name].values.astype(float) for name in ("effect", "standard_error"))
     unit, context = found.attrs["unit"], result["context"]
     baseline = context["baseline"].values if "baseline" in context else None
-    return Estimates(values, errors, subjects, graph, unit, [_RAW] * (unit != "percent"), baseline)
+    return Estimates(values, errors, subjects, graph, unit, [] if unit == "percent" else [_RAW], baseline)
 
 
-def checked_design(covariates: Any, ids: pd.Index, notes: list[str]) -> Design:
+def checked_design(covariates: Table | None, ids: pd.Index, notes: list[str]) -> Design:
     table = pd.DataFrame(index=range(len(ids))) if covariates is None else _own_rows(covariates, ids, notes)
-    table = coded(table, notes)
-    for name, column in table.items():
-        if (gaps := ~np.isfinite(column.to_numpy())).any():
-            raise InputError(
-                f"Covariate {str(name).partition('=')[0]!r} is missing for {examples(ids[gaps])}."
-            )
+    require_complete(table := coded(table, notes), ids)
     terms, values = [MEAN, *as_text(table.columns)], table.to_numpy(float)
     require_unique(pd.Index(terms), "the mean and the covariates")
     if len(ids) < len(terms) + SPARE_SUBJECTS:
@@ -126,7 +127,7 @@ def checked_design(covariates: Any, ids: pd.Index, notes: list[str]) -> Design:
     return Design(columns, terms, np.append(1.0, values.std(axis=0)))
 
 
-def _own_rows(covariates: Any, ids: pd.Index, notes: list[str]) -> pd.DataFrame:
+def _own_rows(covariates: Table, ids: pd.Index, notes: list[str]) -> pd.DataFrame:
     """A table of participants often lists more than were scanned, and spells their IDs with or without ``sub-``."""
     table = as_frame(covariates, "covariates", ids, notes)
     if (listed := checks.labels_of(table)) is None or isinstance(ids, pd.RangeIndex):

@@ -1,75 +1,40 @@
-"""The declaration."""
+"""A mixed-effects regression at each site, as in Worsley et al. (2002), NeuroImage, under a spike and slab of ours.
 
-from collections.abc import Sequence
-from typing import Any
+    b_iv      ~ Normal(x_i theta_v, s_iv^2 + tau_v^2)       subject i's estimate at site v, with its standard error s
+    theta_kv  = gamma_kv slab_kv                            the effect of term k
+    slab_kv   ~ Student(3, 0, c_k sqrt(s_v^2 + tau_v^2))    written as a normal whose variance g is inverse gamma
+    gamma_k   ~ Ising(d_k, e),  with both learned
+    tau_v     ~ HalfCauchy(s_v),  where s_v is the median standard error
 
+The covariates x are centred and scaled to an SD of 1. c is 1 for the mean, and 0.5 for a covariate. On a large mask the
+estimates come from ``without_offsets``, and the links come from ``spaced_graph``.
+"""
+
+import numpy as np
+import pandas as pd
 import pymc as pm
-import pytensor.tensor as pt
 
-from spatialzoo.models.identity import seal
-from spatialzoo.models.nesting import builder, new_model
-from spatialzoo.models.population.inputs import checked_estimates
-from spatialzoo.models.population.problem import TAILS, Population
+from spatialzoo.graph import Graph
+from spatialzoo.models.distributions.ising import Ising
 
 
-@builder
-def population_effects(
-    effects: Any,
-    standard_errors: Any = None,
-    graph: Any = None,
-    *,
-    covariates: Any = None,
-    subjects: Sequence[Any] | None = None,
-    fwhm: Any = "estimate",
-    offsets: bool | None = None,
+def population_model(
+    effects: np.ndarray, errors: np.ndarray, design: pd.DataFrame, graph: Graph, slab_sd: np.ndarray
 ) -> pm.Model:
-    """Find the sites where the population's mean effect is not zero, and where it goes with a covariate.
-
-    Parameters
-    ----------
-    effects
-        Each subject's own estimates, as subjects by sites, in any unit that they share. Or a result of
-        ``group_activation`` by any sampler but ``"vb"``, which holds its own standard errors, graph and subjects, so
-        those must be ``None``. Its effects are in percent signal change if every subject has a baseline.
-    standard_errors
-        The estimates' standard errors, with their shape and units. They are needed unless ``effects`` is a result.
-    graph
-        The sites' neighbours: a ``Graph``, a matrix or libpysal weights. With ``None``, and no result to supply it,
-        sites share only their prior odds.
-    covariates
-        A table with a row for each subject, joined by ID if both have IDs. Effects are reported for each of a
-        covariate's own units. A text column is coded against its first level, so one that names two groups gives their
-        difference. The mean is that at the covariates' means. ``None`` fits only the mean.
-    subjects
-        The subjects' IDs, in the order of the rows of ``effects``. ``None`` takes a frame's index, or else numbers them
-        from 0.
-    fwhm
-        The smoothness of the subjects' deviations: ``"estimate"``, a number, or one for each axis. It is a full width
-        at half maximum, in mm on an image or a surface, and otherwise in links. The Ising prior then links sites that
-        are far enough apart to share little noise. ``None`` keeps the graph's own links.
-    offsets
-        Whether to remove each subject's overall level, unless those levels show an effect. ``None`` does so if there
-        are 2,000 sites or more.
-
-    Returns
-    -------
-    pymc.Model
-        The model, for ``spatialzoo.sample``. Its indicators ``gamma`` and effects ``theta`` have shape (terms, sites),
-        with the mean as the first term. ``tau``, the SD between subjects, has shape (sites,).
-    """
-    problem = Population(
-        checked_estimates(effects, standard_errors, graph, subjects), covariates, fwhm, offsets
-    )
-    data, maps = problem.sites, ("term", "voxel")
-    with new_model(problem.coords) as model:
-        tau = pm.HalfCauchy("tau", data.typical_error, dims="voxel")
-        gamma = problem.ising.declare("gamma", maps)
-        g = pm.InverseGamma("g", TAILS / 2, TAILS / 2, dims=maps)
-        slab = pm.Normal(
-            "slab", 0.0, data.slab_sd[:, None] * pt.sqrt(g * (data.typical_error**2 + tau**2)), dims=maps
+    with pm.Model(coords={"subject": design.index, "voxel": graph.ids, "term": design.columns}) as model:
+        maps, typical_error = ("term", "voxel"), np.median(errors, axis=0)
+        tau = pm.HalfCauchy("tau", typical_error, dims="voxel")
+        sparse = Ising.normaliser(graph, sparse=True)
+        odds = pm.Uniform("odds", *sparse.odds, dims="term")
+        e = pm.Uniform("coupling", 0.0, sparse.strongest) if sparse.degree else 0.0
+        d = pm.math.log(odds) - e * sparse.degree / 2
+        gamma = Ising("gamma", graph, d, e, normaliser=sparse, dims=maps)
+        g = pm.InverseGamma("g", 3 / 2, 3 / 2, dims=maps)
+        spread = pm.math.sqrt(g * (typical_error**2 + tau**2))
+        theta = pm.Deterministic(
+            "theta", gamma * pm.Normal("slab", 0.0, slab_sd[:, None] * spread, dims=maps), dims=maps
         )
-        theta = pm.Deterministic("theta", gamma * slab, dims=maps)
-        sd = pt.sqrt(data.variances.T + tau**2)
-        seen = pm.Data("effects_data", data.effects.T, dims=("subject", "voxel"))
-        pm.Normal("effects", data.design @ theta, sd, observed=seen, dims=("subject", "voxel"))
-    return seal(model, problem)
+        b = pm.Data("effects_data", effects, dims=("subject", "voxel"))
+        sd = pm.math.sqrt(errors**2 + tau**2)
+        pm.Normal("effects", design.to_numpy() @ theta, sd, observed=b, dims=("subject", "voxel"))
+    return model

@@ -1,24 +1,28 @@
 """Settings, starts, and the quantities of each draw."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy import ndarray
 
+from spatialzoo.core.ids import as_text
+from spatialzoo.core.values import Values
 from spatialzoo.graph import storage
-from spatialzoo.ids import as_text
-from spatialzoo.models import checks, smoothness
-from spatialzoo.models.distributions.learned_ising import LearnedIsing
+from spatialzoo.models.core import checks, smoothness
+from spatialzoo.models.core.checks import Table
+from spatialzoo.models.core.fit_checks import CHANCE
+from spatialzoo.models.core.problem import Problem, probe
+from spatialzoo.models.core.sign_flips import flip_test
+from spatialzoo.models.core.smoothness import Fwhm
+from spatialzoo.models.distributions.ising import Ising
+from spatialzoo.models.distributions.ising_tables import SparseTable
 from spatialzoo.models.population.inputs import Estimates, checked_design
-from spatialzoo.models.problem import Problem, probe
-from spatialzoo.models.sign_flips import flip_test
-from spatialzoo.models.verdicts import CHANCE
-from spatialzoo.values import Values
 
 #: Prior scales, in SDs between subjects' estimates: of the mean, and of the change over one SD of a covariate.
 MEAN_SD, COVARIATE_SD = 1.0, 0.5
-#: The degrees of freedom of that Student prior. A normal one would shrink even the surest effect by a fixed share.
+#: The degrees of freedom of that Student prior, as ``model.py`` has them. A normal one would shrink even the surest
+#: effect by a fixed share.
 TAILS = 3.0
 #: A smaller mask may well respond as a whole.
 _FEWEST_FOR_OFFSETS = 2000
@@ -40,7 +44,9 @@ class Population(Problem):
     name = "population_effects"
     largest_kept = 1000
 
-    def __init__(self, data: Estimates, covariates: Any, fwhm: Any, offsets: bool | None) -> None:
+    def __init__(
+        self, data: Estimates, covariates: Table | None, fwhm: Fwhm | None, offsets: bool | None
+    ) -> None:
         self.data, self.graph, self.notes = data, data.graph, list(data.notes)
         self.notes += checks.graph_notes(data.graph) if data.graph.links.nnz else []
         self.design = design = checked_design(covariates, data.ids, self.notes)
@@ -54,12 +60,11 @@ class Population(Problem):
             np.where(np.arange(len(design.terms)), COVARIATE_SD, MEAN_SD),
         )
         self.residuals = effects - design.columns @ np.linalg.lstsq(design.columns, effects)[0]
-        smooth = smoothness.described(
-            fwhm if self.residuals.any() else None, self.graph, lambda: self.residuals
-        )
-        self.ising = LearnedIsing(smoothness.spaced(self.graph, smooth.get("spacing", [1])))
+        fwhm = fwhm if self.residuals.any() else None
+        smooth = smoothness.described(fwhm, self.graph, lambda: self.residuals)
+        self.links = smoothness.spaced(self.graph, smooth.get("spacing", [1]))
+        self.ising: SparseTable = Ising.normaliser(self.links, sparse=True)
         self.settings = {"terms": design.terms, "offsets": offsets, "unit": data.unit} | smooth
-        self.coords = {"subject": data.ids, "voxel": self.graph.ids, "term": design.terms}
         self.dims = dict.fromkeys(("p_effect", "effect_mean", "effect_square"), ("term", "voxel"))
         self.dims |= {"tau_mean": ("voxel",), "n_effects": ("term",)}
         self.monitored = ("n_effects", "odds", "coupling", "mean_log_tau", "gamma", "theta", "tau")
@@ -68,13 +73,8 @@ class Population(Problem):
         return 200, 1000 if len(self.graph) <= 20_000 else 500
 
     def inputs(self) -> Values:
-        sites = self.sites
-        return {
-            "effects": sites.effects,
-            "errors": sites.variances,
-            "design": sites.design,
-            "graph": probe(self.graph),
-        }
+        effects, variances, _, design, _ = self.sites
+        return {"effects": effects, "errors": variances, "design": design, "graph": probe(self.graph)}
 
     def start(self, rng: np.random.Generator) -> Values:
         shape, scale = (len(self.design.terms), len(self.graph)), self.sites.typical_error
@@ -93,12 +93,8 @@ class Population(Problem):
 
     def track(self, values: Values, closed_form: bool) -> Values:
         effect = values["theta"] / self.design.sd[:, None]
-        return {
-            "p_effect": values["gamma"],
-            "effect_mean": effect,
-            "effect_square": effect**2,
-            "tau_mean": values["tau"],
-        }
+        moments = {"effect_mean": effect, "effect_square": effect**2, "tau_mean": values["tau"]}
+        return {"p_effect": values["gamma"]} | moments
 
     def context(self) -> xr.Dataset:
         """With each term's test, on the estimates as they came and on their sums over neighbours."""
@@ -117,9 +113,20 @@ class Population(Problem):
 
 
 def without_offsets(effects: ndarray, design: ndarray) -> ndarray:
-    """Real maps rise and fall as a whole, which would shift every site's z-score alike.
+    """Remove each subject's overall level. Real maps rise and fall as a whole, which shifts every z-score alike.
 
-    If the design explains more of the subjects' levels than chance can, that is an effect, and nothing is removed.
+    Parameters
+    ----------
+    effects
+        Each subject's estimates, as subjects by sites.
+    design
+        Subjects by terms, with the intercept. If it explains more of the subjects' levels than chance can, that is an
+        effect, and nothing is removed.
+
+    Returns
+    -------
+    numpy.ndarray
+        The estimates, less each subject's level at the sites with no effect, scaled by each site's spread.
     """
     solve = np.linalg.pinv(design)
     spread = np.std(effects - design @ solve @ effects, axis=0)

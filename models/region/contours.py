@@ -25,15 +25,14 @@ class Evidence(NamedTuple):
 def refitted(mode: Mode, betas: np.ndarray, image: np.ndarray, deviations: np.ndarray) -> np.ndarray:
     """The region in each of many mean images, made by giving the subjects' ``deviations`` random signs.
 
-    Each refit starts from another of the posterior's ``betas``.
+    Each refit starts from another of the posterior's ``betas``. Under 20 draws, as in an audit, get one each.
     """
     rng, n_subjects = np.random.default_rng(0), len(deviations)
     root, regions = mode.root_at(_SOFTENING * betas[-1], image), []
-    for start in _SOFTENING * rng.choice(betas, REFITS):
+    for start in _SOFTENING * rng.choice(betas, REFITS if len(betas) >= 20 else len(betas)):
         noise = rng.choice([-1.0, 1.0], n_subjects) @ deviations / np.sqrt(n_subjects * (n_subjects - 1))
-        regions.append(
-            oriented(mode.basis.surface(mode.climb(start, image + noise, root, 20)), mode.background)[1]
-        )
+        surface = mode.basis.surface(mode.climb(start, image + noise, root, 20))
+        regions.append(oriented(surface, mode.background)[1])
     return np.array(regions)
 
 
@@ -48,9 +47,8 @@ def voxel_evidence(values: np.ndarray, region: np.ndarray, background: bool) -> 
         flips = np.array_split(rng.choice([-1.0, 1.0], (_FLIPS, len(values))), 10)
         largest = np.concatenate([np.max(some @ deviations, axis=1) for some in flips])
         # A sum over a length rises with t, so it serves in its place.
-        found.append(
-            gaps.sum(axis=0) > np.quantile(largest, (1 + COVERAGE) / 2) * np.linalg.norm(gaps, axis=0)
-        )
+        limit = np.quantile(largest, (1 + COVERAGE) / 2)
+        found.append(gaps.sum(axis=0) > limit * np.linalg.norm(gaps, axis=0))
     return Evidence(*found)
 
 

@@ -30,11 +30,8 @@ def snp_sets(selected: np.ndarray, snps: np.ndarray) -> np.ndarray:
     present, candidates = present[:, candidates >= 0], candidates[candidates >= 0]
     units = snps[candidates] - snps[candidates].mean(axis=1, keepdims=True)
     units /= np.linalg.norm(units, axis=1, keepdims=True)
-    labels, probability, tried = (
-        np.zeros(len(snps), np.int64),
-        present.mean(axis=0),
-        np.zeros(candidates.size, bool),
-    )
+    labels, tried = np.zeros(len(snps), np.int64), np.zeros(candidates.size, bool)
+    probability = present.mean(axis=0)
     for lead in np.argsort(-probability, kind="stable"):
         if tried[lead] or probability[lead] < 0.003:
             continue
@@ -42,10 +39,8 @@ def snp_sets(selected: np.ndarray, snps: np.ndarray) -> np.ndarray:
         members, covered = [lead], present[:, lead]
         while covered.mean() < COVERAGE and (gains := present[:, near][~covered].sum(axis=0)).any():
             members.append(near[np.argmax(gains)])
-            covered, near = (
-                covered | present[:, members[-1]],
-                near[np.abs(units[near] @ units[members[-1]]) >= PURITY],
-            )
+            covered = covered | present[:, members[-1]]
+            near = near[np.abs(units[near] @ units[members[-1]]) >= PURITY]
         tried[members] = True
         if covered.mean() >= COVERAGE:
             labels[candidates[members]] = labels.max() + 1

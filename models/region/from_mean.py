@@ -6,23 +6,22 @@ regression. Deviations are independent of their mean, so that choice of region d
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from spatialzoo.core.values import Values
 from spatialzoo.errors import InputError, count
+from spatialzoo.models.core.sign_flips import flip_test
 from spatialzoo.models.region import contours
 from spatialzoo.models.region.genotypes import People
 from spatialzoo.models.region.images import Pictures
-from spatialzoo.models.region.inputs import Priors
+from spatialzoo.models.region.inputs import LevelSetImages, Priors
 from spatialzoo.models.region.mode import Mode
-from spatialzoo.models.region.problem import Region
+from spatialzoo.models.region.problem import OF_THE_IMAGES, Region
 from spatialzoo.models.region.segmentation import Rough
 from spatialzoo.models.region.summary import LEVEL
 from spatialzoo.models.region.surface import heaviside, oriented
-from spatialzoo.models.sign_flips import flip_test
-from spatialzoo.values import Values
 
 #: With fewer, no choice of signs is as rare as ``LEVEL``.
 FEWEST_SUBJECTS = 6
@@ -47,19 +46,12 @@ class MeanRegion(Region):
         self.contrast_variance = noise / (np.sum((step - step.mean() * bool(background)) ** 2) or np.inf)
         levelled = self._damped(pictures.values)[1]
         some = slice(None, None, 1 + step.size // _MOST_TESTED)
-        self.p_value = flip_test(
-            np.hstack([levelled[:, some], self.rough.smoothed(levelled, some)]), np.ones((n_subjects, 1)), 0
-        )
+        maps = np.hstack([levelled[:, some], self.rough.smoothed(levelled, some)])
+        self.p_value = flip_test(maps, np.ones((n_subjects, 1)), 0)
         self.has_region = self.p_value <= LEVEL
-        self.settings["from_mean"], self.coords["image"] = True, ["mean"]
+        self.settings["from_mean"] = True
         if not self.has_region:  # the surface then wanders, and nothing rests on it
-            self.advisory = (
-                "region_size",
-                "log_sharpness",
-                "mean_intensity",
-                "mean_log_sigma2",
-                "coefficients",
-            )
+            self.advisory = (*OF_THE_IMAGES, "coefficients")
 
     def _first_guess(self, pictures: Pictures, priors: Priors, background: bool) -> tuple[Rough, np.ndarray]:
         self.mode = Mode(pictures.basis, priors.epsilon, priors.edge_penalty, background)
@@ -85,6 +77,10 @@ class MeanRegion(Region):
         usual = np.median(spread[spread > 0]) if spread.any() else 1.0
         return levels, levelled * (usual / np.maximum(spread, usual))
 
+    def declared(self, values: np.ndarray) -> LevelSetImages:
+        of_the_mean = super().declared(self.fitted_image[None])
+        return of_the_mean._replace(contrasts=self.contrasts, p_value=self.p_value)
+
     def short_length(self) -> tuple[int, int]:
         return 150, 120
 
@@ -105,9 +101,8 @@ class MeanRegion(Region):
     def track(self, values: Values, closed_form: bool) -> Values:
         """With no region, no voxel is in one and no SNP acts on one."""
         tracked = super().track(values, closed_form)
-        tracked |= {
-            name: tracked[name] * self.has_region for name in ("p_region", "p_selected") if name in tracked
-        }
+        for name in tracked.keys() & {"p_region", "p_selected"}:
+            tracked[name] = tracked[name] * self.has_region
         squares = self.scale**2 * (self.contrasts**2 + self.contrast_variance)
         return tracked | {"mu_mean": self.scale * self.contrasts, "mu_square": squares}
 
@@ -124,7 +119,7 @@ class MeanRegion(Region):
             inner, outer = contours.between_subjects(regions, region, evidence, self.grid)
         return {"inner": inner, "outer": outer, "p_region": regions.mean(axis=0)}
 
-    def _selected(self, posterior: Any) -> np.ndarray:
+    def _selected(self, posterior: xr.DataTree) -> np.ndarray:
         return np.where(self.has_region, super()._selected(posterior), -1)
 
     def context(self) -> xr.Dataset:

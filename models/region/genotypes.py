@@ -1,15 +1,15 @@
 """Checks on genotypes and covariates, and their join to the images."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spatialzoo.core.ids import as_text, match_ids, require_unique
 from spatialzoo.errors import Doubt, InputError, count, examples
-from spatialzoo.ids import as_text, match_ids, require_unique
-from spatialzoo.models import checks
-from spatialzoo.models.covariates import as_frame, coded
+from spatialzoo.models.core import checks
+from spatialzoo.models.core.checks import Table
+from spatialzoo.models.core.covariates import as_frame, coded, require_complete
 from spatialzoo.models.region.images import Pictures
 
 #: Of scikit-allel and sgkit, pgenlib, bed-reader, EIGENSTRAT and others.
@@ -31,7 +31,12 @@ class People:
 
 
 def checked_people(
-    pictures: Pictures, genotypes: Any, covariates: Any, variants: Any, intercept: bool, standardize: bool
+    pictures: Pictures,
+    genotypes: Table | None,
+    covariates: Table | None,
+    variants: pd.DataFrame | None,
+    intercept: bool,
+    standardize: bool,
 ) -> People:
     notes: list[str] = []
     n_subjects, ids = len(pictures.values), pictures.ids
@@ -42,7 +47,7 @@ def checked_people(
         if own is not None and ids is not None:
             table = table.iloc[match_ids(ids, own, ("the images", name), notes)]
         elif len(table) != n_subjects:
-            hint = " A matrix with no mask or basis is taken for one 2-D image." * (n_subjects == 1)
+            hint = " A matrix with no mask or basis is taken for one 2-D image." if n_subjects == 1 else ""
             raise InputError(f"There are {count(n_subjects, 'image')} but {len(table)} rows of {name}.{hint}")
         elif given is not None and (own is not None or ids is not None):
             ids = own if ids is None else ids
@@ -56,22 +61,12 @@ def checked_people(
     spreads = [rows.std(axis=1) if standardize else np.ones(len(rows)) for rows in (snps, columns)]
     if standardize and intercept:  # without an intercept, centring would change the model
         snps, columns = (rows - rows.mean(axis=1, keepdims=True) for rows in (snps, columns))
-    fixed, terms = (
-        np.vstack([np.ones((int(intercept), n_subjects)), columns]),
-        ["intercept"] * bool(intercept) + terms,
-    )
+    fixed = np.vstack([np.ones((int(intercept), n_subjects)), columns])
+    terms = ["intercept", *terms] if intercept else terms
     checks.require_full_rank(fixed.T, terms, "Covariate")
     fixed_sd = np.append(np.ones(int(intercept)), np.where(spreads[1] > 0, spreads[1], 1.0))
-    return People(
-        ids,
-        fixed / fixed_sd[:, None],
-        terms,
-        fixed_sd,
-        np.ascontiguousarray(snps / spreads[0][:, None]),
-        spreads[0],
-        variants,
-        notes,
-    )
+    snps = np.ascontiguousarray(snps / spreads[0][:, None])
+    return People(ids, fixed / fixed_sd[:, None], terms, fixed_sd, snps, spreads[0], variants, notes)
 
 
 def without_sentinels(calls: np.ndarray, notes: list[str]) -> np.ndarray:
@@ -83,22 +78,20 @@ def without_sentinels(calls: np.ndarray, notes: list[str]) -> np.ndarray:
     codes = np.unique(outside)
     if not codes.size or not np.isin(codes, (*_SENTINELS, 3)).all():
         return calls
+    named = examples(codes.astype(int))
     if 3 in codes or (-1 in codes and not ((calls > 1) & (calls <= 2)).any()):
         if 3 in codes or outside.size < 0.1 * calls.size:
             notes.append(
-                Doubt(
-                    f"The genotypes hold {examples(codes.astype(int))}, used as numbers. "
-                    "If that means missing, set it to NaN."
-                )
+                Doubt(f"The genotypes hold {named}, used as numbers. If that means missing, set it to NaN.")
             )
         return calls
-    notes.append(
-        f"Took {examples(codes.astype(int))} for a missing genotype, in {count(outside.size, 'call')}."
-    )
+    notes.append(f"Took {named} for a missing genotype, in {count(outside.size, 'call')}.")
     return np.where(np.isin(calls, codes), np.nan, calls)
 
 
-def _snps(table: pd.DataFrame, variants: Any, notes: list[str]) -> tuple[np.ndarray, pd.DataFrame]:
+def _snps(
+    table: pd.DataFrame, variants: pd.DataFrame | None, notes: list[str]
+) -> tuple[np.ndarray, pd.DataFrame]:
     calls, names = without_sentinels(checks.numbers(table, "genotypes").T, notes), table.columns
     require_unique(as_text(names), "the SNPs' names")
     if np.isinf(calls).any():
@@ -115,24 +108,19 @@ def _snps(table: pd.DataFrame, variants: Any, notes: list[str]) -> tuple[np.ndar
     if missing.any():
         calls = np.where(missing, np.nanmean(calls, axis=1, keepdims=True), calls)
         notes.append(
-            f"Filled {count(int(missing.sum()), 'missing call')} in "
+            f"Filled {count(missing.sum(), 'missing call')} in "
             f"{count(int(missing.any(axis=1).sum()), 'SNP')} with the SNP's mean."
         )
     described = pd.DataFrame(index=names) if variants is None else pd.DataFrame(variants)
     if len(unknown := names.difference(described.index)):
         raise InputError(f"variants has no row for {examples(unknown)}.")
-    return calls, described.loc[
-        names[varies], [name for name in ("chromosome", "position", "allele") if name in described]
-    ]
+    known = [name for name in ("chromosome", "position", "allele") if name in described]
+    return calls, described.loc[names[varies], known]
 
 
 def _covariates(table: pd.DataFrame, ids: pd.Index, notes: list[str]) -> tuple[np.ndarray, list[str]]:
     """Numbers come first, then categories."""
     is_category = [kind.kind == "O" for kind in table.infer_objects().dtypes]
     table = coded(table.iloc[:, np.argsort(is_category, kind="stable")] if any(is_category) else table, notes)
-    for name, column in table.items():
-        if (gaps := ~np.isfinite(column.to_numpy())).any():
-            raise InputError(
-                f"Covariate {str(name).partition('=')[0]!r} is missing for {examples(ids[gaps])}."
-            )
+    require_complete(table, ids)
     return table.to_numpy().T, list(as_text(table.columns))

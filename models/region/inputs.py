@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spatialzoo.errors import InputError
-from spatialzoo.models import checks
+from spatialzoo.models.core import checks
 from spatialzoo.models.region.basis import Basis
 from spatialzoo.models.region.surface import oriented
 
 
 class Priors(NamedTuple):
-    epsilon: Any
-    prior: Any
-    spike: Any
-    noise_prior: Any
-    intensity_prior: Any
-    effect_prior: Any
-    edge_penalty: Any
+    epsilon: float
+    prior: str
+    spike: float
+    noise_prior: checks.Pair
+    intensity_prior: checks.Pair
+    effect_prior: Any  # ``None`` until it is checked, for the usual one
+    edge_penalty: float
 
     def checked(self, n_snps: int) -> "Priors":
         usual = (2.0, 0.5 / max(n_snps, 1)) if self.prior == "normal" else (3.0, 0.2)
@@ -63,3 +63,21 @@ class Regression:
     spike: float
     intensity_prior: tuple[float, float]
     effect_prior: tuple[float, float]
+
+
+class LevelSetImages(NamedTuple):
+    """What the declarations need of the images; ``level_set_images`` describes it."""
+
+    values: np.ndarray
+    basis: Basis
+    centre: float
+    scale: float
+    height_sd: float
+    #: Zero if there is no background.
+    background_sd: float
+    contrasts: np.ndarray | None = None
+    p_value: float | None = None
+
+    @property
+    def coords(self) -> dict[str, range]:
+        return {"voxel": range(self.values.shape[1]), "function": range(self.basis.eigenvalues.size)}

@@ -1,5 +1,7 @@
 """The most probable region in one image, by quasi-Newton steps."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import optimize
 
@@ -8,16 +10,14 @@ from spatialzoo.models.region.surface import heaviside, heaviside_slope
 from spatialzoo.numerics.threads import one_thread
 
 
+@dataclass(eq=False)
 class Mode:
     """The height, the background and the noise's variance are profiled out."""
 
-    def __init__(self, basis: Basis, epsilon: float, edge_penalty: float, background: bool) -> None:
-        self.basis, self.epsilon, self.edge_penalty, self.background = (
-            basis,
-            epsilon,
-            edge_penalty,
-            background,
-        )
+    basis: Basis
+    epsilon: float
+    edge_penalty: float
+    background: bool
 
     def _energy(self, beta: np.ndarray, image: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log posterior, and its gradient."""
@@ -26,15 +26,10 @@ class Mode:
         height = image @ centred / (centred @ centred + edge + 1e-12)
         residual = image - image.mean() * self.background - height * centred
         squares = residual @ residual + height**2 * edge + 1e-12 * image @ image
-        slope = (
-            height
-            * (height * self.edge_penalty * (0.5 - step) - residual)
-            * heaviside_slope(surface, self.epsilon)
-        )
+        along_step = height * (height * self.edge_penalty * (0.5 - step) - residual)
+        slope = self.basis.adjoint(along_step * heaviside_slope(surface, self.epsilon))
         pull = beta / self.basis.eigenvalues
-        return (image.size * np.log(squares) + beta @ pull) / 2, image.size / squares * self.basis.adjoint(
-            slope
-        ) + pull
+        return (image.size * np.log(squares) + beta @ pull) / 2, image.size / squares * slope + pull
 
     def root_at(self, beta: np.ndarray, image: np.ndarray) -> np.ndarray:
         """A square root of the inverse Fisher information, which makes the energy about round."""
@@ -52,9 +47,8 @@ class Mode:
             return value, gradient @ root
 
         with one_thread():
-            found = optimize.minimize(
-                energy, np.zeros(beta.size), jac=True, method="L-BFGS-B", options={"maxiter": steps}
-            )
+            start = np.zeros(beta.size)
+            found = optimize.minimize(energy, start, jac=True, method="L-BFGS-B", options={"maxiter": steps})
             return beta + root @ found.x
 
     def find(self, starts: list[np.ndarray], image: np.ndarray) -> np.ndarray:

@@ -1,12 +1,12 @@
 """Images with a known region, and known SNP effects on its intensity."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage, signal
 
-from spatialzoo.models import checks
+from spatialzoo.models.core import checks
 
 SHAPES = ("circle", "square", "blobs", "random")
 
@@ -28,7 +28,7 @@ def simulate_region(
     *,
     region: str = "circle",
     snr: float = 2.0,
-    genotypes: Any = None,
+    genotypes: ArrayLike | None = None,
     n_causal: int = 2,
     heritability: float = 0.5,
     random_seed: int | np.random.Generator | None = None,
@@ -65,9 +65,8 @@ def simulate_region(
     rng = np.random.default_rng(random_seed)
     inside = _region(checks.one_of(region, "region", SHAPES), shape, rng)
     if isinstance(genotypes, int):
-        linked = signal.lfilter(
-            [np.sqrt(1 - 0.95**2)], [1, -0.95], rng.standard_normal((2, n_subjects, genotypes + 50))
-        )
+        white = rng.standard_normal((2, n_subjects, genotypes + 50))
+        linked = signal.lfilter([np.sqrt(1 - 0.95**2)], [1, -0.95], white)
         genotypes = np.sum(linked[..., 50:] > rng.uniform(0.0, 0.8, genotypes), axis=0)
     calls = np.zeros((n_subjects, 0)) if genotypes is None else np.asarray(genotypes, float)
     eta, share = np.zeros(calls.shape[1]), heritability * bool(calls.size and n_causal)
@@ -75,11 +74,8 @@ def simulate_region(
         causal = rng.choice(np.flatnonzero(calls.std(axis=0)), n_causal, replace=False)
         eta[causal] = rng.choice([-1, 1], n_causal) / calls[:, causal].std(axis=0)
         eta *= snr / 3 * np.sqrt(share) / np.std(calls @ eta)
-    mu = (
-        snr
-        + (calls - calls.mean(axis=0)) @ eta
-        + snr / 3 * np.sqrt(1 - share) * rng.standard_normal(len(calls))
-    )
+    scatter = snr / 3 * np.sqrt(1 - share) * rng.standard_normal(len(calls))
+    mu = snr + (calls - calls.mean(axis=0)) @ eta + scatter
     images = np.multiply.outer(mu, inside) + rng.standard_normal((mu.size, *shape))
     return SimulatedRegion(images, None if genotypes is None else calls, inside, mu, eta)
 
@@ -90,10 +86,8 @@ def _region(kind: str, shape: tuple[int, ...], rng: np.random.Generator) -> np.n
     if kind == "square":
         return np.abs(places).max(axis=-1) < 0.42 * wider
     if kind == "blobs":
-        return (np.linalg.norm(places - 0.4, axis=-1) < 0.34 * wider) | (
-            np.linalg.norm(places + 0.4, axis=-1) < 0.28 * wider
-        )
+        first, second = (np.linalg.norm(places - centre, axis=-1) for centre in (0.4, -0.4))
+        return (first < 0.34 * wider) | (second < 0.28 * wider)
     bumps = ndimage.gaussian_filter(rng.standard_normal(shape), np.divide(shape, 10), mode="wrap")
-    return np.linalg.norm(places, axis=-1) < wider * (
-        0.5 + (kind == "random") * 0.15 * (bumps - bumps.mean()) / bumps.std()
-    )
+    radius = 0.5 + 0.15 * (bumps - bumps.mean()) / bumps.std() if kind == "random" else 0.5
+    return np.linalg.norm(places, axis=-1) < wider * radius

@@ -8,7 +8,7 @@ wider than 1 may just hold much signal, so it is never taken for the null.
 import numpy as np
 
 from spatialzoo.graph import Graph
-from spatialzoo.models.smoothness import fwhm_of_map
+from spatialzoo.models.core.smoothness import fwhm_of_map, robust_sd
 
 #: Below this many sites, the statistics say too little about their null to estimate or check it.
 FEWEST_FOR_NULL = 200
@@ -16,10 +16,26 @@ FEWEST_FOR_NULL = 200
 _TRUNCATED_SD = 0.8796
 
 
-def empirical_variance(statistic: np.ndarray, graph: Graph, mean: float | None) -> float:
-    """The square of the central SD plus about one standard error, and at most 1."""
+def empirical_null_variance(statistic: np.ndarray, graph: Graph, mean: float | None = None) -> float:
+    """Estimate the nulls' variance from the centre of the z-scores' histogram.
+
+    Parameters
+    ----------
+    statistic
+        One z-score for each site, in the graph's order.
+    graph
+        The sites' neighbours, which say how much the smoothness widens the estimate's standard error.
+    mean
+        The nulls' mean. ``None`` estimates it too.
+
+    Returns
+    -------
+    float
+        The square of the central SD plus about one standard error, and at most 1. With under 200 sites it is 1.
+    """
+    statistic = np.asarray(statistic, float)
     centre = float(np.median(statistic)) if mean is None else mean
-    sd = float(np.median(np.abs(statistic - centre))) / 0.6745
+    sd = robust_sd(statistic, centre)
     if statistic.size < FEWEST_FOR_NULL or np.mean(statistic == np.median(statistic)) > 0.1:
         return 1.0
     for _ in range(30):

@@ -7,10 +7,7 @@ from numpy import ndarray
 
 from spatialzoo.numerics import simd
 from spatialzoo.numerics.compiling import helper, kernel
-from spatialzoo.numerics.neighbours import (
-    Neighbours,
-    multiply,
-)
+from spatialzoo.numerics.neighbours import Neighbours, multiply
 
 
 @helper
@@ -52,5 +49,5 @@ def site_expectations(
         near, far = (abs(mean) - min_effect) / sd, (-abs(mean) - min_effect) / sd
         result[1, site] = p_on * (simd.normal_cdf(near) + simd.normal_cdf(far))
         result[2, site] = p_on * mean
-        result[3, site] = p_on * (mean**2 + sd**2)
+        result[3, site] = p_on * (mean**2.0 + sd**2.0)
     return result

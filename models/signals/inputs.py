@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from spatialzoo.core.volumes import declared_statistic
 from spatialzoo.errors import Doubt, InputError
-from spatialzoo.graph import Graph, as_graph
-from spatialzoo.models import checks, smoothness
+from spatialzoo.graph import Graph, GraphLike, as_graph
+from spatialzoo.models.core import checks, smoothness
+from spatialzoo.models.core.checks import SiteValues, Table
+from spatialzoo.models.core.smoothness import Fwhm
 from spatialzoo.models.distributions.car_precision import CarPrecision
-from spatialzoo.models.signals.empirical_null import FEWEST_FOR_NULL, empirical_variance
-from spatialzoo.volumes import declared_statistic
+from spatialzoo.models.signals.empirical_null import FEWEST_FOR_NULL, empirical_null_variance
 
 
 def recommended(graph: Graph | None, n_sites: int) -> dict[str, Any]:
-    """The command's defaults, where they are not the builder's."""
+    """The settings of ``preset="recommended"``."""
     settings: dict[str, Any] = {"effect_unit": "noise"}
     if n_sites >= FEWEST_FOR_NULL:
         settings |= {"null_mean": None, "noise_variance": "empirical"}
@@ -25,7 +27,7 @@ def recommended(graph: Graph | None, n_sites: int) -> dict[str, Any]:
     return settings
 
 
-def _no_edges(statistic: Any) -> Graph:
+def _no_edges(statistic: SiteValues) -> Graph:
     shape = getattr(statistic, "shape", None) or checks.numbers(statistic, "statistic").shape
     if len(shape) != 1 or not shape[0]:
         raise InputError(
@@ -42,16 +44,16 @@ class Inputs:
 
     def __init__(
         self,
-        statistic: Any,
-        graph: Any,
+        statistic: SiteValues,
+        graph: GraphLike | None,
         *,
         d: float | None,
         null_alpha: float | None,
         noise_variance: float | str | None,
-        noise_prior: Any,
+        noise_prior: checks.Pair | None,
         min_effect: float,
-        fwhm: Any,
-        residuals: Any,
+        fwhm: Fwhm | None,
+        residuals: Table | checks.Image | None,
         null_mean: float | None,
         effect_unit: str,
         runs: bool,
@@ -92,7 +94,7 @@ class Inputs:
         self.settings = {"d": float(d)} | {name: getattr(self, name) for name in named}
         self.settings |= {"fwhm": self.smoothness.get("fwhm"), "runs": self.runs}
 
-    def _set_null(self, variance: Any, prior: Any, mean: float | None) -> None:
+    def _set_null(self, variance: Any, prior: checks.Pair | None, mean: float | None) -> None:
         if prior is not None and variance not in (None, 1.0):
             raise InputError(
                 "Give noise_variance to fix the null variance or noise_prior to estimate it, not both."
@@ -104,13 +106,10 @@ class Inputs:
         self.null_mean = None if mean is None else float(mean)
         self.is_empirical = isinstance(variance, str) and variance == "empirical"
         if self.is_empirical:
-            variance = empirical_variance(self.statistic, self.graph, self.null_mean)
+            variance = empirical_null_variance(self.statistic, self.graph, self.null_mean)
         self.noise_variance = None if free_noise else checks.positive(variance, "noise_variance")
-        if (
-            free_noise
-            and prior is None
-            and (self.statistic == (self.statistic[0] if mean is None else mean)).all()
-        ):
+        is_flat = (self.statistic == (self.statistic[0] if mean is None else mean)).all()
+        if free_noise and prior is None and is_flat:
             raise InputError(
                 f"Every statistic is {self.statistic[0] or 'zero'}, so the null variance cannot be estimated."
             )
@@ -120,12 +119,12 @@ class Inputs:
     def _smoothness(self, fwhm: Any, residuals: Any, notes: list[str]) -> dict[str, Any]:
         if fwhm is None and residuals is None:
             return {}
-        graph, steps = self.graph, smoothness.step_lengths(self.graph)
+        graph = self.graph
         is_estimated = fwhm is None or (isinstance(fwhm, str) and fwhm == "estimate")
         if residuals is not None and not is_estimated:
             raise InputError("Give the noise's fwhm, or residuals from which to estimate it, not both.")
         if residuals is not None:
-            links = smoothness.fwhm_of_residuals(_by_site(residuals, graph, notes), graph)
+            links = smoothness.fwhm_of_residuals(by_site(residuals, graph, notes), graph)
         elif is_estimated:
             links = smoothness.fwhm_of_map(self.statistic, graph, self.noise_variance)
         else:
@@ -133,14 +132,10 @@ class Inputs:
             if links.any() and not graph.links.nnz:
                 raise InputError("fwhm needs a graph of places, such as a grid; gene sets have no distances.")
         source = "given" if not is_estimated else "map" if residuals is None else "residuals"
-        return {
-            "fwhm": (links * steps).round(4).tolist(),
-            "spacing": smoothness.spacing_for(links),
-            "source": source,
-        }
+        return smoothness.settings_for(links, graph, smoothness.REACH) | {"source": source}
 
 
-def _by_site(residuals: Any, graph: Graph, notes: list[str]) -> np.ndarray:
+def by_site(residuals: Any, graph: Graph, notes: list[str]) -> np.ndarray:
     """Observations by sites, from such a matrix or table, or from a 4D image."""
     if hasattr(residuals, "affine"):
         volumes = np.asarray(checks.on_grid(residuals, graph, "residuals"))

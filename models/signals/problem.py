@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, logit
 
+from spatialzoo.core.values import Values
 from spatialzoo.graph import storage
+from spatialzoo.models.core.problem import Problem, probe
 from spatialzoo.models.distributions.log_determinant import KNOTS
-from spatialzoo.models.problem import Problem, probe
 from spatialzoo.models.signals.expectations import site_expectations
 from spatialzoo.models.signals.inputs import Inputs
-from spatialzoo.values import Values
 
+_SCALARS = ("p", "log_eta", "logit_rho", "log_sigma2", "null_mean", "log_likelihood_total")
 _TRACKED = ("p_active", "p_exceeds", "effect_mean", "effect_square")
 
 
@@ -21,16 +22,13 @@ class Signals(Inputs, Problem):
     name = "generalized_car"
     thinned_values = 600_000
     dims = dict.fromkeys(("effect", "p_run", *_TRACKED), ("site",))
-    monitored = (
-        "p",
-        "log_eta",
-        "logit_rho",
-        "log_sigma2",
-        "null_mean",
-        "log_likelihood_total",
-        "gamma",
-        "effect",
-    )
+    monitored = (*_SCALARS, "gamma", "effect")
+
+    @property
+    def prior_arguments(self) -> dict[str, str]:  # type: ignore[override]
+        """The usual prior on p pulls towards few signals on purpose, and weighs as only 0.15 of the sites."""
+        is_strong = self.null_alpha > max(0.15 * len(self.statistic), 1) + 1e-9
+        return {"sigma2": "noise_prior"} | ({"p": "null_alpha"} if is_strong else {})
 
     def usual_length(self) -> tuple[int, int]:
         return 300 if self.statistic.size <= 1500 else 1000, 1000
@@ -101,12 +99,7 @@ class Signals(Inputs, Problem):
             packed.attrs["called_on"] = "p_run"
         if self.is_empirical:
             packed.attrs["null_variance"] = "empirical"
-        if (
-            self.smoothness
-            or self.runs
-            or self.is_empirical
-            or self.null_mean is None
-            or self.effect_unit == "noise"
-        ):
+        learns_null = self.is_empirical or self.null_mean is None
+        if self.smoothness or self.runs or learns_null or self.effect_unit == "noise":
             packed.attrs["least_probability"] = 0.5
         return packed

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 
 from spatialzoo.errors import InputError
 from spatialzoo.graph import Graph
-from spatialzoo.models import checks
+from spatialzoo.models.core import checks
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,6 @@ def simulate_signals(
     if checks.positive(smoothing, "smoothing", or_zero=True):
         impulse = np.zeros(shape)
         impulse.flat[0] = 1.0
-        noise = gaussian_filter(noise, smoothing, mode="wrap") / np.linalg.norm(
-            gaussian_filter(impulse, smoothing, mode="wrap")
-        )
+        noise, kernel = (gaussian_filter(each, smoothing, mode="wrap") for each in (noise, impulse))
+        noise /= np.linalg.norm(kernel)
     return SimulatedSignals(height * active + noise.ravel(), Graph.from_mask(np.ones(shape)), active)

@@ -1,68 +1,58 @@
 """Map the voxels that respond to each condition in one subject's fMRI."""
 
-import json
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import spatialzoo as sz
-from spatialzoo.commands import earlier, fitting, fmri
+from spatialzoo.commands import fitting, flags, fmri, previous_run
+from spatialzoo.commands.flags import choice, number, on_or_off, path, text, whole
 from spatialzoo.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from spatialzoo.io.derivatives import Like
+
+_INPUT = {
+    "bold": path("a 4-D image for each run (NIfTI, AFNI or FreeSurfer), or GIFTI series", nargs="+"),
+    "--mesh": path("the surface on which the runs lie (GIFTI or FreeSurfer)"),
+}
+_MAPS = {
+    "--conditions": text(
+        "trial types to map, or pools such as 'face*' and 'hand=left+right'; the rest are nuisance (default: all)",
+        "NAME",
+        nargs="+",
+    ),
+    "--contrast --contrasts": text(
+        'a difference of conditions to map, such as "faces - houses"; may be repeated',
+        "[NAME=]EXPRESSION",
+        dest="contrasts",
+        action="append",
+    ),
+}
+_MODEL = {
+    "--concentration": number("of the noise clusters (default: 1)"),
+    "--max-clusters": whole("most clusters of voxels with like noise (default: 64)"),
+    "--min-effect": number(
+        "size whose probability of being exceeded is mapped, in --effect-unit (default: 0.5 noise SDs)"
+    ),
+    "--effect-unit": choice(("percent", "noise"), "of --min-effect (default: percent if that is given)"),
+    "--shared-noise": whole("most components to regress out (default: 10)"),
+    "--fwhm": number(
+        "smoothness of the noise: one width, or one for each axis (default: estimated)", "MM", nargs="+"
+    ),
+    "--pool-delays": on_or_off("learn the typical delay (default)"),
+    "--sham-test": on_or_off("call nothing where sham designs give as strong a map (default)"),
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "bold",
-        type=Path,
-        nargs="+",
-        help="a 4-D image for each run (NIfTI, AFNI or FreeSurfer), or GIFTI series",
-    )
-    parser.add_argument("--mesh", type=Path, help="the surface on which the runs lie (GIFTI or FreeSurfer)")
-    model = fmri.add_arguments(parser, "run")
-    model.add_argument(
-        "--conditions",
-        nargs="+",
-        metavar="NAME",
-        help="trial types to map, or pools such as 'face*' and 'hand=left+right'; the rest are nuisance (default: all)",
-    )
-    model.add_argument(
-        "--contrast",
-        "--contrasts",
-        dest="contrasts",
-        action="append",
-        metavar="[NAME=]EXPRESSION",
-        help='a difference of conditions to map, such as "faces - houses"; may be repeated',
-    )
-    model.add_argument("--concentration", type=float, metavar="X", help="of the noise clusters (default: 1)")
-    model.add_argument(
-        "--max-clusters", type=int, metavar="N", help="most clusters of voxels with like noise (default: 64)"
-    )
-    model.add_argument(
-        "--min-effect",
-        type=float,
-        metavar="X",
-        help="size whose probability of being exceeded is mapped, in --effect-unit (default: 0.5 noise SDs)",
-    )
-    model.add_argument(
-        "--effect-unit",
-        choices=("percent", "noise"),
-        help="of --min-effect (default: percent if that is given)",
-    )
-    model.add_argument(
-        "--shared-noise", type=int, metavar="N", help="most components to regress out (default: 10)"
-    )
-    model.add_argument(
-        "--fwhm",
-        type=float,
-        nargs="+",
-        metavar="MM",
-        help="smoothness of the noise: one width, or one for each axis (default: estimated)",
-    )
-    model.add_argument(
-        "--pool-delays", action=BooleanOptionalAction, help="learn the typical delay (default)"
-    )
-    fitting.add_cluster_argument(model)
+    flags.add(parser, _INPUT)
+    fmri.add_arguments(parser, "run", _MAPS | _MODEL)
     fitting.add_sampling_arguments(parser, brain=True)
 
 
@@ -70,7 +60,6 @@ def run(arguments: Namespace) -> None:
     from spatialzoo.io.confounds import with_dummy_scans
     from spatialzoo.io.derivatives import prefix_of
     from spatialzoo.io.pairing import require_own
-    from spatialzoo.models.activation.recommended import ONE_SUBJECT
 
     fitting.check_output(arguments)
     notes: list[str] = []
@@ -79,97 +68,62 @@ def run(arguments: Namespace) -> None:
     confounds = [fmri.confounds_of(run, arguments, notes) for run in runs]
     if arguments.mask:
         require_own(arguments.bold, arguments.mask, "--mask", arguments.pair_by, notes, ("sub",))
-    bold = sz.io.read_bold(
-        arguments.bold,
-        arguments.mask,
-        notes=notes,
-        **fitting.given(arguments, "tr", "start_time", "resample_mask", "mask_threshold", "mesh"),
-    )
+    options = fitting.given(arguments, "tr", "start_time", "resample_mask", "mask_threshold", "mesh")
+    bold = sz.io.read_bold(arguments.bold, arguments.mask, notes=notes, **options)
     if (arguments.min_cluster or 1) > 1 and not bold.graph.links.nnz:
         raise InputError("--min-cluster needs neighbours, and no two voxels of the mask touch.")
     confounds = [
         with_dummy_scans(own, len(run), arguments.dummy_scans)
         for own, run in zip(confounds, bold.runs, strict=True)
     ]
-    own = (
-        "concentration",
-        "max_clusters",
-        "min_effect",
-        "effect_unit",
-        "shared_noise",
-        "fwhm",
-        "pool_delays",
-    )
-    settings = fmri.settings(
-        arguments, ONE_SUBJECT | ({} if arguments.min_effect is None else {"effect_unit": "percent"}), *own
-    )
+    settings = fmri.settings(arguments, *flags.names(_MODEL))
+    if arguments.min_effect is not None:  # the flag's own unit
+        settings.setdefault("effect_unit", "percent")
     if arguments.conditions:
         kinds = {kind for table in events for kind in table.get("trial_type", ())}
-        pools = fmri.named([text for text in arguments.conditions if text not in kinds], "conditions")
-        settings["conditions"] = {text: text for text in arguments.conditions if text in kinds} | pools
-    model = sz.models.fmri_activation(
-        bold.runs,
-        events,
-        bold.graph,
-        bold.tr,
-        confounds=confounds,
-        contrasts=fmri.named(arguments.contrasts, "contrasts"),
-        start_time=bold.start_time,
-        **settings,
-    )
-    bold.runs.clear()
+        pools = fmri.named([name for name in arguments.conditions if name not in kinds], "conditions")
+        settings["conditions"] = {name: name for name in arguments.conditions if name in kinds} | pools
+    settings |= {"contrasts": fmri.named(arguments.contrasts, "contrasts"), "start_time": bold.start_time}
+    model = sz.models.fmri_activation(bold.runs, events, bold.graph, bold.tr, confounds=confounds, **settings)
+    if arguments.audit is None:
+        bold.runs.clear()
     fitting.fit(model, arguments, notes, partial(write, prefix_of(arguments.bold), bold.template))
 
 
 def demo(arguments: Namespace) -> bool:
     """Fit a simulated slice, since no installed library ships a real run."""
-    from spatialzoo.models.activation.recommended import ONE_SUBJECT
-
-    data = sz.models.simulate_activation(random_seed=0)
+    data, preset = sz.models.simulate_activation(random_seed=0), fitting.preset(arguments, "paper")
     print(f"\nFitting a simulated 30 by 30 slice with {data.active.sum()} active voxels")
-    model = sz.models.fmri_activation(
-        data.bold, data.events, data.graph, data.tr, **{} if fmri.is_paper_model(arguments) else ONE_SUBJECT
-    )
+    model = sz.models.fmri_activation(data.bold, data.events, data.graph, data.tr, preset=preset)
     fitting.fit(model, arguments, ["The data are simulated."], partial(write, "", None))
     return True
 
 
-def write(prefix: str, like: Any, result: Any, summary: Any, called: Any, folder: Path) -> None:
-    from spatialzoo.graph.storage import unpack_place
-    from spatialzoo.io.derivatives import labels, write_sites, write_statmaps
-    from spatialzoo.io.output import write_table
+def write(
+    prefix: str, like: Like, result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray, folder: Path
+) -> None:
+    from spatialzoo.io.derivatives import MapWriter, labels
+    from spatialzoo.io.output import write_tables
+    from spatialzoo.models.core.summaries import settings_of
     from spatialzoo.views.activation import by_condition, contrast_calls, tables
 
-    place, settings = unpack_place(result["context"].dataset), json.loads(result.attrs["settings"])
-    assert place is not None
+    maps, settings = MapWriter(result, folder, like), settings_of(result)
     label = labels([*settings["conditions"], *(f" {name}" for name in settings["contrasts"])])
     own = [name for name in summary if name.startswith(("beta_", "percent_", "p_active", "p_exceeds"))]
     for name, fields, calls in by_condition(result, summary, called):
-        write_statmaps(fields[own], calls, place, f"{prefix}contrast-{label[name]}_", folder, like)
-    own, differing = (
-        [name for name in summary if "contrast" in summary[name].dims],
-        contrast_calls(result, summary, called),
-    )
+        maps.statistics(f"{prefix}contrast-{label[name]}_", fields[own], calls)
+    own = [name for name in summary if "contrast" in summary[name].dims]
+    differing = contrast_calls(result, summary, called)
     for name in settings["contrasts"]:
         found = None if differing is None else differing.sel(contrast=name)
-        write_statmaps(
-            summary[own].sel(contrast=name),
-            found,
-            place,
-            f"{prefix}contrast-{label[f' {name}']}_",
-            folder,
-            like,
-        )
-    write_statmaps(summary[["lambda_if_active", "psi_mean", "alpha_mean"]], None, place, prefix, folder, like)
-    write_sites(summary["noise_cluster"].values, place, folder, f"{prefix}desc-noise_dseg", like)
-    for name, table in tables(result, summary, called).items():
-        if name != "summary":
-            write_table(table, folder / f"{prefix}{name}.tsv")
+        maps.statistics(f"{prefix}contrast-{label[f' {name}']}_", summary[own].sel(contrast=name), found)
+    maps.statistics(prefix, summary[["lambda_if_active", "psi_mean", "alpha_mean"]])
+    maps.write(f"{prefix}desc-noise_dseg", summary["noise_cluster"].values)
+    write_tables(tables(result, summary, called), folder, prefix, with_summary=False)
 
 
-#: For each model: from a folder of earlier files, the function that writes them again.
-REWRITERS = {
-    "fmri_activation": lambda folder: partial(
-        write, earlier.prefix_of(folder, "desc-noise_dseg"), earlier.like_of(folder)
-    )
-}
+def _rewriter(folder: Path) -> fitting.Writer:
+    return partial(write, previous_run.prefix_of(folder, "desc-noise_dseg"), previous_run.like_of(folder))
+
+
+COMMAND = fitting.Command(demo, {"fmri_activation": _rewriter})

@@ -1,5 +1,7 @@
 """What the fitting commands share: sampling flags, the output folder, and the closing lines."""
 
+from __future__ import annotations
+
 import copy
 import shlex
 import textwrap
@@ -9,22 +11,92 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import spatialzoo as sz
-from spatialzoo.commands import folder, pictures, reading
+from spatialzoo.commands import flags, folder, pictures, reading
+from spatialzoo.commands.flags import Flags, choice, number, off, path, switch, text, whole
+from spatialzoo.core.progress import stage
+from spatialzoo.core.style import FIGURE_FORMATS
 from spatialzoo.errors import InputError
-from spatialzoo.progress import stage
-from spatialzoo.style import FIGURE_FORMATS
 
-type Writer = Callable[[Any, Any, Any, Path], None]
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+    from spatialzoo.validation import Comparison
+
+#: Writes a model's own files into a folder, from a result, its summary and its calls.
+type Writer = Callable[[xr.DataTree, xr.Dataset, xr.DataArray, Path], None]
+
+RULE = {
+    "--fdr": number("Bayesian false discovery rate of the calls", None),
+    "--threshold": number(
+        "call on a probability above this (default: 0.8 for fMRI, 0.5 for a region, else an FDR of 0.1)", None
+    ),
+}
+CLUSTERS = {"--min-cluster": whole("drop clusters of fewer calls than this")}
+FIGURES = {
+    "--figures": choice(
+        FIGURE_FORMATS,
+        "also save each of the report's figures in these formats, in the folder 'figures'",
+        nargs="+",
+        default=(),
+    ),
+}
+UNDERLAY = {
+    "--underlay": path(
+        "anatomy, registered to the data, on which to draw the maps; or 'none' (default: the MNI152 template "
+        "for data in that space, else a run's mean scan)",
+        "IMAGE",
+    ),
+}
+_AUDIT = {
+    "--audit": number(
+        "measure the calls' error rate and power by planting effects of these sizes in data like yours, and refit "
+        "under other priors (default sizes: from the noise)",
+        "EFFECT",
+        nargs="*",
+    )
+}
+SCHEDULER = {"--scheduler": text("run the jobs on this Dask cluster", "ADDRESS")}
+_AUDIT_TABLES = ("audit.tsv", "audit_priors.tsv", "audit_calls.tsv")
+_SAMPLING = {
+    "--draws": whole("stored draws for each chain (default: as many as the verdict needs, up to 2000)"),
+    "--tune": whole("discarded draws before those (default: 1000 at most)"),
+    "--chains": whole("independent runs of the sampler, which are compared (default: 4)"),
+    "--cores": whole("processor cores to use (default: all that this process may)"),
+    "--sweeps": whole("passes of the sampler for each draw"),
+    "--random-seed --seed": whole("makes the run repeatable (default: drawn, and recorded)"),
+    "--keep-fields": switch("store every draw of large fields", default=None),
+    "--no-progressbar": off("progressbar", "show no progress"),
+}
+_LONG_RUNS = {
+    "--resume": switch("go on with the run in --out, to more --draws if given"),
+    "--until-converged": switch("add draws, without limit, until the chains pass"),
+    "--time-budget": number(
+        "stop sampling after about this long (default with --until-converged: 3600)", "SECONDS"
+    ),
+    "--checkpoint-every": number("time between saves of each chain (default: 10)", "SECONDS"),
+}
+
+
+class Command(NamedTuple):
+    """A model's command exports one, as ``COMMAND``, beside its ``add_arguments`` and ``run``."""
+
+    #: Fits the demo's data, and returns whether the verdict passed.
+    demo: Callable[[Namespace], bool]
+    #: For each model that it fits: from a folder of earlier files, the function that writes them again.
+    rewriters: Mapping[str, Callable[[Path], Writer]]
+    #: Whether an installed library ships data for its demo, which otherwise simulates them.
+    has_real_data: bool = False
 
 
 class Sequel(NamedTuple):
     """A second model, built from the first one's result, and fitted by ``fast`` into a folder inside ``--out``."""
 
     folder: str
-    build: Callable[[Any], Any]
+    build: Callable[[xr.DataTree], pm.Model]
     notes: list[str]
     write: Writer
 
@@ -32,98 +104,19 @@ class Sequel(NamedTuple):
 def add_sampling_arguments(
     parser: ArgumentParser, *, out: str | None = None, samplers: tuple[str, ...] = (), brain: bool = False
 ) -> None:
-    output = parser.add_argument_group("output")
-    output.add_argument(
-        "--out", type=Path, required=out is None, default=out, metavar="DIR", help="folder to write into"
-    )
-    output.add_argument("--force", action="store_true", help="replace a result that is already there")
-    add_rule_arguments(output)
-    add_picture_arguments(output, brain)
-    sampling = parser.add_argument_group("sampling")
-    sampling.add_argument(
-        "--sampler",
-        choices=("fast", "paper", "generic", *samplers),
+    output = {
+        "--out": path("folder to write into", "DIR", required=out is None, default=out),
+        "--force": switch("replace a result that is already there"),
+    }
+    flags.add(parser, output | RULE | _AUDIT | FIGURES | (UNDERLAY if brain else {}), "output")
+    sampler = choice(
+        ("fast", "paper", "generic", *samplers),
+        "fast (default); paper, the authors' scheme; generic, stock PyMC; for a group also vb, which is approximate",
         default="fast",
-        help="fast (default); paper, the authors' scheme; generic, stock PyMC; for a group also vb, which is "
-        "approximate",
     )
-    for name, meaning in (
-        ("draws", "stored draws for each chain (default: as many as the verdict needs, up to 2000)"),
-        ("tune", "discarded draws before those (default: 1000 at most)"),
-        ("chains", "independent runs of the sampler, which are compared (default: 4)"),
-        ("cores", "processor cores to use (default: all that this process may)"),
-        ("sweeps", "passes of the sampler for each draw"),
-    ):
-        sampling.add_argument(f"--{name}", type=int, metavar="N", help=meaning)
-    sampling.add_argument(
-        "--random-seed",
-        "--seed",
-        type=int,
-        metavar="N",
-        help="makes the run repeatable (default: drawn, and recorded)",
-    )
-    sampling.add_argument(
-        "--keep-fields", action="store_true", default=None, help="store every draw of large fields"
-    )
-    sampling.add_argument(
-        "--no-progressbar", dest="progressbar", action="store_false", help="show no progress"
-    )
-    long = parser.add_argument_group("long runs")
-    long.add_argument(
-        "--resume", action="store_true", help="go on with the run in --out, to more --draws if given"
-    )
-    long.add_argument(
-        "--until-converged", action="store_true", help="add draws, without limit, until the chains pass"
-    )
-    long.add_argument(
-        "--time-budget",
-        type=float,
-        metavar="SECONDS",
-        help="stop sampling after about this long (default with --until-converged: 3600)",
-    )
-    long.add_argument(
-        "--checkpoint-every",
-        type=float,
-        metavar="SECONDS",
-        help="time between saves of each chain (default: 10)",
-    )
-    long.add_argument("--no-checkpoint", dest="checkpoint", action="store_false", help="write no checkpoint")
-    add_scheduler_argument(long)
-
-
-def add_scheduler_argument(parser: Any) -> None:
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run the jobs on this Dask cluster")
-
-
-def add_rule_arguments(parser: Any) -> None:
-    parser.add_argument("--fdr", type=float, help="Bayesian false discovery rate of the calls")
-    parser.add_argument(
-        "--threshold",
-        type=float,
-        help="call on a probability above this (default: 0.8 for fMRI, 0.5 for a region, else an FDR of 0.1)",
-    )
-
-
-def add_picture_arguments(parser: Any, brain: bool) -> None:
-    parser.add_argument(
-        "--figures",
-        nargs="+",
-        choices=FIGURE_FORMATS,
-        default=(),
-        help="also save each of the report's figures in these formats, in the folder 'figures'",
-    )
-    if brain:
-        parser.add_argument(
-            "--underlay",
-            type=Path,
-            metavar="IMAGE",
-            help="anatomy, registered to the data, on which to draw the maps; or 'none' (default: the MNI152 template "
-            "for data in that space, else a run's mean scan)",
-        )
-
-
-def add_cluster_argument(parser: Any) -> None:
-    parser.add_argument("--min-cluster", type=int, metavar="N", help="drop clusters of fewer calls than this")
+    flags.add(parser, {"--sampler": sampler} | _SAMPLING, "sampling")
+    no_checkpoint = {"--no-checkpoint": off("checkpoint", "write no checkpoint")}
+    flags.add(parser, _LONG_RUNS | no_checkpoint | SCHEDULER, "long runs")
 
 
 def rule_of(arguments: Namespace) -> dict[str, Any]:
@@ -131,10 +124,13 @@ def rule_of(arguments: Namespace) -> dict[str, Any]:
     return given(arguments, *(name for name in ("fdr", "threshold", "min_cluster") if name in arguments))
 
 
-def add_paper_argument(group: Any, meaning: str) -> None:
-    group.add_argument(
-        "--paper-model", action="store_true", default=None, help=f"the builder's defaults: {meaning}"
-    )
+def paper_flag(meaning: str) -> Flags:
+    return {"--paper-model": switch(f"the builder's preset 'paper': {meaning}", default=None)}
+
+
+def preset(arguments: Namespace, *samplers: str) -> Literal["recommended", "paper"]:
+    """``samplers`` are those that have only the paper's model."""
+    return "paper" if arguments.paper_model or arguments.sampler in samplers else "recommended"
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -147,13 +143,14 @@ def check_output(arguments: Namespace, parts: bool = False, tables: tuple[str, .
 
     With ``parts``, the fits go into folders inside ``--out``. ``tables`` are the files that the command writes there.
     """
-    from spatialzoo.summaries import check_rule
+    from spatialzoo.stats.summaries import check_rule
 
     check_rule(arguments.fdr, arguments.threshold)
     if rule_of(arguments).get("min_cluster", 1) < 1:
         raise InputError("--min-cluster must be at least 1.")
     if arguments.sweeps is not None and arguments.sampler not in ("fast", "paper"):
         raise InputError("--sweeps applies to the fast and paper samplers only.")
+    tables += _AUDIT_TABLES if arguments.audit is not None else ()
     folder.require_inputs_apart(arguments, tables)
     folder.require_free(arguments, parts, _checkpoint(arguments) is not None, tables)
     reading.keep_recorded_reading(arguments)
@@ -168,43 +165,38 @@ def within(arguments: Namespace, name: str) -> Namespace:
 
 
 def fit(
-    model: Any,
+    model: pm.Model,
     arguments: Namespace,
     notes: list[str],
     write: Writer,
-    comparison: Any = None,
+    comparison: Comparison | None = None,
     then: Sequel | None = None,
-) -> Any:
-    """Sample, save, have ``write(result, summary, called, folder)`` add the model's own files, report, and
-    return the result.
-    """
-    pictures.check_underlay(arguments, model)
+) -> None:
+    """Sample, save, have ``write`` add the model's own files, and report."""
+    _check_for(model, arguments)
     with _claimed(arguments) as out, _preparing_report():
-        result = sz.sample(
-            _noted(model, notes), arguments.sampler, checkpoint=_checkpoint(arguments), **_options(arguments)
-        )
-        _finish(result, arguments, write, out.update, comparison)
+        model = _noted(model, notes)
+        result = sz.sample(model, arguments.sampler, checkpoint=_checkpoint(arguments), **_options(arguments))
+        _finish(model, result, arguments, write, out.update, comparison)
         if then is not None:
             # The first result may have been extended, so the second is always sampled afresh.
-            own = Namespace(
-                **vars(arguments) | {"out": arguments.out / then.folder, "checkpoint": False, "resume": False}
-            )
+            afresh = {"out": arguments.out / then.folder, "checkpoint": False, "resume": False}
+            own = Namespace(**vars(arguments) | afresh)
             print(f"\n{then.folder}")
-            second = sz.sample(_noted(then.build(result), then.notes), **_options(own))
-            _finish(second, own, then.write, out.update)
-    return result
+            second = _noted(then.build(result), then.notes)
+            _finish(second, sz.sample(second, **_options(own)), own, then.write, out.update)
 
 
 def fit_each(
-    parts: Mapping[str, tuple[Callable[[], Any], list[str]]],
+    parts: Mapping[str, tuple[Callable[[], pm.Model], list[str]]],
     arguments: Namespace,
     write: Callable[[str], Writer],
-) -> Iterator[tuple[str, Any]]:
+) -> Iterator[tuple[str, xr.DataTree]]:
     """As ``fit``, into a folder for each name, from a function that builds its model and from its notes."""
     own = {name: within(arguments, name) for name in parts}
     for name, (build, _) in parts.items():  # so that bad input is found before any sampling
         try:
-            pictures.check_underlay(arguments, build())
+            _check_for(build(), arguments)
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
     models = {name: partial(_built, *part) for name, part in parts.items()}
@@ -214,45 +206,40 @@ def fit_each(
             models, arguments.sampler, checkpoints=folders, build_on_client=True, **_options(arguments)
         ):
             print(f"\n{name}")
-            _finish(result, own[name], write(name), partial(out.update, parts))
+            model = None if arguments.audit is None else models[name]()
+            _finish(model, result, own[name], write(name), partial(out.update, parts))
             yield name, result
         out.update(parts)
 
 
-def _noted(model: Any, notes: list[str]) -> Any:
-    from spatialzoo.models.identity import problem_of
+def _check_for(model: pm.Model, arguments: Namespace) -> None:
+    """Refuse, before any sampling, the flags that do not suit the model."""
+    pictures.check_underlay(arguments, model)
+    if arguments.audit:
+        from spatialzoo.models.core.identity import problem_of
+        from spatialzoo.sampling.auditing import checked_effects
+
+        checked_effects(arguments.audit, problem_of(model))
+
+
+def _noted(model: pm.Model, notes: list[str]) -> pm.Model:
+    from spatialzoo.models.core.identity import problem_of
 
     problem_of(model).notes[:] = dict.fromkeys(notes + problem_of(model).notes)
     return model
 
 
-def _built(build: Callable[[], Any], notes: list[str]) -> Any:
+def _built(build: Callable[[], pm.Model], notes: list[str]) -> pm.Model:
     return _noted(build(), notes)
 
 
 def _checkpoint(arguments: Namespace) -> Path | None:
-    return (
-        (arguments.out / "checkpoint").absolute()
-        if arguments.checkpoint and arguments.sampler != "vb"
-        else None
-    )
+    has_one = arguments.checkpoint and arguments.sampler != "vb"
+    return (arguments.out / "checkpoint").absolute() if has_one else None
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
-    usual = (
-        "draws",
-        "tune",
-        "chains",
-        "cores",
-        "sweeps",
-        "random_seed",
-        "keep_fields",
-        "progressbar",
-        "client",
-    )
-    return {"draws": "auto"} | given(
-        arguments, *usual, "resume", "force", "until_converged", "time_budget", "checkpoint_every"
-    )
+    return {"draws": "auto"} | given(arguments, *flags.names(_SAMPLING | _LONG_RUNS), "client", "force")
 
 
 @contextmanager
@@ -274,35 +261,54 @@ def _preparing_report() -> AbstractContextManager[None]:
 
 
 def _finish(
-    result: Any, arguments: Namespace, write: Writer, record: Callable[[], None], comparison: Any = None
+    model: pm.Model | None,
+    result: xr.DataTree,
+    arguments: Namespace,
+    write: Writer,
+    record: Callable[[], None],
+    comparison: Comparison | None = None,
 ) -> None:
     from spatialzoo.sampling.checkpoint import discard
 
     seed = [] if arguments.random_seed is not None else ["--random-seed", result.attrs["random_seed"]]
     result.attrs["command"] = shlex.join(["spatialzoo", *arguments.words, *seed])
-    with stage("Writing the result and its report" if arguments.progressbar else None):
+    with stage("Writing the result" if arguments.progressbar else None):
         sz.save(result := pictures.with_anatomy(result, arguments), arguments.out / "posterior.nc")
         if _checkpoint(arguments) is None:
             # Resuming the run that this one replaced would overwrite it unasked.
             discard(arguments.out / "checkpoint")
         record()
+    if model is not None and arguments.audit is not None:
+        own = given(arguments, "cores", "client", "progressbar") | rule_of(arguments)
+        sz.audit(model, result, arguments.audit or None, checkpoint=_checkpoint(arguments), **own)
+        sz.save(result, arguments.out / "posterior.nc")
+    with stage("Writing the report" if arguments.progressbar else None):
         said = present(result, arguments, write, arguments.out / "report.html", comparison)
         record()
     print(said)
 
 
 def present(
-    result: Any, arguments: Namespace, write: Writer | None, path: Path, comparison: Any = None
+    result: xr.DataTree,
+    arguments: Namespace,
+    write: Writer | None,
+    page: Path,
+    comparison: Comparison | None = None,
 ) -> str:
     """Write the tables, the maps and the report, under one rule for the calls. Returns the closing lines."""
-    from spatialzoo.reporting.verdict import verdict_of
+    from spatialzoo.io.output import write_tables
+    from spatialzoo.reporting.verdict import diagnosis_of, verdict_of
+    from spatialzoo.stats.audit import Audit
+    from spatialzoo.views import audit as audited
     from spatialzoo.views import view_of
 
     shown = result, sz.summarize(result), sz.discoveries(result, **rule_of(arguments))
     if write is not None:
-        path.unlink(missing_ok=True)  # were this interrupted, an old page would not match the new maps
-        write(*shown, path.parent)
-    sz.report(result, path, comparison=comparison, figures=arguments.figures, **rule_of(arguments))
-    verdict = verdict_of(diagnosis := sz.diagnose(result), True, comparison)
+        page.unlink(missing_ok=True)  # were this interrupted, an old page would not match the new maps
+        write(*shown, page.parent)
+        if (audit := Audit.of(result)) is not None:
+            write_tables(audited.tables(audit), page.parent)
+    sz.report(result, page, comparison=comparison, figures=arguments.figures, **rule_of(arguments))
+    verdict = verdict_of(diagnosis := diagnosis_of(result, shown[2]), True, comparison)
     details = textwrap.indent(str(diagnosis), "  ")
-    return f"{view_of(result).finding(*shown)}\n{verdict.headline}\n{details}\nReport: {path.absolute()}"
+    return f"{view_of(result).finding(*shown)}\n{verdict.headline}\n{details}\nReport: {page.absolute()}"

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from spatialzoo import atomic
+from spatialzoo.core import atomic
 from spatialzoo.errors import InputError, examples
 
 #: Lists the files that the folder's run wrote, with their digests.
@@ -21,7 +21,7 @@ _MAPS = ("p_exceeds", "p_active", "p_region", "p_run", "effect_mean", "effect_sd
 _OUTPUTS = (
     *(f"{name}.nii.gz" for name in _MAPS),
     *(f"{name}.tsv" for name in ("summary", "edges", "subjects", "snps", "group", "*clusters")),
-    *(f"{name}.tsv" for name in ("segments", "sets", "covariates", "terms", "credible_sets")),
+    *(f"{name}.tsv" for name in ("segments", "sets", "covariates", "terms", "credible_sets", "audit*")),
     *(f"{name}.func.gii" for name in _MAPS),
     *(
         f"*{stem}.{ending}"
@@ -38,18 +38,17 @@ def require_free(arguments: Namespace, parts: bool, has_checkpoint: bool, tables
     existing = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"Cannot write into {out}: {existing} is not a writable folder.")
-    earlier = [
-        name for name in (*_ALWAYS_OURS, "summary.tsv", *tables, *recorded(out)) if (out / name).exists()
-    ]
-    started = any(out.glob("*/" * parts + "checkpoint/run.json"))
+    ours = (*_ALWAYS_OURS, "summary.tsv", *tables, *recorded(out))
+    earlier = [name for name in ours if (out / name).exists()]
+    started = any(out.glob("*/checkpoint/run.json" if parts else "checkpoint/run.json"))
     if arguments.resume and not has_checkpoint:
         raise InputError("--resume needs checkpoints, which --no-checkpoint and --sampler vb do not have.")
     if arguments.force or (arguments.resume and started):
         return
     if earlier:
-        extend = ", --resume with more --draws to extend it," * started
+        extend = ", --resume with more --draws to extend it," if started else ","
         raise InputError(
-            f"{out / earlier[0]} exists. Choose another --out{extend or ','} or pass --force to replace it."
+            f"{out / earlier[0]} exists. Choose another --out{extend} or pass --force to replace it."
         )
     if started:
         raise InputError(
@@ -58,10 +57,8 @@ def require_free(arguments: Namespace, parts: bool, has_checkpoint: bool, tables
 
 
 def _paths(arguments: Namespace) -> list[Path]:
-    given = (
-        each for value in vars(arguments).values() for each in (value if isinstance(value, list) else [value])
-    )
-    return [path for path in given if isinstance(path, Path)]
+    lists = (value if isinstance(value, list) else [value] for value in vars(arguments).values())
+    return [each for values in lists for each in values if isinstance(each, Path)]
 
 
 def require_inputs_apart(arguments: Namespace, written: Iterable[str]) -> None:
@@ -89,23 +86,15 @@ class Folder:
         from spatialzoo.sampling.checkpoint import discard
 
         for path in self._written:
-            if (
-                path.is_relative_to(self.out)
-                and "checkpoint" not in (name := path.relative_to(self.out)).parts
-            ):
-                self._digests[name.as_posix()] = _digest(path)
-        self._written.clear()
-        due = tuple(
-            f"{part}/" for part in parts if self._is_resumed and f"{part}/report.html" not in self._digests
-        )
+            if path.is_relative_to(self.out) and "checkpoint" not in path.relative_to(self.out).parts:
+                self._digests[path.relative_to(self.out).as_posix()] = _digest(path)
+        unreported = [part for part in parts if f"{part}/report.html" not in self._digests]
+        due = tuple(f"{part}/" for part in unreported if self._is_resumed)
         waiting = {name: digest for name, digest in self._earlier.items() if name.startswith(due)}
         for stale in self._earlier.keys() - self._digests.keys() - waiting.keys():
             path = self.out / stale
-            if (
-                path.is_file()
-                and _digest(path) == self._earlier[stale]
-                and path.resolve() not in self._inputs
-            ):
+            is_unchanged = path.is_file() and _digest(path) == self._earlier[stale]
+            if is_unchanged and path.resolve() not in self._inputs:
                 path.unlink()
             if path.name == "posterior.nc" and (path.parent == self.out or path.parent.name not in parts):
                 discard(path.parent / "checkpoint")
@@ -118,13 +107,10 @@ class Folder:
 
     def name_leftovers(self) -> None:
         """What looks like an earlier run's output, but is not known to be unchanged."""
-        found = (
-            {path.name for pattern in _OUTPUTS for path in self.out.glob(pattern)} if self._had_run else set()
-        )
-        if left := sorted(found - self._digests.keys() - self._earlier.keys()):
-            logging.getLogger("spatialzoo").warning(
-                f"Not of this run, and left in {self.out}: {examples(left)}."
-            )
+        found = {path.name for pattern in _OUTPUTS for path in self.out.glob(pattern)}
+        if self._had_run and (left := sorted(found - self._digests.keys() - self._earlier.keys())):
+            said = f"Not of this run, and left in {self.out}: {examples(left)}."
+            logging.getLogger("spatialzoo").warning(said)
 
 
 @contextmanager
@@ -139,12 +125,9 @@ def claimed(arguments: Namespace, parts: bool, has_checkpoint: bool) -> Iterator
 @contextmanager
 def rewriting(out: Path) -> Iterator[set[str]]:
     """For writing a run's files again. Yields its figures' formats; a figure that is not written again is removed."""
-    inner = f"{out.absolute().name}/"
-    root, start = (
-        (out.absolute().parent, inner)
-        if f"{inner}report.html" in recorded(out.absolute().parent)
-        else (out, "")
-    )
+    root, start = out.absolute().parent, f"{out.absolute().name}/"
+    if f"{start}report.html" not in recorded(root):
+        root, start = out, ""
     with atomic.exclusive(root), atomic.recording() as written:
         digests = recorded(root)
         figures = {name for name in digests if name.startswith(f"{start}figures/")}
@@ -163,11 +146,8 @@ def recorded(out: Path) -> dict[str, str]:
     """The files that the folder's run wrote, with their digests."""
     with suppress(OSError, ValueError, AttributeError):
         listed = json.loads((out / RECORD).read_text(encoding="utf-8"))
-        return {
-            name: digest
-            for name, digest in listed.items()
-            if (out / name).resolve().is_relative_to(out.resolve())
-        }
+        root = out.resolve()
+        return {name: own for name, own in listed.items() if (out / name).resolve().is_relative_to(root)}
     return {}
 
 

@@ -1,76 +1,64 @@
 """Map one condition in many subjects' fMRI, for each subject and for the group."""
 
+from __future__ import annotations
+
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import spatialzoo as sz
-from spatialzoo.commands import activation, cohort, earlier, fitting, fmri, second_level
+from spatialzoo.commands import activation, cohort, fitting, flags, fmri, previous_run, reading, second_level
+from spatialzoo.commands.flags import column, number, pair, path, switch, text, whole
 from spatialzoo.errors import InputError
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+    from spatialzoo.io.derivatives import Like
+    from spatialzoo.models.fmri.inputs import Runs
+
+_MODEL = {
+    "--condition": text(
+        "the trial type to map, or several or a pattern to pool; the rest are nuisance", "NAME", nargs="+"
+    ),
+    "--concentration": pair(
+        "larger values give more distinct effect sizes, within and across subjects (default: 1 1)",
+        ("WITHIN", "ACROSS"),
+    ),
+    "--atoms": whole("most distinct effect sizes (default: 20)"),
+    "--separately": switch("fit the single-subject model to each subject instead, as one job each"),
+    "--min-share": number(
+        "share of the population, from 0 to 1, that must respond for a call (default: 0.5)"
+    ),
+}
+_FOLDER = {
+    "--task": text("the BIDS task, needed if there are several"),
+    "--space": text("the BIDS space, needed if there are several"),
+    "--select": text("other entities, such as rec-moco or echo-none", "KEY-LABEL", nargs="+", default=[]),
+    "--bids-root": path("the raw data set, which holds the events (default: above the folder)"),
+}
+_REGIONS = {
+    "--graph": path("a neighbour file whose IDs are the regions' columns (default: none)"),
+    "--subject-column": column("names each row's subject, if one table holds them all"),
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "bold",
-        type=Path,
-        nargs="+",
-        help="a BIDS or fMRIPrep folder; 4-D images in a common space; or tables of regional time series",
+    sources = "a BIDS or fMRIPrep folder; 4-D images in a common space; or tables of regional time series"
+    flags.add(parser, {"bold": path(sources, nargs="+")})
+    fmri.add_arguments(parser, "input file", _MODEL)
+    flags.add(parser, second_level.FLAGS, "the population, fitted into the folder 'population'")
+    flags.add(parser, _FOLDER, "for a folder")
+    flags.add(
+        parser, _REGIONS | reading.SYMMETRIZE, "for regional time series, with a column for each region"
     )
-    model = fmri.add_arguments(parser, "input file")
-    model.add_argument(
-        "--condition",
-        nargs="+",
-        metavar="NAME",
-        help="the trial type to map, or several or a pattern to pool; the rest are nuisance",
-    )
-    model.add_argument(
-        "--concentration",
-        type=float,
-        nargs=2,
-        metavar=("WITHIN", "ACROSS"),
-        help="larger values give more distinct effect sizes, within and across subjects (default: 1 1)",
-    )
-    model.add_argument("--atoms", type=int, metavar="N", help="most distinct effect sizes (default: 20)")
-    model.add_argument(
-        "--separately",
-        action="store_true",
-        help="fit the single-subject model to each subject instead, as one job each",
-    )
-    model.add_argument(
-        "--min-share",
-        type=float,
-        metavar="X",
-        help="share of the population, from 0 to 1, that must respond for a call (default: 0.5)",
-    )
-    fitting.add_cluster_argument(model)
-    second_level.add_flags(parser)
-    folder = parser.add_argument_group("for a folder")
-    folder.add_argument("--task", help="the BIDS task, needed if there are several")
-    folder.add_argument("--space", help="the BIDS space, needed if there are several")
-    folder.add_argument(
-        "--select",
-        nargs="+",
-        default=[],
-        metavar="KEY-LABEL",
-        help="other entities, such as rec-moco or echo-none",
-    )
-    folder.add_argument(
-        "--bids-root", type=Path, help="the raw data set, which holds the events (default: above the folder)"
-    )
-    regions = parser.add_argument_group("for regional time series, with a column for each region")
-    regions.add_argument(
-        "--graph", type=Path, help="a neighbour file whose IDs are the regions' columns (default: none)"
-    )
-    regions.add_argument(
-        "--subject-column", metavar="COLUMN", help="names each row's subject, if one table holds them all"
-    )
-    regions.add_argument("--symmetrize", action="store_true", help="make one-way links in the graph two-way")
     fitting.add_sampling_arguments(parser, samplers=("vb",), brain=True)
 
 
 def run(arguments: Namespace) -> None:
-    from spatialzoo.models.activation.recommended import GROUP
     from spatialzoo.tabular.containers import is_table_file
 
     fitting.check_output(arguments, arguments.separately, ("subjects.tsv", "summary.tsv", "group.tsv"))
@@ -81,119 +69,82 @@ def run(arguments: Namespace) -> None:
     if arguments.separately and (arguments.covariates or arguments.population or arguments.min_share):
         raise InputError("The population needs the group model, not --separately.")
     notes: list[str] = []
-    tables = is_table_file(arguments.bold[0])
-    inputs, like = (
-        (cohort.regional_series(arguments, notes), None) if tables else cohort.images(arguments, notes)
-    )
+    if is_table_file(arguments.bold[0]):
+        inputs, like = cohort.regional_series(arguments, notes), None
+    else:
+        inputs, like = cohort.images(arguments, notes)
     if arguments.separately:
         return _fit_separately(inputs, like, arguments, notes)
     if arguments.min_cluster and not (inputs["graph"] and inputs["graph"].links.nnz):
         raise InputError("--min-cluster needs neighbours; give --graph.")
     then = second_level.sequel(list(inputs["bold"]), like, arguments, notes)
-    settings = fmri.settings(arguments, GROUP, "condition", "concentration", "atoms", "min_share")
-    fitting.fit(
-        sz.models.group_activation(**inputs, **settings), arguments, notes, partial(_write, like), None, then
-    )
+    settings = fmri.settings(arguments, "condition", "concentration", "atoms", "min_share")
+    model = sz.models.group_activation(**inputs, **settings)
+    fitting.fit(model, arguments, notes, partial(_write, like), None, then)
 
 
-def _fit_separately(inputs: dict[str, Any], like: Any, arguments: Namespace, notes: list[str]) -> None:
+def _fit_separately(inputs: dict[str, Any], like: Like, arguments: Namespace, notes: list[str]) -> None:
     from spatialzoo.io.derivatives import labels
-    from spatialzoo.models.activation.recommended import ONE_SUBJECT
 
     if like is None:
         raise InputError("--separately takes images, not regional time series.")
-    shared = fmri.settings(arguments, ONE_SUBJECT) | {
-        "graph": inputs.pop("graph"),
-        "conditions": arguments.condition,
-    }
-    folders = labels(inputs["bold"], "sub-").values()
-    parts = {
-        f"sub-{folder}": (
-            partial(_one_subject, **shared, **{key: each[name] for key, each in inputs.items()}),
-            notes,
-        )
-        for folder, name in zip(folders, inputs["bold"], strict=True)
-    }
+    shared = fmri.settings(arguments) | {"graph": inputs.pop("graph"), "conditions": arguments.condition}
+    parts = {}
+    for name, label in labels(inputs["bold"], "sub-").items():
+        own = {key: each[name] for key, each in inputs.items()}
+        parts[f"sub-{label}"] = partial(_one_subject, **shared, **own), notes
     for _ in fitting.fit_each(parts, arguments, lambda name: partial(activation.write, f"{name}_", like)):
         pass
 
 
-def _one_subject(bold: Any, **inputs: Any) -> Any:
+def _one_subject(bold: Callable[[], Runs], **inputs: Any) -> pm.Model:
     return sz.models.fmri_activation(bold(), **inputs)
 
 
 def demo(arguments: Namespace) -> bool:
     """Fit a simulated group, since no installed library ships a real one."""
-    from spatialzoo.models.activation.recommended import GROUP
-
     data = sz.models.simulate_group(12, effect=0.8, random_seed=0)
     print("\nFitting 12 simulated subjects, in four patterns")
+    ids, preset = [f"sub-{n + 1:02}" for n in range(12)], fitting.preset(arguments, "paper", "vb")
     model = sz.models.group_activation(
-        data.bold,
-        data.events,
-        data.graph,
-        data.tr,
-        subjects=[f"sub-{n + 1:02}" for n in range(12)],
-        **{} if fmri.is_paper_model(arguments) else GROUP,
+        data.bold, data.events, data.graph, data.tr, subjects=ids, preset=preset
     )
     fitting.fit(model, arguments, ["The data are simulated."], partial(_write, None))
     return True
 
 
-def _write(like: Any, result: Any, summary: Any, called: Any, folder: Path) -> None:
-    from spatialzoo.graph.storage import unpack_place
-    from spatialzoo.io.derivatives import labels, write_statmaps
-    from spatialzoo.io.output import write_map, write_table
+def _write(like: Like, result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray, folder: Path) -> None:
+    from spatialzoo.io.derivatives import MapWriter, labels
+    from spatialzoo.io.output import write_table
     from spatialzoo.views.group import GROUP_FIELDS, POPULATION_FIELDS, prevalent, subject_table
 
-    place, mark = (
-        unpack_place(result["context"].dataset),
+    maps, mark = (
+        MapWriter(result, folder, like),
         {"approximate": True} if summary.attrs["approximate"] else {},
     )
-    assert place is not None
-    calls = prevalent(result, summary, called)
-    group = (
-        summary[GROUP_FIELDS]
-        if calls is None
-        else summary[GROUP_FIELDS + POPULATION_FIELDS].assign(called=calls)
-    )
+    group, calls = summary[GROUP_FIELDS], prevalent(result, summary, called)
+    if calls is not None:
+        group = summary[GROUP_FIELDS + POPULATION_FIELDS].assign(called=calls)
     each = summary[["p_active", "beta_mean", "beta_sd", "lambda_if_active", "psi_mean", "alpha_mean"]]
     write_table(subject_table(summary, called).assign(**mark), folder / "subjects.tsv")
-    if place.grid is None:
-        tables = {
-            "summary": each.assign(called=called),
-            "group": group,
-            "clusters": summary[["cluster_share_active"]],
-        }
-        for name, fields in tables.items():
-            write_table(
-                fields.rename(voxel="region").to_dataframe().reset_index().assign(**mark),
-                folder / f"{name}.tsv",
-            )
+    if maps.grid is None:
+        clusters = summary[["cluster_share_active"]]
+        for name, fields in dict(summary=each.assign(called=called), group=group, clusters=clusters).items():
+            table = fields.rename(voxel="region").to_dataframe().reset_index()
+            write_table(table.assign(**mark), folder / f"{name}.tsv")
         return
-    kind = "approx-vb_" * bool(mark)
-    names = labels(map(str, summary["subject"].values), "sub-")
-    for number, label in enumerate(names.values()):
-        write_statmaps(
-            each.isel(subject=number),
-            called[number],
-            place,
-            f"sub-{label}_{kind}",
-            folder / f"sub-{label}",
-            like,
-        )
-    write_statmaps(group, calls, place, f"group_{kind}", folder, like)
+    kind = "approx-vb_" if mark else ""
+    for row, label in enumerate(labels(map(str, summary["subject"].values), "sub-").values()):
+        maps.statistics(f"sub-{label}/sub-{label}_{kind}", each.isel(subject=row), called[row])
+    maps.statistics(f"group_{kind}", group, calls)
     for shares in summary["cluster_share_active"]:
-        write_map(
-            shares.values,
-            place.grid,
-            folder / f"cluster-{int(shares['cluster'])}_{kind}stat-share_statmap.nii.gz",
-            like,
-        )
+        maps.write(f"cluster-{int(shares['cluster'])}_{kind}stat-share_statmap", shares.values)
 
 
-#: For each model: from a folder of earlier files, the function that writes them again.
-REWRITERS = {
-    "group_activation": lambda folder: partial(_write, earlier.like_of(folder)),
-    "population_effects": lambda folder: partial(second_level.write, earlier.like_of(folder)),
-}
+COMMAND = fitting.Command(
+    demo,
+    {
+        "group_activation": lambda folder: partial(_write, previous_run.like_of(folder)),
+        "population_effects": lambda folder: partial(second_level.write, previous_run.like_of(folder)),
+    },
+)

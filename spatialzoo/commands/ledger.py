@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from spatialzoo.atomic import replacing
+from spatialzoo.core.atomic import replacing
 from spatialzoo.errors import InputError, count
 from spatialzoo.reporting.html import write_page
 from spatialzoo.results.assemble import library_versions
-from spatialzoo.validation.study import Outcome, png_of
+from spatialzoo.validation.harness.study import Outcome, png_of
 
 type Record = dict[str, Any]
 
@@ -21,12 +21,7 @@ class Ledger:
 
     def __init__(self, folder: Path, title: str, resume: bool, force: bool) -> None:
         self.folder, self.afresh, self.path = folder, force or not resume, folder / "results.json"
-        self.results: dict[str, Any] = {
-            "title": title,
-            "versions": library_versions(),
-            "sittings": 0,
-            "studies": [],
-        }
+        self.results: Record = {"title": title, "versions": library_versions(), "sittings": 0, "studies": []}
         if resume:
             self._reopen()
         elif not force and (self.path.exists() or (folder / "report.html").exists()):
@@ -66,10 +61,8 @@ class Ledger:
         return [heading for heading in headings if "table" not in (self._find(heading) or {})]
 
     def _find(self, heading: Record) -> Any:
-        same = (
-            r for r in self.results["studies"] if all(r[key] == heading[key] for key in ("model", "name"))
-        )
-        return next(same, None)
+        key = heading["model"], heading["name"]
+        return next((own for own in self.results["studies"] if (own["model"], own["name"]) == key), None)
 
     def journal(self, heading: Record) -> Path:
         return self.folder / ".unfinished-studies" / f"{heading['model']}-{heading['name']}"
@@ -84,9 +77,8 @@ class Ledger:
         if outcome is not None:
             record["pictures"] = {}
             for number, (caption, picture) in enumerate(outcome.pictures.items(), 1):
-                record["pictures"][caption] = name = (
-                    f"pictures/{heading['model']}-{heading['name']}-{number}.png"
-                )
+                name = f"pictures/{heading['model']}-{heading['name']}-{number}.png"
+                record["pictures"][caption] = name
                 with replacing(self.folder / name) as scratch:
                     scratch.write_bytes(png_of(picture))
             record["targets"] = {target: bool(met) for target, met in outcome.targets.items()}
@@ -97,12 +89,13 @@ class Ledger:
 
     @property
     def missed(self) -> list[str]:
-        return [
-            f"{record['model']}, {record['name']}: {what}"
-            for record in self.results["studies"]
-            for what in [target for target, met in record.get("targets", {}).items() if not met]
-            + [f"it broke, with {record.get('error')}"] * bool(record.get("error"))
-        ]
+        lines = []
+        for record in self.results["studies"]:
+            own = [target for target, met in record.get("targets", {}).items() if not met]
+            if record.get("error"):
+                own.append(f"it broke, with {record['error']}")
+            lines += [f"{record['model']}, {record['name']}: {what}" for what in own]
+        return lines
 
     @property
     def finished(self) -> bool:
@@ -111,9 +104,8 @@ class Ledger:
     @property
     def passed(self) -> bool:
         """A run in which every study was skipped has shown nothing."""
-        return (
-            self.finished and not self.missed and any("table" in record for record in self.results["studies"])
-        )
+        has_run = any("table" in record for record in self.results["studies"])
+        return self.finished and not self.missed and has_run
 
     @property
     def finding(self) -> str:
@@ -124,9 +116,8 @@ class Ledger:
             "that broke": sum(bool(record.get("error")) for record in studies),
             "not yet run": sum("error" not in record for record in studies),
         }
-        return f"Met {sum(targets)} of {count(len(targets), 'target')}." + "".join(
-            f" Studies {state}: {number}." for state, number in others.items() if number
-        )
+        rest = "".join(f" Studies {state}: {number}." for state, number in others.items() if number)
+        return f"Met {sum(targets)} of {count(len(targets), 'target')}.{rest}"
 
     def _save(self) -> None:
         self.results |= {"finished": self.finished, "passed": self.passed, "missed": self.missed}

@@ -1,35 +1,39 @@
 """Write a saved result's report, tables and maps again, perhaps at another FDR."""
 
+from __future__ import annotations
+
 import logging
 import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import spatialzoo as sz
 from spatialzoo import registry
-from spatialzoo.commands import fitting, folder, pictures
+from spatialzoo.commands import fitting, flags, folder, pictures
+from spatialzoo.commands.flags import path, switch
+from spatialzoo.core.progress import stage
 from spatialzoo.errors import InputError
-from spatialzoo.progress import stage
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _PAGES = (".html", ".htm")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("result", type=Path, help="posterior.nc, or the folder that a command wrote")
-    parser.add_argument(
-        "--out",
-        type=Path,
-        help="another folder to write into, or an .html file for the page alone (default: beside the result)",
-    )
-    parser.add_argument("--force", action="store_true", help="replace the files that are already there")
-    fitting.add_rule_arguments(parser)
-    fitting.add_cluster_argument(parser)
-    fitting.add_picture_arguments(parser, brain=True)
+    own = {
+        "result": path("posterior.nc, or the folder that a command wrote"),
+        "--out": path(
+            "another folder to write into, or an .html file for the page alone (default: beside the result)"
+        ),
+        "--force": switch("replace the files that are already there"),
+    }
+    flags.add(parser, own | fitting.RULE | fitting.CLUSTERS | fitting.FIGURES | fitting.UNDERLAY)
 
 
 def run(arguments: Namespace) -> None:
-    from spatialzoo.summaries import check_rule
+    from spatialzoo.stats.summaries import check_rule
 
     check_rule(arguments.fdr, arguments.threshold)
     for target in (pages := _pages(arguments.result, arguments.out)).values():
@@ -48,15 +52,18 @@ def _pages(given: Path, out: Path | None) -> dict[Path, Path]:
     if out is not None and out.suffix in _PAGES:
         return {source: out}
     inner = sorted(top.glob("*/posterior.nc")) if given.is_dir() else []
-    own = [path for path in inner if path.relative_to(top).as_posix() in folder.recorded(top)]
-    sources = [source] * (source.exists() or not own) + own
-    return {path: (out or top) / path.parent.relative_to(top) / "report.html" for path in sources}
+    own = [file for file in inner if file.relative_to(top).as_posix() in folder.recorded(top)]
+    sources = [source, *own] if source.exists() or not own else own
+    return {file: (out or top) / file.parent.relative_to(top) / "report.html" for file in sources}
 
 
 def _write(source: Path, target: Path, arguments: Namespace) -> str:
     from spatialzoo.io.underlays import with_underlay
+    from spatialzoo.results.outcomes import Checked
 
-    result = with_underlay(sz.load(source), pictures.source_of(arguments))
+    if isinstance(saved := sz.load(source), Checked):
+        return f"{saved.page().headline}\nReport: {sz.report(saved, target, figures=arguments.figures)}"
+    result = with_underlay(saved, pictures.source_of(arguments))
     if fitting.rule_of(arguments):
         result.attrs["report_command"] = shlex.join(["spatialzoo", *arguments.words])
     own = Namespace(**vars(arguments) | _rule(result, arguments))
@@ -67,11 +74,10 @@ def _write(source: Path, target: Path, arguments: Namespace) -> str:
         return fitting.present(result, own, _writer(result, source.parent), target)
 
 
-def _rule(result: Any, arguments: Namespace) -> dict[str, Any]:
+def _rule(result: xr.DataTree, arguments: Namespace) -> dict[str, Any]:
     """What is not given is as it was for the fit."""
-    fitting.add_rule_arguments(flags := ArgumentParser(add_help=False))
-    fitting.add_cluster_argument(flags)
-    rule = vars(flags.parse_known_args(shlex.split(result.attrs.get("command", "")))[0])
+    flags.add(parser := ArgumentParser(add_help=False), fitting.RULE | fitting.CLUSTERS)
+    rule = vars(parser.parse_known_args(shlex.split(result.attrs.get("command", "")))[0])
     if fitting.given(arguments, "fdr", "threshold"):
         rule |= {"fdr": None, "threshold": None}
     return rule | fitting.rule_of(arguments)
@@ -94,8 +100,8 @@ def _takes_all(earlier: Path, target: Path, arguments: Namespace) -> bool:
     return False
 
 
-def _writer(result: Any, earlier: Path) -> fitting.Writer | None:
-    for model in registry.having("commands"):
-        if rewriter := getattr(registry.part(model, "commands"), "REWRITERS", {}).get(result.attrs["model"]):
+def _writer(result: xr.DataTree, earlier: Path) -> fitting.Writer | None:
+    for command in registry.commands().values():
+        if rewriter := command.rewriters.get(result.attrs["model"]):
             return rewriter(earlier)
     return None

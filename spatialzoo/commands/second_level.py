@@ -1,59 +1,50 @@
 """The ``group`` command's second fit, of the population."""
 
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from __future__ import annotations
+
+from argparse import Namespace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import spatialzoo as sz
-from spatialzoo.commands import fitting, fmri, reading
+from spatialzoo.commands import fitting, reading
+from spatialzoo.commands.flags import column, on_or_off, path
 from spatialzoo.errors import InputError
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def add_flags(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("the population, fitted into the folder 'population'")
-    group.add_argument(
-        "--population",
-        action=BooleanOptionalAction,
-        help="fit the population's mean effect (default: with three subjects or more)",
-    )
-    group.add_argument(
-        "--covariates", type=Path, metavar="TABLE", help="a row for each subject, as participants.tsv"
-    )
-    group.add_argument(
-        "--covariate-columns", nargs="+", metavar="COLUMN", help="such as age and group (default: all)"
-    )
-    group.add_argument(
-        "--categorical", nargs="+", default=[], metavar="COLUMN", help="covariates that are codes"
-    )
-    group.add_argument(
-        "--offsets", action=BooleanOptionalAction, help="remove subjects' levels (default: from 2,000 sites)"
-    )
-    group.add_argument("--id", metavar="COLUMN", help="the covariates' ID column (default: the first)")
+    from spatialzoo.io.derivatives import Like
+
+FLAGS = {
+    "--population": on_or_off("fit the population's mean effect (default: with three subjects or more)"),
+    "--covariates": path("a row for each subject, as participants.tsv", "TABLE"),
+    "--covariate-columns": column("such as age and group (default: all)", nargs="+"),
+    "--categorical": column("covariates that are codes", nargs="+", default=[]),
+    "--offsets": on_or_off("remove subjects' levels (default: from 2,000 sites)"),
+    "--id": column("the covariates' ID column (default: the first)"),
+}
 
 
-def sequel(subjects: list[str], like: Any, arguments: Namespace, notes: list[str]) -> fitting.Sequel | None:
+def sequel(subjects: list[str], like: Like, arguments: Namespace, notes: list[str]) -> fitting.Sequel | None:
     """The covariates are checked now, before the subjects are fitted."""
     import pandas as pd
 
-    from spatialzoo.io.subject_tables import read_covariates
     from spatialzoo.models.population.inputs import SPARE_SUBJECTS, checked_design
 
     if not arguments.covariates and (arguments.covariate_columns or arguments.categorical or arguments.id):
         raise InputError("--covariate-columns, --categorical and --id need --covariates.")
     if arguments.covariates and arguments.population is False:
         raise InputError("--covariates act on the population, which --no-population leaves out.")
-    is_usual = (
-        arguments.population is None and len(subjects) > SPARE_SUBJECTS and not fmri.is_paper_model(arguments)
-    )
+    is_recommended = fitting.preset(arguments, "paper", "vb") == "recommended"
+    is_usual = arguments.population is None and len(subjects) > SPARE_SUBJECTS and is_recommended
     if not (arguments.population or arguments.covariates or is_usual):
         return None
     if arguments.sampler == "vb":
         raise InputError("The population needs the group model's draws, which --sampler vb does not make.")
-    own, columns = list[str](), (arguments.covariate_columns, arguments.categorical)
-    covariates = arguments.covariates and read_covariates(
-        arguments.covariates, arguments.id, columns[0], own, columns[1], **reading.table_options(arguments)
-    )
+    own: list[str] = []
+    covariates = reading.covariates_of(arguments, own)
     checked_design(covariates, pd.Index(subjects), [])
     notes.append(
         "The mean effect in the population is in population/report.html. It can be larger than this page's, which "
@@ -63,18 +54,13 @@ def sequel(subjects: list[str], like: Any, arguments: Namespace, notes: list[str
     return fitting.Sequel("population", build, own, partial(write, like))
 
 
-def write(like: Any, result: Any, summary: Any, called: Any, folder: Path) -> None:
-    from spatialzoo.graph.storage import unpack_place
-    from spatialzoo.io.derivatives import labels, write_statmaps
-    from spatialzoo.io.output import write_table
+def write(like: Like, result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray, folder: Path) -> None:
+    from spatialzoo.io.derivatives import MapWriter, labels
+    from spatialzoo.io.output import write_tables
     from spatialzoo.views.population import tables
 
-    place = unpack_place(result["context"].dataset)
-    assert place is not None
-    for name, table in tables(result, summary, called).items():
-        if name != "summary" or place.grid is None:
-            write_table(table, folder / f"{name}.tsv")
+    maps = MapWriter(result, folder, like)
+    write_tables(tables(result, summary, called), folder, with_summary=maps.grid is None)
     for term, label in labels(summary["term"].values).items():
-        fields = summary.drop_vars("tau_mean").sel(term=term)
-        write_statmaps(fields, called.sel(term=term), place, f"term-{label}_", folder, like)
-    write_statmaps(summary[["tau_mean"]], None, place, "", folder, like)
+        maps.statistics(f"term-{label}_", summary.drop_vars("tau_mean").sel(term=term), called.sel(term=term))
+    maps.statistics("", summary[["tau_mean"]])

@@ -1,21 +1,29 @@
 """What the ``signals`` command reads: a volume, a surface or a table, and its graph."""
 
+from __future__ import annotations
+
 from argparse import Namespace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import spatialzoo as sz
 from spatialzoo.commands import fitting, reading
 from spatialzoo.errors import InputError, count, examples
 
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+
+    from spatialzoo.core.volumes import Image
+    from spatialzoo.io.derivatives import Like
+
 
 class Statistics(NamedTuple):
-    values: Any
-    graph: Any
+    values: np.ndarray | pd.Series
+    graph: sz.Graph | None
     kind: str
     df: float | None
-    #: What the output copies its space from: an image, or a surface's hemisphere.
-    like: Any = None
-    residuals: Any = None
+    like: Like = None
+    residuals: np.ndarray | Image | None = None
 
 
 def read(arguments: Namespace, notes: list[str]) -> Statistics:
@@ -26,7 +34,7 @@ def read(arguments: Namespace, notes: list[str]) -> Statistics:
     return (_from_volume if conversion.is_image_file(arguments.input) else _from_table)(arguments, notes)
 
 
-def _require_mask(arguments: Namespace, kind: str, values: Any) -> None:
+def _require_mask(arguments: Namespace, kind: str, values: np.ndarray) -> None:
     if kind == "p" and arguments.mask is None and not values.all():
         raise InputError("In a map of p-values, zero may be background or very significant; pass --mask.")
 
@@ -88,20 +96,21 @@ def _from_table(arguments: Namespace, notes: list[str]) -> Statistics:
     )
     ids, blank = table.index, table[column].isna().to_numpy()
     if blank.any():
-        where = f"{column!r} is NaN at {count(int(blank.sum()), 'site')} ({examples(ids[blank])})"
+        where = f"{column!r} is NaN at {count(blank.sum(), 'site')} ({examples(ids[blank])})"
         if not arguments.drop_missing or blank.all():
-            raise InputError(f"{where}." + " Pass --drop-missing to leave them out." * (not blank.all()))
+            raise InputError(
+                f"{where}." if blank.all() else f"{where}. Pass --drop-missing to leave them out."
+            )
         notes.append(f"{where}; they are left out.")
         table = table[~blank]
     graph = _graph(arguments, table, ids, notes)
-    if arguments.graph and blank.any():
+    if graph is not None and arguments.graph and blank.any():
         graph = graph.join(ids).take((~blank).nonzero()[0])
-    return Statistics(
-        table[column], graph, kind_by_name(column, arguments.kind, arguments.df, notes), arguments.df
-    )
+    kind = kind_by_name(column, arguments.kind, arguments.df, notes)
+    return Statistics(table[column], graph, kind, arguments.df)
 
 
-def _graph(arguments: Namespace, table: Any, ids: Any, notes: list[str]) -> Any:
+def _graph(arguments: Namespace, table: pd.DataFrame, ids: pd.Index, notes: list[str]) -> sz.Graph | None:
     from spatialzoo.tabular.names import find_column
 
     if arguments.graph:

@@ -1,5 +1,5 @@
 """Neighbourhood graphs. This package imports nothing from the layers above it."""
 
-from spatialzoo.graph.core import Graph, as_graph
+from spatialzoo.graph.core import Graph, GraphLike, as_graph
 
-__all__ = ["Graph", "as_graph"]
+__all__ = ["Graph", "GraphLike", "as_graph"]

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from spatialzoo.core.ids import as_pandas, as_text, labels_of, match_ids, require_unique
+from spatialzoo.core.text import FilePath
+from spatialzoo.core.volumes import Image
 from spatialzoo.errors import InputError, count, examples
 from spatialzoo.graph import files, gene_sets, lattice, polygons
 from spatialzoo.graph.lattice import Grid
 from spatialzoo.graph.layouts import Line, Mesh, mesh_of
-from spatialzoo.graph.polygons import Shapes
+from spatialzoo.graph.polygons import CrsLike, PolygonSource, Shapes
 from spatialzoo.graph.weights import checked_weights
-from spatialzoo.ids import as_pandas, as_text, labels_of, match_ids, require_unique
-from spatialzoo.text import FilePath
+
+if TYPE_CHECKING:
+    import libpysal
 
 
 class Graph:
@@ -49,7 +54,12 @@ class Graph:
         What was dropped or assumed in making the graph.
     """
 
-    def __init__(self, weights: Any, ids: Iterable[Any] | None = None, *, symmetrize: bool = False) -> None:
+    #: The correlation of noise that ``spaced_graph`` allowed for along these links, if it made them.
+    allowed_correlation = 0.0
+
+    def __init__(
+        self, weights: WeightsLike, ids: Iterable[Hashable] | None = None, *, symmetrize: bool = False
+    ) -> None:
         notes: list[str] = []
         matrix, own_ids = _unwrap(weights, notes)
         labels = own_ids if ids is None else list(ids)
@@ -76,7 +86,7 @@ class Graph:
         cls,
         path: FilePath,
         *,
-        ids: Iterable[Any] | None = None,
+        ids: Iterable[Hashable] | None = None,
         symmetrize: bool = False,
         weighted: bool = False,
     ) -> Graph:
@@ -105,7 +115,7 @@ class Graph:
         return cls(matrix, labels, symmetrize=symmetrize)._noting(notes)
 
     @classmethod
-    def from_mask(cls, mask: Any, *, connectivity: int = 1) -> Graph:
+    def from_mask(cls, mask: ArrayLike | Image, *, connectivity: int = 1) -> Graph:
         """Make the lattice of an array's or image's non-zero cells.
 
         Parameters
@@ -127,7 +137,7 @@ class Graph:
         return graph
 
     @classmethod
-    def from_mesh(cls, coordinates: Any, faces: Any, *, mask: Any = None) -> Graph:
+    def from_mesh(cls, coordinates: ArrayLike, faces: ArrayLike, *, mask: ArrayLike | None = None) -> Graph:
         """Link the vertices of a triangulated surface along the triangles' sides.
 
         Parameters
@@ -153,12 +163,12 @@ class Graph:
     @classmethod
     def from_polygons(
         cls,
-        source: Any,
+        source: PolygonSource,
         id: str | None = None,
         *,
         rook: bool = False,
         layer: str | None = None,
-        crs: Any = None,
+        crs: CrsLike | None = None,
         snap: float | None = None,
     ) -> Graph:
         """Link polygons that touch.
@@ -194,23 +204,22 @@ class Graph:
         return graph
 
     def with_polygons(
-        self, source: Any, id: str | None = None, *, layer: str | None = None, crs: Any = None
+        self,
+        source: PolygonSource,
+        id: str | None = None,
+        *,
+        layer: str | None = None,
+        crs: CrsLike | None = None,
     ) -> Graph:
         """Add polygons for maps, joined by ID.
 
         Parameters
         ----------
-        source
-            A shapefile, GeoJSON, GeoPackage or GeoParquet file, a zip archive of one, or a ``GeoDataFrame``.
+        source, layer, crs
+            As in ``from_polygons``.
         id
             The name of the column that holds the graph's IDs. With ``None``, a frame's index serves, or a file's row
             numbers from 0.
-        layer
-            The name of a layer of a GeoPackage or zip archive. ``None`` takes the one that has polygons and the ID
-            column.
-        crs
-            The coordinate system that the polygons are in, such as ``"EPSG:27700"``. Nothing is reprojected. ``None``
-            takes the source's own.
 
         Returns
         -------
@@ -219,12 +228,8 @@ class Graph:
         """
         notes: list[str] = []
         shapes, ids = polygons.read_polygons(source, id, notes, layer, crs)
-        order = match_ids(
-            self.ids,
-            range(len(shapes.geometry)) if ids is None else ids,
-            ("the graph", "the polygons"),
-            notes,
-        )
+        labels = range(len(shapes.geometry)) if ids is None else ids
+        order = match_ids(self.ids, labels, ("the graph", "the polygons"), notes)
         graph = copy.copy(self)._noting(notes)
         graph.shapes = Shapes(shapes.geometry[order], shapes.crs)
         return graph
@@ -232,10 +237,10 @@ class Graph:
     @classmethod
     def from_positions(
         cls,
-        positions: Any,
+        positions: ArrayLike,
         *,
-        ids: Iterable[Any] | None = None,
-        groups: Any = None,
+        ids: Iterable[Hashable] | None = None,
+        groups: ArrayLike | None = None,
         weights: Sequence[float] = (1.0,),
         max_gap: float = np.inf,
     ) -> Graph:
@@ -283,7 +288,7 @@ class Graph:
 
     @classmethod
     def from_gene_sets(
-        cls, sets: FilePath | Mapping[str, Iterable[str]], genes: Iterable[Any] | None = None
+        cls, sets: FilePath | Mapping[str, Iterable[str]], genes: Iterable[Hashable] | None = None
     ) -> Graph:
         """Link genes by the number of sets that they share.
 
@@ -371,9 +376,8 @@ class Graph:
             The number of each site's component, from 0, of shape (sites,).
         """
         both = sparse.block_array([[self.links, self.sets], [self.sets.T, None]])
-        return np.unique(connected_components(both, directed=False)[1][: self.n_sites], return_inverse=True)[
-            1
-        ]
+        numbers = connected_components(both, directed=False)[1][: self.n_sites]
+        return np.unique(numbers, return_inverse=True)[1]
 
     def take(self, positions: np.ndarray) -> Graph:
         """Take the subgraph on some of the sites.
@@ -392,16 +396,14 @@ class Graph:
         graph.links = self.links[positions][:, positions]
         graph.links.sort_indices()
         graph.sets, graph.set_names = gene_sets.without_trivial_sets(self.sets[positions], self.set_names)
-        graph.mesh, graph.line = (
-            self.mesh and self.mesh.take(positions),
-            self.line and self.line.take(positions),
-        )
+        graph.mesh = self.mesh and self.mesh.take(positions)
+        graph.line = self.line and self.line.take(positions)
         graph.ids = self.ids[positions]
         graph.grid = None
         graph.shapes = self.shapes and Shapes(self.shapes.geometry[positions], self.shapes.crs)
         return graph
 
-    def join(self, ids: Iterable[Any]) -> Graph:
+    def join(self, ids: Iterable[Hashable]) -> Graph:
         """Put the sites in the order of some IDs.
 
         Parameters
@@ -422,13 +424,10 @@ class Graph:
             members = gene_sets.restricted(self.sets, self.ids, labels, notes)
             graph.sets, graph.set_names = gene_sets.without_trivial_sets(members, self.set_names)
             return graph._noting(notes)
-        return (
-            self.take(match_ids(labels, self.ids, ("the data", "the graph"), notes))
-            .relabel(labels)
-            ._noting(notes)
-        )
+        order = match_ids(labels, self.ids, ("the data", "the graph"), notes)
+        return self.take(order).relabel(labels)._noting(notes)
 
-    def relabel(self, ids: Iterable[Any]) -> Graph:
+    def relabel(self, ids: Iterable[Hashable]) -> Graph:
         """Give the sites other IDs.
 
         Parameters
@@ -463,8 +462,8 @@ class Graph:
         """
         if self.grid is not None and not self.labelled:
             cells = (tuple(cell) for cell in np.argwhere(self.grid.mask)[chosen].tolist())
-            return f"{count(int(chosen.sum()), 'voxel')} ({examples(cells)})"
-        return f"{count(int(chosen.sum()), 'site')} ({examples(self.ids[chosen])})"
+            return f"{count(chosen.sum(), 'voxel')} ({examples(cells)})"
+        return f"{count(chosen.sum(), 'site')} ({examples(self.ids[chosen])})"
 
     def _noting(self, notes: Iterable[str]) -> Graph:
         self.notes = (*self.notes, *notes)
@@ -478,19 +477,24 @@ class Graph:
         return f"<Graph: {count(self.n_sites, 'site')}, {ties}, {count(len(self.islands), 'island')}>"
 
 
-def as_graph(graph: Any) -> Graph:
+#: What the constructor takes.
+type WeightsLike = ArrayLike | sparse.sparray | sparse.spmatrix | libpysal.weights.W | libpysal.graph.Graph
+type GraphLike = Graph | WeightsLike
+
+
+def as_graph(graph: GraphLike) -> Graph:
     """Accept a ``Graph``, or anything that its constructor does."""
     return graph if isinstance(graph, Graph) else Graph(graph)
 
 
-def _names_in_another_order(own: list[Any] | None, given: list[Any] | None) -> bool:
+def _names_in_another_order(own: list[Hashable] | None, given: list[Hashable] | None) -> bool:
     """Weights numbered from 0, as libpysal leaves them, are renamed by position."""
     if own is None or given is None or own is given or own == list(range(len(own))):
         return False
     return len(own) == len(given) and set(as_text(own)) == set(as_text(given))
 
 
-def _unwrap(weights: Any, notes: list[str]) -> tuple[sparse.csr_array, list[Any] | None]:
+def _unwrap(weights: Any, notes: list[str]) -> tuple[sparse.csr_array, list[Hashable] | None]:
     ids, weights = None, as_pandas(weights)
     if hasattr(weights, "unique_ids"):  # libpysal.graph.Graph
         weights, ids = weights.sparse, list(weights.unique_ids)
@@ -502,9 +506,8 @@ def _unwrap(weights: Any, notes: list[str]) -> tuple[sparse.csr_array, list[Any]
     elif isinstance(weights, pd.DataFrame) and not isinstance(weights.columns, pd.RangeIndex):
         ids = list(weights.columns)
     try:
-        matrix = (
-            weights if sparse.issparse(weights) else np.ma.filled(np.ma.asarray(weights, dtype=float), np.nan)
-        )
+        if not sparse.issparse(matrix := weights):
+            matrix = np.ma.filled(np.ma.asarray(weights, dtype=float), np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"A graph must be a Graph, a square matrix or libpysal weights, not {type(weights).__name__}; "

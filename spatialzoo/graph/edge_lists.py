@@ -1,11 +1,10 @@
 """Neighbours as a table: a list of edges, or a matrix with IDs along both sides."""
 
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable
 
+from spatialzoo.core.ids import as_number, as_text
 from spatialzoo.errors import Doubt, InputError
-from spatialzoo.ids import as_number, as_text
 from spatialzoo.tabular.delimited import Row
 from spatialzoo.tabular.header import is_comment
 from spatialzoo.tabular.names import MISSING_TEXT, is_number, key
@@ -49,7 +48,7 @@ def labelled_matrix(rows: list[Row]) -> tuple[list[str], Weights] | None:
     }
 
 
-def edge_list(rows: list[Row], ids: Iterable[Any] | None, notes: list[str]) -> Weights:
+def edge_list(rows: list[Row], ids: Iterable[Hashable] | None, notes: list[str]) -> Weights:
     """Each edge, both ways. Two IDs, and a weight if there is one, may follow R's or pandas's row names."""
     rows = _rows_of_data(rows)
     header = None
@@ -111,9 +110,8 @@ def _by_names(header: list[str], rows: list[Row], notes: list[str]) -> tuple[lis
         )
     if ignored := [name or "the row names" for place, name in enumerate(header) if place not in chosen]:
         notes.append(f"Ignored in the edge list: {', '.join(ignored)}.")
-    return [header[place] for place in chosen], [
-        (line, [cells[place] for place in chosen]) for line, cells in rows
-    ]
+    kept = [(line, [cells[place] for place in chosen]) for line, cells in rows]
+    return [header[place] for place in chosen], kept
 
 
 def _id(cell: str) -> str:
@@ -137,16 +135,12 @@ def _shape(label: str) -> str:
     return re.sub(r"\d+", "9", re.sub(r"[a-z]+", "a", re.sub(r"[A-Z]+", "A", label)))
 
 
-def _is_header(rows: list[Row], ids: Iterable[Any] | None, notes: list[str]) -> bool:
+def _is_header(rows: list[Row], ids: Iterable[Hashable] | None, notes: list[str]) -> bool:
     """Whether the first row names no site that is known, and its words are unlike the IDs below."""
     (line, first), below = rows[0], {cell for _, cells in rows[1:] for cell in cells[:2]}
     weights = [cells[2] for _, cells in rows[1:] if len(cells) > 2]
-    if (
-        len(first) > 2
-        and first[2] not in MISSING_TEXT
-        and not is_number(first[2])
-        and all(map(is_number, weights))
-    ):
+    names_weights = len(first) > 2 and first[2] not in MISSING_TEXT and not is_number(first[2])
+    if names_weights and all(map(is_number, weights)):
         return True
     if first[:2] == ["0", "1"] and not any(map(is_number, below)) and below:  # pandas's own names
         return True
@@ -169,12 +163,11 @@ def _is_header(rows: list[Row], ids: Iterable[Any] | None, notes: list[str]) -> 
     return False
 
 
-def _refuse_missing_ends(weights: Weights, ids: Iterable[Any] | None) -> None:
+def _refuse_missing_ends(weights: Weights, ids: Iterable[Hashable] | None) -> None:
     """``NA`` is a site only among names like it, such as countries' codes."""
     labels = {label for pair in weights for label in pair}
     known = labels - MISSING_TEXT if ids is None else set(as_text(ids))
     for label in labels & MISSING_TEXT - known:
-        if ids is not None or not any(
-            len(other) == len(label) and other.isupper() and other.isalpha() for other in known
-        ):
+        codes = (other for other in known if other.isupper() and other.isalpha())
+        if ids is not None or len(label) not in map(len, codes):
             raise InputError(f"an end of an edge is missing ({label!r}). Leave islands out, and pass ids=.")

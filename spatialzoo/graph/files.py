@@ -4,22 +4,21 @@ They are parsed here, not by libpysal, so that IDs stay text and every error nam
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from spatialzoo.core.ids import as_number, as_text
+from spatialzoo.core.text import FilePath, read_text
 from spatialzoo.errors import InputError, count, examples
 from spatialzoo.graph import edge_lists
 from spatialzoo.graph.edge_lists import weight_of
 from spatialzoo.graph.polygon_files import is_polygon_file
-from spatialzoo.ids import as_number, as_text
 from spatialzoo.tabular import containers
 from spatialzoo.tabular.delimited import split
-from spatialzoo.text import FilePath, read_text
 
 type Line = tuple[int, list[str]]
 
@@ -35,7 +34,7 @@ class _Links:
 
 
 def read_neighbours(
-    path: FilePath, ids: Iterable[Any] | None, weighted: bool, notes: list[str]
+    path: FilePath, ids: Iterable[Hashable] | None, weighted: bool, notes: list[str]
 ) -> tuple[sparse.csr_array, list[str]]:
     """The weight matrix as written, which may be asymmetric, and its IDs."""
     if is_polygon_file(path):
@@ -72,16 +71,15 @@ def read_neighbours(
         raise InputError(f"{path}: {error}") from None
 
 
-def _assemble(links: _Links, extra: Iterable[Any] | None) -> tuple[sparse.csr_array, list[str]]:
+def _assemble(links: _Links, extra: Iterable[Hashable] | None) -> tuple[sparse.csr_array, list[str]]:
     labels = links.ids
     if not links.complete:
         labels = list(dict.fromkeys(label for pair in links.weights for label in pair))
         if all(re.fullmatch(r"[0-9]{1,18}", label) for label in labels):
             labels.sort(key=int)
         known = set(map(as_number, labels))
-        labels += [
-            label for label in as_text(() if extra is None else extra) if as_number(label) not in known
-        ]
+        given = as_text(() if extra is None else extra)
+        labels += [label for label in given if as_number(label) not in known]
     if links.declared not in (None, len(labels)):
         advice = "" if links.complete else " If the others are islands, pass every site's ID as ids=."
         raise InputError(
@@ -94,9 +92,8 @@ def _assemble(links: _Links, extra: Iterable[Any] | None) -> tuple[sparse.csr_ar
             f"{count(len(unknown), 'neighbour')} with no entry of their own: {examples(unknown)}."
         )
     rows, columns = ([position[pair[end]] for pair in links.weights] for end in (0, 1))
-    return sparse.csr_array(
-        (list(links.weights.values()), (rows, columns)), (len(labels),) * 2, float
-    ), labels
+    weights = list(links.weights.values())
+    return sparse.csr_array((weights, (rows, columns)), (len(labels),) * 2, float), labels
 
 
 def _integer(token: str, line: int, meaning: str) -> int:
@@ -185,7 +182,7 @@ def _winbugs(text: str, notes: list[str]) -> _Links:
     return _Links([str(i + 1) for i in range(len(sizes))], dict(zip(pairs, weights, strict=True)))
 
 
-def _tabled(rows: list[Line], ids: Iterable[Any] | None, notes: list[str]) -> _Links:
+def _tabled(rows: list[Line], ids: Iterable[Hashable] | None, notes: list[str]) -> _Links:
     if (matrix := edge_lists.labelled_matrix(rows)) is not None:
         return _Links(*matrix)
     return _Links(weights=edge_lists.edge_list(rows, ids, notes), complete=False)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spatialzoo.core.ids import as_text
+from spatialzoo.core.text import FilePath, read_text
 from spatialzoo.errors import InputError, count, examples
-from spatialzoo.ids import as_text
 from spatialzoo.tabular.names import MISSING_TEXT
-from spatialzoo.text import FilePath, read_text
 
 
 def read_gmt(path: FilePath, notes: list[str]) -> dict[str, list[str]]:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from spatialzoo import volumes
+from spatialzoo.core import volumes
 from spatialzoo.errors import Doubt, InputError, examples
 from spatialzoo.tabular.names import is_missing
 
@@ -24,14 +25,14 @@ class Grid:
     mask: np.ndarray
     affine: np.ndarray | None = None
 
-    def fill(self, values: Any, outside: float = np.nan) -> np.ndarray:
+    def fill(self, values: ArrayLike, outside: float = np.nan) -> np.ndarray:
         """Put one value for each site back on the grid."""
         full = np.full(self.mask.shape, outside, dtype=float)
         full[self.mask] = np.asarray(values)
         return full
 
 
-def grid_of(mask: Any, notes: list[str] | None = None) -> Grid:
+def grid_of(mask: ArrayLike | volumes.Image, notes: list[str] | None = None) -> Grid:
     """Binarise an array or a nibabel image. A masked array's masked cells are outside."""
     affine = volumes.affine_in_mm(mask) if hasattr(mask, "affine") else None
     try:
@@ -66,15 +67,16 @@ def lattice_links(mask: np.ndarray, connectivity: int, step: Any = 1) -> sparse.
     cells = np.argwhere(mask) + (step := np.minimum(step, mask.shape))
     number = np.full(mask.shape + 2 * step, -1, dtype=np.int32)
     number[tuple(cells.T)] = np.arange(len(cells))
-    offsets = [
-        o for o in itertools.product((-1, 0, 1), repeat=mask.ndim) if 0 < np.count_nonzero(o) <= connectivity
-    ]
+    around = itertools.product((-1, 0, 1), repeat=mask.ndim)
+    offsets = [offset for offset in around if 0 < np.count_nonzero(offset) <= connectivity]
     beside = np.column_stack([number[tuple((cells + step * offset).T)] for offset in offsets])
     rows, slots = np.nonzero(beside >= 0)
     return sparse.csr_array((np.ones(len(rows)), (rows, beside[rows, slots])), shape=(len(cells),) * 2)
 
 
-def chain_links(positions: Any, groups: Any, weights: Sequence[float], max_gap: float) -> sparse.csr_array:
+def chain_links(
+    positions: ArrayLike, groups: ArrayLike | None, weights: Sequence[float], max_gap: float
+) -> sparse.csr_array:
     """Weights between sites that are close in the order of ``positions``, within each group."""
     place = np.ma.filled(np.ma.asarray(positions, dtype=float), np.nan)
     if place.ndim != 1:
@@ -90,7 +92,6 @@ def chain_links(positions: Any, groups: Any, weights: Sequence[float], max_gap: 
     for lag, weight in enumerate(weights, start=1):
         before, after = order[:-lag], order[lag:]
         near = (group[before] == group[after]) & (place[after] - place[before] <= max_gap)
-        links += sparse.csr_array(
-            (np.full(near.sum(), float(weight)), (before[near], after[near])), links.shape
-        )
+        pairs = before[near], after[near]
+        links += sparse.csr_array((np.full(near.sum(), float(weight)), pairs), links.shape)
     return sparse.csr_array(links + links.T)

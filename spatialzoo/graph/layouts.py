@@ -1,9 +1,9 @@
 """Where sites lie, if on a surface or along a line."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from spatialzoo.errors import InputError
@@ -42,7 +42,7 @@ class Mesh:
     def take(self, sites: np.ndarray) -> "Mesh":
         return replace(self, vertices=self.vertices[sites])
 
-    def fill(self, values: Any, outside: float = np.nan) -> np.ndarray:
+    def fill(self, values: ArrayLike, outside: float = np.nan) -> np.ndarray:
         """Put one value for each site back on the whole surface."""
         full = np.full(len(self.coordinates), outside, dtype=float)
         full[self.vertices] = np.asarray(values)
@@ -55,7 +55,7 @@ class Mesh:
         return sparse.csr_array(((sides + sides.T) > 0)[self.vertices][:, self.vertices], dtype=float)
 
 
-def mesh_of(coordinates: Any, faces: Any, mask: Any) -> Mesh:
+def mesh_of(coordinates: ArrayLike, faces: ArrayLike, mask: ArrayLike | None) -> Mesh:
     coordinates, faces = np.asarray(coordinates, float), np.asarray(faces)
     if coordinates.shape[1:] != (3,) or faces.shape[1:] != (3,) or not np.isfinite(coordinates).all():
         raise InputError(

@@ -9,9 +9,8 @@ def piece_numbers(links: sparse.csr_array, side: np.ndarray) -> np.ndarray:
     """Linked sites on one ``side``, 1 or -1, share a number. Each site on side 0 has its own."""
     first, second = links.nonzero()
     kept = (side[first] == side[second]) & (side[first] != 0)
-    return connected_components(
-        sparse.csr_array((np.ones(kept.sum()), (first[kept], second[kept])), links.shape)
-    )[1]
+    alike = sparse.csr_array((np.ones(kept.sum()), (first[kept], second[kept])), links.shape)
+    return connected_components(alike)[1]
 
 
 def sides(called: np.ndarray, effect: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatialzoo import lazy
+from spatialzoo.core import lazy
+from spatialzoo.core.ids import as_number, as_text, require_unique
+from spatialzoo.core.text import FilePath, read_text
 from spatialzoo.errors import InputError, examples
-from spatialzoo.ids import as_number, as_text, require_unique
 from spatialzoo.tabular import names
 from spatialzoo.tabular.containers import members
-from spatialzoo.text import FilePath, read_text
 
 _JSON = (".geojson", ".json", ".topojson")
 _ENDINGS = (".shp", ".gpkg", ".fgb", ".kml", ".gml", *_JSON)
@@ -26,7 +27,7 @@ def is_polygon_file(path: FilePath) -> bool:
     return Path(path).suffix.lower() in (*_ENDINGS, ".zip", ".geoparquet") or Path(path).is_dir()
 
 
-def read_frame(path: FilePath, id: str | None, layer: str | None, notes: list[str]) -> Any:
+def read_frame(path: FilePath, id: str | None, layer: str | None, notes: list[str]) -> pd.DataFrame:
     import geopandas
 
     if not Path(path).exists():
@@ -37,11 +38,8 @@ def read_frame(path: FilePath, id: str | None, layer: str | None, notes: list[st
             return geopandas.read_parquet(path)
         source, name = _chosen_layer(path, id, layer, notes)
         frame = geopandas.read_file(source, layer=name, fid_as_index=True)
-        if (
-            id is not None
-            and not _columns_called(frame.columns, id)
-            and (own := _feature_ids(frame, source, name, id))
-        ):
+        lacks_ids = id is not None and not _columns_called(frame.columns, id)
+        if lacks_ids and (own := _feature_ids(frame, source, name, str(id))):
             frame[id] = own
     except InputError:
         raise
@@ -73,14 +71,14 @@ def _chosen_layer(path: FilePath, id: str | None, layer: str | None, notes: list
     if layer is not None:
         fitting = names.matching(layers, layer)
     else:
-        fitting = [
-            label for label, (_, _, kind) in layers.items() if "Polygon" in str(kind) or kind == "Unknown"
-        ]
+        kinds = {label: str(kind) for label, (_, _, kind) in layers.items()}
+        fitting = [label for label, kind in kinds.items() if "Polygon" in kind or kind == "Unknown"]
         if id is not None and len(fitting) > 1:
             fields = {label: pyogrio.read_info(*layers[label][:2])["fields"] for label in fitting}
             fitting = [label for label in fitting if _columns_called(fields[label], id)]
     if len(fitting) != 1:
-        wanted = f"the name {layer!r}" if layer else "polygons" + f" and a column {id!r}" * (id is not None)
+        wanted = "polygons" if id is None else f"polygons and a column {id!r}"
+        wanted = f"the name {layer!r}" if layer else wanted
         raise InputError(
             f"{path} has the layers {examples(layers, 12)}, of which {examples(fitting) or 'none'} have {wanted}. "
             "Choose one with --layer (layer=)."
@@ -92,16 +90,13 @@ def _chosen_layer(path: FilePath, id: str | None, layer: str | None, notes: list
     return layers[fitting[0]][:2]
 
 
-def _feature_ids(frame: Any, source: str, layer: str, id: str) -> list[Any] | None:
+def _feature_ids(frame: pd.DataFrame, source: str, layer: str, id: str) -> list[Any] | None:
     """IDs that the format keeps outside its columns. GDAL would number a GeoJSON's features if they had none."""
     import pyogrio
 
     if not source.lower().endswith(_JSON):
-        return (
-            list(frame.index)
-            if names.key(pyogrio.read_info(source, layer)["fid_column"]) == names.key(id)
-            else None
-        )
+        column = pyogrio.read_info(source, layer)["fid_column"]
+        return list(frame.index) if names.key(column) == names.key(id) else None
     if names.key(id) != "id":
         return None
     if source.startswith("/vsizip/"):
@@ -110,11 +105,11 @@ def _feature_ids(frame: Any, source: str, layer: str, id: str) -> list[Any] | No
     return found if len(found) == len(frame) and any(label is not None for label in found) else None
 
 
-def _columns_called(columns: Any, name: str) -> list[Any]:
+def _columns_called(columns: Iterable[str], name: str) -> list[str]:
     return names.matching(columns, name) or names.matching(columns, name[:_LONGEST_NAME])
 
 
-def ids_of(frame: Any, id: str | None, source: str) -> pd.Index | None:
+def ids_of(frame: pd.DataFrame, id: str | None, source: str) -> pd.Index | None:
     if id is None or id == frame.index.name:
         return None if isinstance(frame.index, pd.RangeIndex) and id is None else frame.index
     if len(found := _columns_called(frame.columns, id)) != 1:
@@ -132,7 +127,7 @@ def ids_of(frame: Any, id: str | None, source: str) -> pd.Index | None:
     return ids
 
 
-def crs_of(frame: Any, given: Any, source: str, notes: list[str]) -> str:
+def crs_of(frame: pd.DataFrame, given: object, source: str, notes: list[str]) -> str:
     """The system as WKT; empty if it is absent, undefined, or degrees that the coordinates cannot be."""
     import pyproj
 

@@ -1,7 +1,7 @@
 """Polygons: checking them, finding which touch, and the borders they share."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,16 @@ import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from spatialzoo.core.text import FilePath
 from spatialzoo.errors import Doubt, InputError, count, examples
 from spatialzoo.graph import polygon_files
+
+if TYPE_CHECKING:
+    import geopandas
+    import pyproj
+
+type PolygonSource = FilePath | geopandas.GeoDataFrame | geopandas.GeoSeries
+type CrsLike = str | int | pyproj.CRS
 
 #: As shares of the median area's width: a gap that only rounding can have left, and one that is suspect.
 _HAIRLINE, _SLIVER = 1e-6, 3e-3
@@ -48,13 +56,17 @@ class Shapes:
         return shared
 
 
-def _facing(first: np.ndarray, second: np.ndarray, reach: Any) -> np.ndarray:
+def _facing(first: np.ndarray, second: np.ndarray, reach: float | np.ndarray) -> np.ndarray:
     """The parts of the first outlines that lie within reach of the second polygons."""
     return shapely.intersection(shapely.boundary(first), shapely.buffer(second, reach))
 
 
 def read_polygons(
-    source: Any, id: str | None, notes: list[str], layer: str | None = None, crs: Any = None
+    source: PolygonSource,
+    id: str | None,
+    notes: list[str],
+    layer: str | None = None,
+    crs: CrsLike | None = None,
 ) -> tuple[Shapes, pd.Index | None]:
     import geopandas
 
@@ -67,14 +79,13 @@ def read_polygons(
     ids = polygon_files.ids_of(frame, id, name)
     labels = frame.index if ids is None else ids
     geometry = np.array(frame.geometry.values)
-    polygonal = np.isin(
-        shapely.get_type_id(geometry), (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
-    )
+    kinds = shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON
+    polygonal = np.isin(shapely.get_type_id(geometry), kinds)
     if (bad := ~polygonal | shapely.is_empty(geometry)).any():
-        raise InputError(f"{name}: no polygon for {count(int(bad.sum()), 'area')} ({examples(labels[bad])}).")
+        raise InputError(f"{name}: no polygon for {count(bad.sum(), 'area')} ({examples(labels[bad])}).")
     if (invalid := ~shapely.is_valid(geometry)).any():
         geometry[invalid] = shapely.make_valid(geometry[invalid], method="structure", keep_collapsed=False)
-        notes.append(f"Repaired {count(int(invalid.sum()), 'invalid polygon')}: {examples(labels[invalid])}.")
+        notes.append(f"Repaired {count(invalid.sum(), 'invalid polygon')}: {examples(labels[invalid])}.")
     return Shapes(geometry, polygon_files.crs_of(frame, crs, name, notes)), ids
 
 
@@ -98,10 +109,11 @@ def contiguity(shapes: Shapes, rook: bool, snap: float | None, notes: list[str])
         closed[closed] = shapely.length(_facing(first[closed], second[closed], reach)) > least
     if closed.any():
         notes.append(
-            f"Linked {count(int(closed.sum()), 'pair')} of areas across gaps of at most {reach:.2g}; see --snap."
+            f"Linked {count(closed.sum(), 'pair')} of areas across gaps of at most {reach:.2g}; see --snap."
         )
     linked |= closed
-    pieces = _pieces(pairs[:, linked], len(geometry))
+    upper = sparse.csr_array((np.ones(linked.sum()), tuple(pairs[:, linked])), (len(geometry),) * 2)
+    pieces = connected_components(upper, directed=False)[1]
     if (cut := pieces[pairs[0]] != pieces[pairs[1]]).any() and (widest := gaps[cut].max()) > 0:
         notes.append(
             Doubt(
@@ -111,13 +123,4 @@ def contiguity(shapes: Shapes, rook: bool, snap: float | None, notes: list[str])
         )
     elif (several := int(np.sum(np.bincount(pieces) > 1))) > 1:
         notes.append(f"Islands aside, the map is in {several} pieces that are not connected.")
-    upper = _matrix(pairs[:, linked], len(geometry))
     return sparse.csr_array(upper + upper.T)
-
-
-def _matrix(pairs: np.ndarray, size: int) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(pairs.shape[1]), tuple(pairs)), (size, size))
-
-
-def _pieces(pairs: np.ndarray, size: int) -> np.ndarray:
-    return connected_components(_matrix(pairs, size), directed=False)[1]

@@ -26,9 +26,8 @@ def pack(graph: Graph) -> xr.Dataset:
     if graph.set_names.size:
         packed["set_names"] = "set", graph.set_names
     if graph.line is not None:
-        packed = packed.assign(
-            position=("line_site", graph.line.position), group=("line_site", graph.line.group)
-        )
+        packed["position"] = "line_site", graph.line.position
+        packed["group"] = "line_site", graph.line.group
     if graph.mesh is not None:
         packed["mesh_coordinates"] = ("mesh_vertex", "corner"), graph.mesh.coordinates
         packed["mesh_faces"] = ("mesh_face", "corner"), graph.mesh.faces
@@ -40,10 +39,8 @@ def pack(graph: Graph) -> xr.Dataset:
 
 def unpack(packed: xr.Dataset) -> Graph:
     """The graph, without its IDs, which the result holds as coordinates."""
-    n_sites = int(packed.attrs["n_sites"])
-    upper = sparse.csr_array(
-        (packed["link_weight"].values, tuple(packed["link_sites"].values.T)), (n_sites,) * 2
-    )
+    n_sites, ends = int(packed.attrs["n_sites"]), tuple(packed["link_sites"].values.T)
+    upper = sparse.csr_array((packed["link_weight"].values, ends), (n_sites,) * 2)
     graph = Graph(upper + upper.T)
     sites, sets = packed["set_members"].values.T
     graph.set_names = packed["set_names"].values if "set_names" in packed else graph.set_names
@@ -76,11 +73,9 @@ def unpack_place(packed: xr.Dataset) -> Graph | None:
 
 def pack_grid(grid: Grid) -> xr.Dataset:
     packed = xr.Dataset({"mask": (("grid_i", "grid_j", "grid_k")[: grid.mask.ndim], grid.mask)})
-    return (
-        packed
-        if grid.affine is None
-        else packed.assign(affine=(("affine_row", "affine_column"), grid.affine))
-    )
+    if grid.affine is not None:
+        packed["affine"] = ("affine_row", "affine_column"), grid.affine
+    return packed
 
 
 def unpack_grid(packed: xr.Dataset) -> Grid | None:
@@ -97,8 +92,6 @@ def _pack_shapes(shapes: Shapes) -> xr.Dataset:
 
 
 def _unpack_shapes(packed: xr.Dataset) -> Shapes:
-    offsets = tuple(packed[name].values for name in _OFFSETS)
-    geometry = shapely.from_ragged_array(
-        shapely.GeometryType.MULTIPOLYGON, packed["vertices"].values, offsets
-    )
+    vertices, offsets = packed["vertices"].values, tuple(packed[name].values for name in _OFFSETS)
+    geometry = shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, vertices, offsets)
     return Shapes(geometry, packed.attrs["crs"])

@@ -16,12 +16,9 @@ def checked_weights(
     for bad, fault in ((~np.isfinite(entries.data), "NaN or infinite"), (entries.data < 0, "negative")):
         if bad.any():
             pairs = (f"{ids[i]}-{ids[j]}" for i, j in zip(entries.row[bad], entries.col[bad], strict=True))
-            raise InputError(f"The graph has {count(int(bad.sum()), fault + ' weight')}: {examples(pairs)}.")
-    loops = matrix.diagonal()
-    if loops.any():
-        notes.append(
-            f"Dropped {count(int(np.count_nonzero(loops)), 'self-link')}: {examples(ids[loops != 0])}."
-        )
+            raise InputError(f"The graph has {count(bad.sum(), fault + ' weight')}: {examples(pairs)}.")
+    if (loops := matrix.diagonal()).any():
+        notes.append(f"Dropped {count(np.sum(loops != 0), 'self-link')}: {examples(ids[loops != 0])}.")
         matrix = sparse.csr_array(matrix - sparse.diags_array(loops))
     matrix.eliminate_zeros()
     one_way = _asymmetric_pairs(matrix)

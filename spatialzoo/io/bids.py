@@ -5,11 +5,14 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from spatialzoo.core.ids import as_number
 from spatialzoo.errors import InputError, examples
-from spatialzoo.ids import as_number
 
 #: Files that agree in these were recorded at one time, whatever else their names say.
 _ACQUISITION = ("sub", "ses", "task", "acq", "ce", "dir", "run")
+#: Files that differ only in these are versions of one acquisition.
+_VERSION = ("part", "rec", "echo", "space", "res", "den", "desc", "cohort", "proc", "chunk")
+
 #: Their values are numbers, which may have leading zeros.
 _INDICES = ("run", "echo", "chunk")
 #: Of a complex image, these parts are not a BOLD signal.
@@ -96,18 +99,7 @@ def require_separate_runs(images: Iterable[Path], advice: str) -> None:
         keys = [key for key in entities(first) | own if entity(first, key) != own.get(key)]
         if not keys and first.name.partition(".")[0] == path.name.partition(".")[0]:
             raise InputError(f"The run {path.name} is there twice, so its data would count twice.")
-        if keys and set(keys) <= {
-            "part",
-            "rec",
-            "echo",
-            "space",
-            "res",
-            "den",
-            "desc",
-            "cohort",
-            "proc",
-            "chunk",
-        }:
+        if keys and set(keys) <= set(_VERSION):
             example = f"{keys[0]}-{entity(first, keys[0]) or own[keys[0]]}"
             raise InputError(
                 f"{first.name} and {path.name} differ only in {' and '.join(keys)}, so they are one acquisition and "

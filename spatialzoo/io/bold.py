@@ -7,13 +7,15 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
+from numpy.typing import ArrayLike
 
+from spatialzoo.core.text import FilePath
+from spatialzoo.core.volumes import Image
 from spatialzoo.errors import Doubt, InputError, LoggedNotes, count, examples
 from spatialzoo.graph import Graph
 from spatialzoo.io import bids, surfaces
-from spatialzoo.io.images import image_like, read_image, read_mask, same_grid
+from spatialzoo.io.images import first_volume, image_like, read_image, read_mask, same_grid
 from spatialzoo.io.timing import note_unsteady_scans, read_timing, timing_of
-from spatialzoo.text import FilePath
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +27,12 @@ class Bold:
     tr: float
     start_time: float
     #: One volume of the first run, whose header says which space maps are in. For a surface, its hemisphere.
-    template: Any
+    template: Image | str
 
 
 def read_bold(
     paths: FilePath | Sequence[FilePath],
-    mask: Any = None,
+    mask: FilePath | Image | ArrayLike | None = None,
     *,
     tr: float | None = None,
     start_time: float | None = None,
@@ -76,15 +78,23 @@ def read_bold(
     files = [Path(path) for path in paths] if isinstance(paths, list | tuple) else [Path(str(paths))]
     check_runs(files, notes)
     if len(people := {bids.entity(path, "sub") for path in files} - {None}) > 1:
-        notes.append(
-            Doubt(
-                f"Images of the subjects {examples(sorted(map(str, people)))} are taken for one subject's runs."
-            )
-        )
+        named = examples(sorted(map(str, people)))
+        notes.append(Doubt(f"Images of the subjects {named} are taken for one subject's runs."))
     if mesh is None:
-        runs, timings, template, inside = _volumes(
-            files, mask, (resample_mask, mask_threshold), (tr, start_time), notes
-        )
+        runs, timings, template, inside = [], [], None, np.empty(0, bool)
+        for path in files:
+            if surfaces.is_gifti(path):
+                raise InputError(f"{path} holds values on a surface. Give that surface with --mesh (mesh=).")
+            image = read_image(path, ndim=4)
+            if template is None and mask is None:
+                template, inside = first_volume(image), brain_mask(image, notes)
+            elif template is None:
+                template = first_volume(image)
+                inside = read_mask(mask, image, resample=resample_mask, notes=notes, threshold=mask_threshold)
+            elif not same_grid(image, template):
+                raise InputError(f"{path} is on another grid than {files[0]}; resample the runs to one.")
+            timings.append(read_timing(path, image, tr, start_time, notes))
+            runs.append(np.asarray(image.dataobj)[inside].T)
     elif resample_mask:
         raise InputError("A mask can be resampled to a volume, but not to a surface.")
     else:
@@ -104,33 +114,6 @@ def read_bold(
         note_unsteady_scans(path.name, run[:40, usable], notes)
     graph.notes = tuple(notes[earlier:])  # so that they reach the model's report
     return Bold(runs if usable.all() else [run[:, usable] for run in runs], graph, *timings[0], template)
-
-
-def _volumes(
-    files: list[Path],
-    mask: Any,
-    masking: tuple[bool, float | None],
-    timing: tuple[Any, Any],
-    notes: list[str],
-) -> tuple[list[np.ndarray], list[tuple[float, float]], Any, np.ndarray]:
-    """The runs, their timings, a template and the mask."""
-    runs, timings, template, inside = [], [], None, np.empty(0, bool)
-    for path in files:
-        if surfaces.is_gifti(path):
-            raise InputError(f"{path} holds values on a surface. Give that surface with --mesh (mesh=).")
-        image = read_image(path, ndim=4)
-        if template is None:
-            template = nib.Nifti1Image(np.array(image.dataobj[..., 0]), image.affine, image.header)
-            inside = (
-                brain_mask(image, notes)
-                if mask is None
-                else read_mask(mask, image, resample=masking[0], notes=notes, threshold=masking[1])
-            )
-        elif not same_grid(image, template):
-            raise InputError(f"{path} is on another grid than {files[0]}; resample the runs to one.")
-        timings.append(read_timing(path, image, *timing, notes))
-        runs.append(np.asarray(image.dataobj)[inside].T)
-    return runs, timings, template, inside
 
 
 def _on_surface(
@@ -153,25 +136,19 @@ def _on_surface(
 
 def check_runs(files: Sequence[Path], notes: list[str]) -> None:
     bids.require_separate_runs(files, "List only one of them, such as those with {}.")
-    if parts := [
-        path.name
-        for path in files
-        if bids.entity(path, "part") in bids.NOT_MAGNITUDE or bids.suffix(path) == "phase"
-    ]:
+    is_part = {path: bids.entity(path, "part") in bids.NOT_MAGNITUDE for path in files}
+    if parts := [path.name for path in files if is_part[path] or bids.suffix(path) == "phase"]:
+        said = f"{examples(parts)} holds a phase, real or imaginary part"
         if len(parts) < len(files):
-            raise InputError(
-                f"{examples(parts)} holds a phase, real or imaginary part, and is no run. List only magnitudes."
-            )
-        notes.append(
-            Doubt(f"{examples(parts)} holds a phase, real or imaginary part, not the usual magnitude.")
-        )
+            raise InputError(f"{said}, and is no run. List only magnitudes.")
+        notes.append(Doubt(f"{said}, not the usual magnitude."))
 
 
 def usable_voxels(run: np.ndarray) -> np.ndarray:
     return np.isfinite(run).all(axis=0) & (run.min(axis=0) < run.max(axis=0))
 
 
-def graph_of_usable(inside: np.ndarray, usable: np.ndarray, template: Any, notes: list[str]) -> Graph:
+def graph_of_usable(inside: np.ndarray, usable: np.ndarray, template: Image, notes: list[str]) -> Graph:
     return Graph.from_mask(image_like(_kept(inside, usable, notes), template))
 
 
@@ -179,30 +156,26 @@ def _kept(inside: np.ndarray, usable: np.ndarray, notes: list[str]) -> np.ndarra
     if not usable.any():
         raise InputError("Every voxel in the mask is NaN or constant in some image.")
     if not usable.all():
-        notes.append(f"Dropped {count(int((~usable).sum()), 'NaN or constant voxel')} from the mask.")
+        notes.append(f"Dropped {count((~usable).sum(), 'NaN or constant voxel')} from the mask.")
     kept = inside.astype(np.uint8)
     kept[inside] = usable
     return kept
 
 
-def brain_mask(image: Any, notes: list[str]) -> np.ndarray:
+def brain_mask(image: Image, notes: list[str]) -> np.ndarray:
     """nilearn's EPI mask, unless the image is masked already or has no dark background."""
     from nilearn.masking import compute_epi_mask
 
     values = np.asarray(image.dataobj)
-    varies = usable_voxels(values.reshape(-1, values.shape[3], order="F").T).reshape(
-        values.shape[:3], order="F"
-    )
+    scans = values.reshape(-1, values.shape[3], order="F").T
+    varies = usable_voxels(scans).reshape(values.shape[:3], order="F")
     mean = np.where(varies, np.nan_to_num(values.mean(axis=3)), 0.0)
     dark, bright = np.quantile(mean[varies], [0.1, 0.95]) if varies.any() else (0.0, 0.0)
     inside, how = varies, "every voxel that varies"
     if 0 <= dark < 0.25 * bright:
-        found = compute_epi_mask(
-            nib.Nifti1Image(mean, image.affine),
-            opening=2 if min(mean.shape) > 10 else False,
-            connected=min(mean.shape) > 10,
-        )
+        is_large, volume = min(mean.shape) > 10, nib.Nifti1Image(mean, image.affine)
+        found = compute_epi_mask(volume, opening=2 if is_large else False, connected=is_large)
         if found.get_fdata().any():
             inside, how = varies & (found.get_fdata() > 0), "nilearn's compute_epi_mask"
-    notes.append(f"No mask was given, so one of {count(int(inside.sum()), 'voxel')} was made from {how}.")
+    notes.append(f"No mask was given, so one of {count(inside.sum(), 'voxel')} was made from {how}.")
     return inside

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from spatialzoo.core.text import FilePath
 from spatialzoo.errors import Doubt, InputError, LoggedNotes, count
 from spatialzoo.tabular import names
-from spatialzoo.tabular.cells import Cells, SheetName, read_cells
-from spatialzoo.text import FilePath
+from spatialzoo.tabular.cells import Cells, SheetName, numbered, read_cells
 
 _MOTION = [f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"]
 _NON_STEADY = re.compile(r"non_?steady_?state", re.I)
@@ -35,16 +35,10 @@ def read_confounds(
     columns
         The names of the columns to take, which may be patterns such as ``trans_*``. With ``None``, an fMRIPrep file
         gives its six motion parameters, and any other file all its columns.
-    notes
-        A list to which whatever was dropped or assumed is appended. With ``None``, that is logged as warnings.
+    notes, sheet, decimal
+        As in ``read_table``.
     non_steady
         Whether to add fMRIPrep's flags of non-steady-state volumes. ``None`` adds them unless ``columns`` are chosen.
-    sheet
-        The name of a workbook's sheet or an archive's file, or a list of names of which it has one. ``None`` takes the
-        only one that fits.
-    decimal
-        The decimal mark, ``"point"`` or ``"comma"``. ``None`` infers it, and refuses numbers such as ``1,250`` that do
-        not show it.
 
     Returns
     -------
@@ -53,9 +47,7 @@ def read_confounds(
     """
     notes = LoggedNotes() if notes is None else notes
     columns = [columns] if isinstance(columns, str) else columns
-    cells = read_cells(
-        path, (), notes, sheet=sheet, decimal=decimal, bare=lambda n: [f"#{i}" for i in range(n)]
-    )
+    cells = read_cells(path, (), notes, sheet=sheet, decimal=decimal, bare=numbered)
     if cells.columns[0] == "#0":
         if columns:
             raise InputError(f"{path} has no header, so its columns cannot be chosen by name.")
@@ -80,20 +72,16 @@ def read_confounds(
                     "leave in the data. Pass non_steady=True to regress them out."
                 )
             )
-    return pd.DataFrame(
-        {name: cells.numbers(name, " See --confound-columns.") for name in chosen}
-    ).reset_index(drop=True)
+    table = {name: cells.numbers(name, " See --confound-columns.") for name in chosen}
+    return pd.DataFrame(table).reset_index(drop=True)
 
 
 def _called(cells: Cells, pattern: str) -> list[str]:
     if not set(pattern) & set("*?["):
         return [pattern]
     found = [name for name in cells.columns if fnmatch.fnmatchcase(name, pattern)]
-    return (
-        found
-        or [name for name in cells.columns if fnmatch.fnmatchcase(names.key(name), names.key(pattern))]
-        or [pattern]
-    )
+    loosely = [name for name in cells.columns if fnmatch.fnmatchcase(names.key(name), names.key(pattern))]
+    return found or loosely or [pattern]
 
 
 def with_dummy_scans(confounds: pd.DataFrame | None, n_scans: int, number: int | None) -> pd.DataFrame | None:

@@ -8,8 +8,9 @@ import nibabel as nib
 import numpy as np
 from nibabel.brikhead import AFNIHeader
 
+from spatialzoo.core.text import FilePath
+from spatialzoo.core.volumes import Image
 from spatialzoo.errors import InputError
-from spatialzoo.text import FilePath
 
 IMAGE_ENDING = re.compile(
     r"(\.(nii|img|hdr|mgh|mgz|mnc|gii|head|brik)(\.gz|\.bz2)?|\+(orig|acpc|tlrc)\.?)$", re.I
@@ -23,7 +24,7 @@ def is_image_file(path: FilePath) -> bool:
     return IMAGE_ENDING.search(Path(path).name) is not None
 
 
-def opened(path: FilePath) -> Any:
+def opened(path: FilePath) -> Image:
     """An AFNI data set may be named by its prefix, or by either of its files."""
     image: Any = nib.load(_AFNI_VIEW.sub(r"\1.HEAD", str(path)))
     if not hasattr(image, "affine") or (isinstance(image, nib.MGHImage) and _is_overlay(image.shape)):
@@ -37,12 +38,12 @@ def _is_overlay(shape: tuple[int, ...]) -> bool:
     return shape[0] > 600 and tuple(shape[1:3]) == (1, 1)
 
 
-def volume_names(image: Any) -> list[str]:
+def volume_names(image: Image) -> list[str]:
     """The labels of an AFNI data set's sub-bricks; none for other formats."""
     return list(getattr(image.header, "get_volume_labels", list)() or ())
 
 
-def as_nifti(values: np.ndarray, affine: np.ndarray, source: Any, volume: int) -> Any:
+def as_nifti(values: np.ndarray, affine: np.ndarray, source: Image, volume: int) -> nib.Nifti1Image:
     """``values`` are those of ``source``, or of that one of its volumes."""
     header = getattr(source, "header", None)
     if isinstance(header, nib.AnalyzeHeader):
@@ -51,9 +52,9 @@ def as_nifti(values: np.ndarray, affine: np.ndarray, source: Any, volume: int) -
     if isinstance(header, AFNIHeader):
         in_ms = np.atleast_1d(header.info.get("TAXIS_NUMS", ()))[2:3].tolist() == [_AFNI_MILLISECONDS]
         seconds = header.get_zooms()[3] / (1000 if in_ms else 1)
-        image.set_sform(
-            affine, {"ORIG": "scanner", "TLRC": "talairach", "MNI": "mni"}.get(_space(header), "aligned")
-        )
+        spaces = {"ORIG": "scanner", "TLRC": "talairach", "MNI": "mni"}
+        space = str(header.info.get("TEMPLATE_SPACE", ""))[:4].rstrip("_1")
+        image.set_sform(affine, spaces.get(space, "aligned"))
         if values.ndim == 3:
             image.header["intent_code"], image.header["intent_p1"] = _afni_statistic(header.info, volume)
     elif isinstance(source, nib.MGHImage):
@@ -61,10 +62,6 @@ def as_nifti(values: np.ndarray, affine: np.ndarray, source: Any, volume: int) -
     image.header.set_xyzt_units("mm", "sec")
     image.header["pixdim"][4] = seconds
     return image
-
-
-def _space(header: Any) -> str:
-    return str(header.info.get("TEMPLATE_SPACE", ""))[:4].rstrip("_1")
 
 
 def _afni_statistic(info: dict[str, Any], volume: int) -> tuple[int, float]:

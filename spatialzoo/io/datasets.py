@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from spatialzoo.errors import InputError, count, examples
 from spatialzoo.io import bids
@@ -14,7 +13,7 @@ from spatialzoo.io.bids import entity
 class RunFiles:
     bold: Path
     #: A table, or a tuple of FSL's files.
-    events: Any
+    events: Path | tuple[Path, ...]
     confounds: Path | None = None
     mask: Path | None = None
 
@@ -44,7 +43,7 @@ def find_runs(
         places = [root / level for root in roots for level in (relative, *relative.parents)]
         if (events := shared_events or bids.nearest(path, places, "*.tsv", ["events"])) is None:
             others = [file.name for place in places for file in place.glob("[!.]*_events.tsv")]
-            near = f"; {examples(others, 2)} has an entity that the image lacks" * bool(others)
+            near = f"; {examples(others, 2)} has an entity that the image lacks" if others else ""
             raise InputError(
                 f"Found no events file for {path.name}{near}. "
                 "Point --bids-root at the raw data set, or pass --events."
@@ -52,9 +51,7 @@ def find_runs(
         confounds = bids.nearest(path, [path.parent], "*.tsv", ["timeseries"], "confounds")
         confounds = confounds or bids.nearest(path, [path.parent], "*.tsv", ["regressors"], "confounds")
         masks = bids.applying(path, path.parent, "*.nii*", ["mask"], "brain")
-        masks = [
-            mask for mask in masks if all(entity(mask, key) == entity(path, key) for key in ("space", "res"))
-        ]
+        masks = [own for own in masks if all(entity(own, k) == entity(path, k) for k in ("space", "res"))]
         run = RunFiles(path, events, confounds, masks[-1] if masks else None)
         found.setdefault(f"sub-{entity(path, 'sub')}", []).append(run)
     return found
@@ -77,9 +74,8 @@ def _images(folder: Path, wanted: dict[str, str], notes: list[str]) -> list[Path
         raise InputError(f"{folder} holds no sub-*/func/*_bold.nii[.gz] files.")
     if "desc" not in wanted:
         images = [path for path in images if entity(path, "desc") == "preproc"] or images
-    if "part" not in wanted and (
-        aside := [path for path in images if entity(path, "part") in bids.NOT_MAGNITUDE]
-    ):
+    aside = [path for path in images if entity(path, "part") in bids.NOT_MAGNITUDE]
+    if aside and "part" not in wanted:
         if not (images := [path for path in images if path not in aside]):
             raise InputError(f"{folder} holds only phase, real or imaginary parts, and no magnitude image.")
         notes.append(

@@ -6,13 +6,17 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from spatialzoo.graph import Graph
+from spatialzoo.core.volumes import Image
+from spatialzoo.graph.storage import unpack_place
 from spatialzoo.io.output import write_map
 from spatialzoo.io.surfaces import write_surface_values
+
+#: What maps copy their space from: an image, or the name of a surface's hemisphere.
+type Like = Image | str | None
 
 #: Summary field -> its ``stat-`` label.
 _STATS = {
@@ -81,19 +85,25 @@ def prefix_of(paths: list[Path]) -> str:
     return "".join(f"{part}_" for part in parts[0] if all(part in others for others in parts))
 
 
-def write_statmaps(fields: Any, called: Any, place: Graph, start: str, folder: Path, like: Any) -> None:
-    """Write those of ``fields`` that have a label, and the calls if given. Names begin with ``start``."""
-    for name in fields:
-        if name in _STATS:
-            values = np.nan_to_num(fields[name].values)
-            write_sites(values, place, folder, f"{start}stat-{_STATS[name]}_statmap", like)
-    if called is not None:
-        write_sites(called.values, place, folder, f"{start}desc-called_mask", like)
+class MapWriter:
+    """Writes values at a result's sites: as NIfTI on a grid, as GIFTI on a mesh, and otherwise not at all."""
 
+    def __init__(self, result: xr.DataTree, folder: Path, like: Like) -> None:
+        place = unpack_place(result["context"].dataset)
+        assert place is not None
+        self.grid, self.mesh, self.folder, self.like = place.grid, place.mesh, folder, like
 
-def write_sites(values: np.ndarray, place: Graph, folder: Path, stem: str, like: Any) -> None:
-    """As NIfTI in the space of the image ``like``, or as GIFTI of the hemisphere that ``like`` names."""
-    if place.mesh is not None:
-        write_surface_values(place.mesh.fill(values, 0.0), stem, like, folder / f"{stem}.func.gii")
-    elif place.grid is not None:
-        write_map(values, place.grid, folder / f"{stem}.nii.gz", like)
+    def write(self, stem: str, values: np.ndarray) -> None:
+        if self.mesh is not None:
+            path = self.folder / f"{stem}.func.gii"
+            write_surface_values(self.mesh.fill(values, 0.0), stem, self.like or "", path)
+        elif self.grid is not None:
+            write_map(values, self.grid, self.folder / f"{stem}.nii.gz", self.like)
+
+    def statistics(self, start: str, fields: xr.Dataset, called: xr.DataArray | None = None) -> None:
+        """Write those of ``fields`` that have a label, and the calls if given. Names begin with ``start``."""
+        for name in fields:
+            if name in _STATS:
+                self.write(f"{start}stat-{_STATS[name]}_statmap", np.nan_to_num(fields[name].values))
+        if called is not None:
+            self.write(f"{start}desc-called_mask", called.values)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatialzoo.core.text import FilePath, read_text
 from spatialzoo.errors import Doubt, InputError, LoggedNotes, examples
 from spatialzoo.io import pairing
-from spatialzoo.models.activation import design
+from spatialzoo.models.fmri import design
 from spatialzoo.tabular import names
 from spatialzoo.tabular.cells import Cells, SheetName, read_cells
 from spatialzoo.tabular.containers import is_text_table
-from spatialzoo.text import FilePath, read_text
 
 _FSL = ["onset", "duration", "modulation"]
 
@@ -34,19 +34,13 @@ def read_events(
     path
         A BIDS table with ``onset`` and ``duration`` in seconds; or one or a list of FSL's three-column files, each
         named for its condition.
-    notes
-        A list to which whatever was dropped or assumed is appended. With ``None``, that is logged as warnings.
+    notes, sheet, decimal
+        As in ``read_table``.
     extra
         The names of further columns that a table must have, which are kept as text.
     condition_column
         The name of a table's column of conditions, or an empty string to use none. ``None`` takes ``trial_type``, or
         else a column with a name such as ``condition``.
-    sheet
-        The name of a workbook's sheet or an archive's file, or a list of names of which it has one. ``None`` takes the
-        only one that fits.
-    decimal
-        The decimal mark, ``"point"`` or ``"comma"``. ``None`` infers it, and refuses numbers such as ``1,250`` that do
-        not show it.
 
     Returns
     -------
@@ -59,7 +53,7 @@ def read_events(
     if len(paths) != 1 or is_fsl(paths[0]):
         return _fsl_events(paths, notes, decimal)
     cells = read_cells(paths[0], ["onset", "duration"], notes, sheet=sheet, decimal=decimal)
-    numeric = ["onset", "duration", *["modulation"] * bool(cells.first_of(["modulation"]))]
+    numeric = _FSL if cells.first_of(["modulation"]) else ["onset", "duration"]
     table = pd.DataFrame({name: cells.numbers(name) for name in numeric})
     if (kinds := _conditions(cells, condition_column, extra, notes)) is not None:
         table["trial_type"] = cells.text[kinds]
@@ -140,11 +134,8 @@ def events_of_runs(
         pairing.require_own(images, files[0], "--events", by, notes)
         return [files[0]] * len(images)
     conditions = [*map(pairing.without_identity, files)]
-    if (
-        len(set(conditions)) == 1
-        or not all(map(is_fsl, files))
-        or (by == "order" and len(files) == len(images))
-    ):
+    is_in_order = by == "order" and len(files) == len(images)
+    if len(set(conditions)) == 1 or not all(map(is_fsl, files)) or is_in_order:
         return pairing.paired(images, files, "--events", by, notes)
     found = [tuple(path for path in files if not pairing.conflicts(image, path, True)) for image in images]
     if len(files) == len(images) and len(set(found)) == 1 and by is None:

@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from spatialzoo.core.ids import as_text, require_unique
+from spatialzoo.core.text import FilePath
 from spatialzoo.errors import InputError, LoggedNotes, count, examples
-from spatialzoo.ids import as_text, require_unique
 from spatialzoo.io import plink, subject_tables
-from spatialzoo.io.selection import Selection
+from spatialzoo.io.selection import OneOrMore, Selection
 from spatialzoo.io.vcf import read_vcf
 from spatialzoo.models.region.genotypes import without_sentinels
 from spatialzoo.tabular.cells import SheetName
 from spatialzoo.tabular.names import key
-from spatialzoo.text import FilePath
 
 #: Formats that are not read, and what converts them.
 _OTHERS = {
@@ -44,8 +44,8 @@ def read_genotypes(
     keep_filtered: bool = False,
     sheet: SheetName = None,
     decimal: str | None = None,
-    ranges: Any = None,
-    snps: Any = None,
+    ranges: OneOrMore | None = None,
+    snps: OneOrMore | None = None,
 ) -> Genotypes:
     """Read genotypes from PLINK's files, a VCF or a table.
 
@@ -57,16 +57,10 @@ def read_genotypes(
     id
         The name of a table's column of subject IDs. With ``None``, or if the table lacks it, that is ``IID``, or else
         the first column that can hold IDs.
-    notes
-        A list to which whatever was dropped or assumed is appended. With ``None``, that is logged as warnings.
+    notes, sheet, decimal
+        As in ``read_table``.
     keep_filtered
         Whether to keep the variants of a VCF or ``.pgen`` that failed a filter.
-    sheet
-        The name of a workbook's sheet or an archive's file, or a list of names of which it has one. ``None`` takes the
-        only one that fits.
-    decimal
-        The decimal mark, ``"point"`` or ``"comma"``. ``None`` infers it, and refuses numbers such as ``1,250`` that do
-        not show it.
     ranges
         Read only the variants in this range, or in one of a list of them: a chromosome such as ``"20"``, or a span such
         as ``"20:1000000-2000000"`` or ``"20:1-2Mb"``. Positions are in base pairs unless they say ``kb`` or ``Mb``, and
@@ -84,13 +78,10 @@ def read_genotypes(
     """
     selection = Selection(ranges, snps)
     notes, path = LoggedNotes() if notes is None else notes, Path(path)
-    if (binary := plink.binary_file(path)) is not None:
-        is_bed = binary.suffix == ".bed"
-        found = (
-            plink.read_bed(binary, selection, notes)
-            if is_bed
-            else plink.read_pgen(binary, selection, keep_filtered, notes)
-        )
+    if (binary := plink.binary_file(path)) is not None and binary.suffix == ".bed":
+        found = plink.read_bed(binary, selection, notes)
+    elif binary is not None:
+        found = plink.read_pgen(binary, selection, keep_filtered, notes)
     elif path.name.lower().endswith((".vcf", ".vcf.gz", ".vcf.bgz")):
         found = read_vcf(path, selection, keep_filtered, notes)
     elif path.suffix.lower() in _OTHERS:
@@ -103,16 +94,14 @@ def read_genotypes(
     require_unique(subjects, f"the subjects of {path}")
     names = variants.pop("name")
     unnamed = (names == ".") | names.duplicated(keep=False)
-    names = names.mask(
-        unnamed, variants["chromosome"] + ":" + variants["position"].astype(str) + ":" + variants["allele"]
-    )
+    places = variants["chromosome"] + ":" + variants["position"].astype(str) + ":" + variants["allele"]
+    names = names.mask(unnamed, places)
     repeat = names.groupby(names).cumcount()
-    variants.index = pd.Index(
-        names.mask(repeat > 0, names + "#" + (repeat + 1).astype(str)), name="snp", dtype=object
-    )
+    names = names.mask(repeat > 0, names + "#" + (repeat + 1).astype(str))
+    variants.index = pd.Index(names, name="snp", dtype=object)
     if unnamed.any():
         notes.append(
-            f"{count(int(unnamed.sum()), 'variant')} with no name of their own are named by place and allele."
+            f"{count(unnamed.sum(), 'variant')} with no name of their own are named by place and allele."
         )
     return Genotypes(pd.DataFrame(calls, subjects, variants.index), variants)
 
@@ -128,11 +117,8 @@ def _table(path: Path, id: str | None, selection: Selection, notes: list[str], *
     if selection.spans is not None:
         raise InputError(f"{path} is a table, which gives no positions; choose its SNPs by name.")
     # PLINK adds the counted allele to a name.
-    snps = [
-        name
-        for name in snps
-        if selection.takes(f"{name};{name.rpartition('_')[0]}" if is_plink else name, "", 0)
-    ]
+    spellings = {name: f"{name};{name.rpartition('_')[0]}" if is_plink else name for name in snps}
+    snps = [name for name in snps if selection.takes(spellings[name], "", 0)]
     selection.conclude(path, notes)
     calls = cells.table_of_numbers(snps)
     calls = pd.DataFrame(without_sentinels(calls.to_numpy(), notes), cells.ids(id), calls.columns)

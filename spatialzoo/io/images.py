@@ -2,6 +2,8 @@
 
 import os
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import nibabel as nib
@@ -11,19 +13,35 @@ from nibabel.freesurfer.mghformat import MGHError
 from nibabel.processing import resample_from_to
 from nibabel.spatialimages import HeaderDataError, ImageDataError
 
-from spatialzoo import volumes
+from spatialzoo.core import volumes
+from spatialzoo.core.limits import require_memory
+from spatialzoo.core.text import FilePath
+from spatialzoo.core.volumes import Image
 from spatialzoo.errors import InputError, LoggedNotes, examples
 from spatialzoo.graph.lattice import grid_of
 from spatialzoo.io import conversion
-from spatialzoo.limits import require_memory
-from spatialzoo.text import FilePath
 
 #: Over ten times a 2 mm whole-brain run of 1,200 scans.
 _MOST_VALUES = 2**34
-_DAMAGE = (OSError, EOFError, ValueError, LookupError, TypeError, OverflowError, zlib.error)
+#: What nibabel raises for a damaged file of any format.
+_DAMAGE = (OSError, EOFError, ValueError, LookupError, TypeError, OverflowError, zlib.error, ImageFileError)
 
 
-def read_image(source: FilePath | Any, ndim: int | None = 3, *, volume: int | str | None = None) -> Any:
+@contextmanager
+def reading(name: FilePath, *damage: type[Exception]) -> Iterator[None]:
+    """Turn what a damaged file raises, and any further ``damage``, into an error that names it."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (*_DAMAGE, MGHError, *damage) as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(f"Cannot read {name}; is it missing or truncated? {reason}") from error
+
+
+def read_image(
+    source: FilePath | Image, ndim: int | None = 3, *, volume: int | str | None = None
+) -> nib.Nifti1Image:
     """Load a volume, or take a loaded one, as a NIfTI image in memory.
 
     Parameters
@@ -48,15 +66,14 @@ def read_image(source: FilePath | Any, ndim: int | None = 3, *, volume: int | st
         raise InputError(
             f"{name} is a folder. Name the images in it, as in {os.path.join(name, '*.nii.gz')}."
         )
-    try:
+    with reading(name, HeaderDataError, ImageDataError):
         image: Any = source if loaded else conversion.opened(source)
         shape, number = _shape(image, ndim, volume, name)
         if not isinstance(image.dataobj, np.ndarray):
             scaled = (getattr(image.dataobj, "slope", 1), getattr(image.dataobj, "inter", 0)) != (1, 0)
             size = np.prod(image.shape, dtype=float) * (image.get_data_dtype().itemsize + 8 * scaled)
-            require_memory(
-                size, f"{name}, of shape {shape},", "If that shape is right, crop or downsample it."
-            )
+            advice = "If that shape is right, crop or downsample it."
+            require_memory(size, f"{name}, of shape {shape},", advice)
         values, affine = volumes.values_of(image), volumes.own_affine(image)
         if values.dtype.kind not in "biuf" or not values.size:
             raise InputError(
@@ -66,15 +83,11 @@ def read_image(source: FilePath | Any, ndim: int | None = 3, *, volume: int | st
             raise InputError(f"{name} has an affine that places no grid; its header is damaged.")
         values = values if volume is None else values.reshape(*shape[:3], -1)[..., number]
         return conversion.as_nifti(values.reshape(shape), affine, image, number)
-    except InputError:
-        raise
-    except (*_DAMAGE, ImageFileError, HeaderDataError, ImageDataError, MGHError) as error:
-        raise InputError(
-            f"Cannot read {name}; is it missing or truncated? {str(error).partition('\n')[0]}"
-        ) from error
 
 
-def _shape(image: Any, ndim: int | None, volume: int | str | None, name: str) -> tuple[tuple[int, ...], int]:
+def _shape(
+    image: Image, ndim: int | None, volume: int | str | None, name: str
+) -> tuple[tuple[int, ...], int]:
     """The shape to return, and the number of the volume. AFNI puts its volumes on a NIfTI file's fifth axis."""
     given, labels = tuple(int(n) for n in image.shape), conversion.volume_names(image)
     if not 0 < np.prod(given, dtype=float) <= _MOST_VALUES:
@@ -88,23 +101,27 @@ def _shape(image: Any, ndim: int | None, volume: int | str | None, name: str) ->
     ndim = ndim or (4 if more else 3)
     if len(more) != ndim - 3:
         advice = ""
-        if more:
+        if more and ndim == 3:
             held = examples(labels, 20) if labels else f"0 to {more[0] - 1}"
             advice = (
                 f" For a statistic map, --volume takes one of {held}. A run of scans is for 'activation'."
             )
-        raise InputError(f"{name} has shape {given}, but a {ndim}-D image is needed.{advice * (ndim == 3)}")
+        raise InputError(f"{name} has shape {given}, but a {ndim}-D image is needed.{advice}")
     return (*(*given, 1, 1)[:3], *more), number
 
 
-def image_like(values: np.ndarray, like: Any) -> Any:
+def image_like(values: np.ndarray, like: Image) -> nib.Nifti1Image:
     """Other values on the grid of ``like``, in its units of space."""
     image = nib.Nifti1Image(values, like.affine)
     image.header.set_xyzt_units(volumes.units_of(like)[0])
     return image
 
 
-def same_grid(first: Any, second: Any) -> bool:
+def first_volume(run: Image) -> nib.Nifti1Image:
+    return nib.Nifti1Image(np.array(run.dataobj[..., 0]), run.affine, run.header)
+
+
+def same_grid(first: Image, second: Image) -> bool:
     """Whether two images place the same voxels at the same points. Tools often drop the units from a header."""
     unstated = "unknown" in (volumes.units_of(first)[0], volumes.units_of(second)[0])
     return first.shape[:3] == second.shape[:3] and (
@@ -114,8 +131,8 @@ def same_grid(first: Any, second: Any) -> bool:
 
 
 def read_mask(
-    source: FilePath | Any,
-    like: Any,
+    source: FilePath | Image,
+    like: Image,
     *,
     resample: bool = False,
     notes: list[str] | None = None,
@@ -147,7 +164,7 @@ def read_mask(
     return grid_of(_on_grid(inside.astype(np.uint8), mask, like, "mask", resample, notes)).mask
 
 
-def read_atlas(source: FilePath | Any, like: Any, resample: bool, notes: list[str]) -> np.ndarray:
+def read_atlas(source: FilePath | Image, like: Image, resample: bool, notes: list[str]) -> np.ndarray:
     """Whole-number labels on the grid of the image ``like``, with 0 for no region."""
     atlas = read_image(source)
     values = np.nan_to_num(np.asarray(atlas.dataobj, dtype=float))
@@ -159,7 +176,7 @@ def read_atlas(source: FilePath | Any, like: Any, resample: bool, notes: list[st
 
 
 def _on_grid(
-    labels: np.ndarray, image: Any, like: Any, name: str, resample: bool, notes: list[str]
+    labels: np.ndarray, image: Image, like: Image, name: str, resample: bool, notes: list[str]
 ) -> np.ndarray:
     if same_grid(image, like):
         return labels
@@ -170,6 +187,5 @@ def _on_grid(
             f"differing by up to {np.abs(own - target).max():.3g}. Pass --resample-mask to resample it."
         )
     notes.append(f"The {name} was resampled to the data's grid by nearest neighbour.")
-    return np.asarray(
-        resample_from_to(nib.Nifti1Image(labels, own), (like.shape[:3], target), order=0).dataobj
-    )
+    resampled = resample_from_to(nib.Nifti1Image(labels, own), (like.shape[:3], target), order=0)
+    return np.asarray(resampled.dataobj)

@@ -2,16 +2,16 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
 from nibabel.spatialimages import HeaderDataError
+from numpy.typing import ArrayLike
 
-from spatialzoo.atomic import replacing
+from spatialzoo.core.atomic import replacing
+from spatialzoo.core.volumes import Image, units_of
 from spatialzoo.graph.lattice import Grid
-from spatialzoo.volumes import units_of
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
@@ -20,17 +20,24 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
     for name in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[name]):
             safe[name] = safe[name].map(_inert)
-        elif (
-            safe[name].dtype.kind == "f"
-            and ((whole := safe[name].dropna()) % 1 == 0).all()
-            and (whole.abs() < 2**53).all()
-        ):
-            safe[name] = safe[name].astype("Int64")  # positions and counts keep every digit
+        elif safe[name].dtype.kind == "f":
+            known = safe[name].dropna()
+            if ((known % 1 == 0) & (known.abs() < 2**53)).all():
+                safe[name] = safe[name].astype("Int64")  # positions and counts keep every digit
     with replacing(path) as scratch:
         safe.to_csv(scratch, sep="\t", index=False, float_format="%.6g", na_rep="n/a")
 
 
-def write_map(values: Any, grid: Grid, path: Path, like: Any = None) -> None:
+def write_tables(
+    tables: dict[str, pd.DataFrame], folder: Path, prefix: str = "", *, with_summary: bool = True
+) -> None:
+    """Each under its name. The summary can be left out where maps hold it."""
+    for name, table in tables.items():
+        if with_summary or name != "summary":
+            write_table(table, folder / f"{prefix}{name}.tsv")
+
+
+def write_map(values: ArrayLike, grid: Grid, path: Path, like: Image | None = None) -> None:
     """Write one value for each site as a NIfTI image, zero outside the mask, in the space of ``like``."""
     kind = {"b": np.uint8, "i": np.int32}.get(np.asarray(values).dtype.kind, np.float32)
     affine = like.affine if like is not None else np.eye(4) if grid.affine is None else grid.affine
@@ -53,5 +60,5 @@ def write_lines(table: pd.DataFrame, geometry: np.ndarray, crs: str, path: Path)
         scratch.write_text(frame.to_json(drop_id=True, to_wgs84=bool(crs)), encoding="utf-8")
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

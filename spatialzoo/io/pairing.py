@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from spatialzoo.core.ids import as_number, as_subject
 from spatialzoo.errors import Doubt, InputError, examples
-from spatialzoo.ids import as_number, as_subject
 from spatialzoo.io import bids
 from spatialzoo.io.conversion import IMAGE_ENDING
 
@@ -24,7 +24,7 @@ def stem_of(path: Path) -> str:
 def identity(path: Path, folders: bool = False) -> dict[str, str]:
     """The subject, session, task and run that a file's name gives, or else its nearest folders' names."""
     found: dict[str, str] = {}
-    for name in [*Path(os.path.abspath(path)).parts[-4:-1] * folders, path.name]:
+    for name in [*(Path(os.path.abspath(path)).parts[-4:-1] if folders else ()), path.name]:
         found |= {key.lower(): value for key, value in _LOOSE.findall(name)} | bids.entities(Path(name))
     return {key: as_number(found[key]) for key in _KEYS if key in found}
 
@@ -100,7 +100,7 @@ def subjects_of(
     rows = [None] * len(images) if by == "order" else _rows_named(pieces, ids)
     if any(row is not None for row in rows):
         unnamed = [
-            path.name for path, row in zip(images, rows, strict=True) if row is None or rows.count(row) > 1
+            own.name for own, row in zip(images, rows, strict=True) if row is None or rows.count(row) > 1
         ]
         raise InputError(
             f"Some images' names are in {source}, but not one to one: {examples(unnamed)}. Mend the names. {_SETTLE}."
@@ -109,11 +109,9 @@ def subjects_of(
         raise InputError(
             f"{source} lists {len(ids)} subjects under its header, but there are {len(images)} images."
         )
-    order = (
-        range(len(ids))
-        if by == "order"
-        else _by_varying_parts([*map(_label, images)], ids, "--subjects", by, notes)
-    )
+    order = list(range(len(ids)))
+    if by != "order":
+        order = _by_varying_parts([*map(_label, images)], ids, "--subjects", by, notes)
     notes.append(
         f"The images take their IDs from {source.name}: {images[0].name} is {ids[order[0]]}, and so on."
     )
@@ -121,9 +119,8 @@ def subjects_of(
 
 
 def _plural(keys: list[str]) -> str:
-    return {"sub": "subjects", "ses": "sessions", "acq": "acquisitions", "dir": "directions"}.get(
-        keys[0], f"{keys[0]}s"
-    )
+    words = {"sub": "subjects", "ses": "sessions", "acq": "acquisitions", "dir": "directions"}
+    return words.get(keys[0], f"{keys[0]}s")
 
 
 def _label(path: Path) -> str:
@@ -136,10 +133,9 @@ def _pieces(path: Path) -> set[str]:
     for part in _label(path).split("/"):
         words = re.split(r"([^\w+]|_)", part)
         found |= {"".join(words[i : j + 1]) for i in range(0, len(words), 2) for j in range(i, len(words), 2)}
-    subject = identity(path, True).get("sub")
-    return (
-        found if subject is None else {piece for piece in found if not piece.isdecimal()} | {f"sub-{subject}"}
-    )
+    if (subject := identity(path, True).get("sub")) is None:
+        return found
+    return {piece for piece in found if not piece.isdecimal()} | {f"sub-{subject}"}
 
 
 def _rows_named(pieces: list[set[str]], column: Sequence[str]) -> list[int | None]:

@@ -5,24 +5,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spatialzoo import lazy
+from spatialzoo.core import lazy
+from spatialzoo.core.ids import as_text
+from spatialzoo.core.text import read_text
 from spatialzoo.errors import InputError, count
-from spatialzoo.ids import as_text
 from spatialzoo.io import variants
 from spatialzoo.io.selection import Selection
 from spatialzoo.io.variants import Calls
-from spatialzoo.text import read_text
 
 FAM = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _BIM = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
-_BINARY_OF = {
-    ".bed": ".bed",
-    ".bim": ".bed",
-    ".fam": ".bed",
-    ".pgen": ".pgen",
-    ".pvar": ".pgen",
-    ".psam": ".pgen",
-}
+_BINARY_OF = dict.fromkeys((".bed", ".bim", ".fam"), ".bed")
+_BINARY_OF |= dict.fromkeys((".pgen", ".pvar", ".psam"), ".pgen")
 
 
 def binary_file(path: Path) -> Path | None:
@@ -36,10 +30,8 @@ def binary_file(path: Path) -> Path | None:
 def read_bed(path: Path, selection: Selection, notes: list[str]) -> Calls:
     from bed_reader import open_bed
 
-    subjects, listed = (
-        _subjects(path.with_suffix(".fam"), notes),
-        _listing(path.with_suffix(".bim"), _BIM, notes),
-    )
+    subjects = _subjects(path.with_suffix(".fam"), notes)
+    listed = _listing(path.with_suffix(".bim"), _BIM, notes)
     described = listed[["ID", "CHROM", "POS", "ALT"]].set_axis(variants.DESCRIBED, axis=1)
     try:
         chosen = np.flatnonzero([selection.takes(*row[:3]) for row in described.to_numpy()])
@@ -67,22 +59,19 @@ def read_pgen(path: Path, selection: Selection, keep_filtered: bool, notes: list
                 f"Any FILTER column of {source.name} is not applied; filter with plink2 --var-filter."
             )
         pvar = pgenlib.PvarReader(bytes(source))
-        chosen = [
-            site
-            for site in range(pvar.get_variant_ct())
-            if selection.takes(
-                pvar.get_variant_id(site).decode(),
-                pvar.get_variant_chrom(site).decode(),
-                pvar.get_variant_pos(site),
-            )
-        ]
+
+        def placed(site: int) -> tuple[str, str, int]:
+            name, chromosome = pvar.get_variant_id(site).decode(), pvar.get_variant_chrom(site).decode()
+            return name, chromosome, pvar.get_variant_pos(site)
+
+        chosen = [site for site in range(pvar.get_variant_ct()) if selection.takes(*placed(site))]
         selection.conclude(path, notes)
         variants.require_size(len(subjects), len(chosen), path)
         has_failed = listed["FILTER"].map(variants.has_failed).to_numpy() if "FILTER" in listed else None
         rows, described, failed = [], [], []
         with pgenlib.PgenReader(bytes(path), raw_sample_ct=len(subjects), pvar=pvar) as reader:
             for site in chosen:
-                name, alleles = pvar.get_variant_id(site).decode(), pvar.get_allele_ct(site)
+                (name, *place), alleles = placed(site), pvar.get_allele_ct(site)
                 if has_failed is not None and has_failed[site]:
                     failed.append(name)
                     if not keep_filtered:
@@ -90,7 +79,6 @@ def read_pgen(path: Path, selection: Selection, keep_filtered: bool, notes: list
                 for allele in range(1, alleles):
                     rows.append(np.empty(len(subjects), np.float32 if alleles == 2 else np.int8))
                     (reader.read_dosages if alleles == 2 else reader.read)(site, rows[-1], allele)
-                    place = pvar.get_variant_chrom(site).decode(), pvar.get_variant_pos(site)
                     described.append((name, *place, pvar.get_allele_code(site, allele).decode()))
     except InputError:
         raise
@@ -98,15 +86,10 @@ def read_pgen(path: Path, selection: Selection, keep_filtered: bool, notes: list
         raise InputError(
             f"Cannot read {path} with its .pvar and .psam files: {str(error).strip()}"
         ) from error
-    if not rows:
-        raise InputError(
-            f"{path} holds no variants{' that passed FILTER; see --keep-filtered' * bool(failed)}."
-        )
-    variants.note_failed(failed, keep_filtered, notes)
+    variants.conclude(path, len(rows), failed, keep_filtered, notes)
     values = np.array(rows, np.float32).T
-    return Calls(
-        subjects, np.where(values < 0, np.nan, values), pd.DataFrame(described, columns=variants.DESCRIBED)
-    )
+    values = np.where(values < 0, np.nan, values)
+    return Calls(subjects, values, pd.DataFrame(described, columns=variants.DESCRIBED))
 
 
 def _first_there(path: Path, *endings: str) -> Path:

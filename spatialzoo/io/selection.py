@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from spatialzoo.errors import InputError, count, examples
 
@@ -14,6 +14,9 @@ _PLACE = r"([\d,]*\.?\d+)\s*(bp|kb|mb)?"
 LAST = 2**31 - 1
 
 
+type OneOrMore = str | int | Iterable[str | int]
+
+
 class Span(NamedTuple):
     """Both ends are inside."""
 
@@ -22,21 +25,20 @@ class Span(NamedTuple):
     end: int
 
 
-def plain(chromosome: Any) -> str:
+def plain(chromosome: str | int) -> str:
     name = str(chromosome).strip().upper().removeprefix("CHR")
     return _LETTERS.get(name, name)
 
 
-def span_of(text: Any) -> Span:
+def span_of(text: str | int) -> Span:
     """From ``20``, ``chr20:1,000,000-2,000,000`` or ``20:1-2Mb``."""
     chromosome, colon, ends = str(text).strip().partition(":")
     if chromosome and not colon:
         return Span(plain(chromosome), 0, LAST)
     if chromosome and (found := re.fullmatch(rf"{_PLACE}\s*[-\u2013]\s*{_PLACE}", ends.strip().lower())):
         first, first_unit, last, unit = found.groups("")
-        start, end = (
-            float(n.replace(",", "")) * _UNITS[u] for n, u in ((first, first_unit or unit), (last, unit))
-        )
+        start = float(first.replace(",", "")) * _UNITS[first_unit or unit]
+        end = float(last.replace(",", "")) * _UNITS[unit]
         if start <= end:
             return Span(plain(chromosome), round(start), min(round(end), LAST))
     raise InputError(
@@ -47,7 +49,7 @@ def span_of(text: Any) -> Span:
 class Selection:
     """A variant is taken if it lies in one of the ``ranges`` and has one of the ``names``, where those are given."""
 
-    def __init__(self, ranges: Any = None, names: Any = None) -> None:
+    def __init__(self, ranges: OneOrMore | None = None, names: OneOrMore | None = None) -> None:
         self.spans = None if ranges is None else [span_of(text) for text in _listed(ranges)]
         self.names = None if names is None else {str(name).strip() for name in _listed(names)}
         self._found, self._passed, self._chromosomes = set[str](), 0, dict[str, str]()
@@ -55,16 +57,14 @@ class Selection:
     def __bool__(self) -> bool:
         return self.spans is not None or self.names is not None
 
-    def takes(self, name: str, chromosome: str, position: Any) -> bool:
+    def takes(self, name: str, chromosome: str, position: str | int) -> bool:
         """A VCF may give a variant several names, parted by semicolons."""
         is_taken = True
         if self.spans is not None:
-            own = self._chromosomes.get(chromosome) or self._chromosomes.setdefault(
-                chromosome, plain(chromosome)
-            )
-            is_taken = any(
-                own == span.chromosome and span.start <= int(position) <= span.end for span in self.spans
-            )
+            if chromosome not in self._chromosomes:
+                self.saw([chromosome])
+            own = self._chromosomes[chromosome]
+            is_taken = any(own == on and start <= int(position) <= end for on, start, end in self.spans)
         if is_taken and self.names is not None:
             is_taken = bool(known := self.names.intersection([name, *name.split(";")]))
             self._found |= known
@@ -78,7 +78,7 @@ class Selection:
         """Call once every candidate has been offered."""
         if not self:
             return
-        held = f"; its chromosomes are {examples(self._chromosomes, 25)}" * bool(self._chromosomes)
+        held = f"; its chromosomes are {examples(self._chromosomes, 25)}" if self._chromosomes else ""
         if not self._passed:
             raise InputError(f"{path} has none of the variants that were chosen{held}.")
         if absent := sorted({span.chromosome for span in self.spans or ()} - {*self._chromosomes.values()}):
@@ -88,5 +88,5 @@ class Selection:
             notes.append(f"Not found among them: {count(len(missing), 'listed SNP')} ({examples(missing)}).")
 
 
-def _listed(given: Any) -> list[Any]:
+def _listed(given: OneOrMore) -> list[str | int]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

@@ -1,15 +1,15 @@
 """Test statistics: taking them out of a map, and turning them into z-scores."""
 
 import re
-from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
+from spatialzoo.core.text import FilePath
+from spatialzoo.core.volumes import Image, declared_statistic
 from spatialzoo.errors import Doubt, InputError, count
 from spatialzoo.io.images import image_like, read_mask
-from spatialzoo.text import FilePath
-from spatialzoo.volumes import declared_statistic
 
 #: How SPM, FSL, nilearn, FreeSurfer and R name files and columns that do not hold z-scores.
 _NAMES = {
@@ -21,7 +21,7 @@ _NAMES = {
 
 
 def kind_of_map(
-    image: Any, name: str, kind: str | None, df: float | None, notes: list[str]
+    image: Image, name: str, kind: str | None, df: float | None, notes: list[str]
 ) -> tuple[str, float | None]:
     """What a map holds, and its degrees of freedom: as given, else as its header says, else z-scores."""
     if (declared := declared_statistic(image)) is None:
@@ -29,21 +29,13 @@ def kind_of_map(
     said = f"The header of {name} says that it holds {declared.kind} values"
     said += f" with {declared.df:g} degrees of freedom" if declared.df else ""
     if kind is None and declared.kind == "effect":
-        notes.append(
-            Doubt(
-                f"{said} (contrast estimates), not z-scores. Give the t or z map, or confirm with --kind z."
-            )
-        )
+        advice = "Give the t or z map, or confirm with --kind z."
+        notes.append(Doubt(f"{said} (contrast estimates), not z-scores. {advice}"))
         return "z", df
-    if kind is None and (
-        declared.kind not in ("z", "t", "p") or (declared.kind == "t" and not (df or declared.df))
-    ):
-        advice = (
-            "Pass --df."
-            if declared.kind == "t"
-            else "Give a t or z map, or pass --kind if the header is wrong."
-        )
-        raise InputError(f"{said}. {advice}")
+    if kind is None and declared.kind == "t" and not (df or declared.df):
+        raise InputError(f"{said}. Pass --df.")
+    if kind is None and declared.kind not in ("z", "t", "p"):
+        raise InputError(f"{said}. Give a t or z map, or pass --kind if the header is wrong.")
     if kind not in (None, declared.kind) or (df and declared.df and abs(df - declared.df) > 0.1):
         notes.append(Doubt(f"{said}, but --kind and --df are followed."))
     elif kind is None and declared.kind != "z":
@@ -56,17 +48,14 @@ def kind_by_name(name: str, kind: str | None, df: float | None, notes: list[str]
     """A name is too weak a sign to act on."""
     held = next((held for held, pattern in _NAMES.items() if re.match(pattern, name, re.I)), None)
     if kind is None and df is None and held:
-        notes.append(
-            Doubt(
-                f"The name {name!r} suggests {held}, but the values are taken for z-scores. Say which with --kind."
-            )
-        )
+        said = f"The name {name!r} suggests {held}, but the values are taken for z-scores."
+        notes.append(Doubt(f"{said} Say which with --kind."))
     return kind or "z"
 
 
 def voxels(
-    image: Any, mask: FilePath | None, resample: bool, notes: list[str], threshold: float | None = None
-) -> tuple[np.ndarray, Any]:
+    image: Image, mask: FilePath | None, resample: bool, notes: list[str], threshold: float | None = None
+) -> tuple[np.ndarray, Image]:
     """A map's values inside its mask, and that mask as an image. NaN voxels leave the mask."""
     values = np.asarray(image.dataobj, dtype=float)
     if mask is None:
@@ -75,7 +64,7 @@ def voxels(
         if corner and np.all(values[np.ix_(*[[0, -1]] * 3)] == corner) and np.mean(values == corner) > 0.2:
             inside, background = inside & (values != corner), f"zero, the background's {corner:g}"
         notes.append(
-            f"No mask was given, so the {count(int(inside.sum()), 'voxel')} that are not {background} or NaN are used."
+            f"No mask was given, so the {count(inside.sum(), 'voxel')} that are not {background} or NaN are used."
         )
     else:
         inside = read_mask(mask, image, resample=resample, notes=notes, threshold=threshold)
@@ -87,7 +76,7 @@ def voxels(
     return values[inside], image_like(inside.astype(np.uint8), image)
 
 
-def to_z_scores(values: Any, kind: str, df: float | None, notes: list[str]) -> Any:
+def to_z_scores[T: (np.ndarray, pd.Series)](values: T, kind: str, df: float | None, notes: list[str]) -> T:
     """Convert an array or Series of t statistics or one-sided p-values.
 
     Infinities become the most extreme finite value.
@@ -113,7 +102,7 @@ def to_z_scores(values: Any, kind: str, df: float | None, notes: list[str]) -> A
         low, high = numbers[np.isfinite(numbers)].min(), numbers[np.isfinite(numbers)].max()
         numbers = np.clip(numbers, low, high)
         notes.append(
-            f"Set {count(int(infinite.sum()), 'infinite z-score')} to the nearer end of [{low:.3g}, {high:.3g}]."
+            f"Set {count(infinite.sum(), 'infinite z-score')} to the nearer end of [{low:.3g}, {high:.3g}]."
         )
     converted = values.astype(float)
     converted[:] = numbers

@@ -11,7 +11,7 @@ from spatialzoo.errors import InputError, count, examples
 from spatialzoo.io.plink import FAM
 from spatialzoo.io.tables import covariates_of
 from spatialzoo.tabular import names
-from spatialzoo.tabular.cells import Cells, read_cells
+from spatialzoo.tabular.cells import Cells, numbered, read_cells
 
 _PLINK_ENDINGS = (".eigenvec", ".cov", ".covar", ".qcovar", ".pheno", ".phe", ".fam")
 _PEDIGREE = ("fid", "iid", "sid", "pat", "mat")
@@ -19,7 +19,7 @@ _PEDIGREE = ("fid", "iid", "sid", "pat", "mat")
 
 def read_subject_table(path: Path, wanted: Sequence[str], notes: list[str], **options: Any) -> Cells:
     """PLINK and GCTA write no header, and start each row with FID and IID."""
-    cells = read_cells(path, wanted, notes, bare=lambda width: [f"#{n}" for n in range(width)], **options)
+    cells = read_cells(path, wanted, notes, bare=numbered, **options)
     if cells.columns[0] != "#0":
         return cells
     text, ending = cells.text, path.suffix.lower()
@@ -50,19 +50,16 @@ def id_column(cells: Cells, given: str | None) -> str:
     first, named = cells.text.iloc[:, 0], cells.first_of(names.SUBJECT_NAMES)
     if names.holds_row_numbers(first) and len(cells.columns) > 1:
         second = cells.text.iloc[:, 1]
-        return named or str(
-            (second if second.is_unique and not second.map(names.is_number).any() else first).name
-        )
+        holds_ids = second.is_unique and not second.map(names.is_number).any()
+        return named or str(second.name if holds_ids else first.name)
     return str(first.name) if named is None or (first.is_unique and "." not in "".join(first)) else named
 
 
 def value_columns(cells: Cells, id: str, notes: list[str]) -> list[str]:
     """All but the IDs, row names and PLINK's pedigree."""
-    text = (
-        cells.text
-        if cells.columns[0] == id
-        else names.without_row_numbers(cells.text, Path(cells.source).name, notes)
-    )
+    text = cells.text
+    if cells.columns[0] != id:
+        text = names.without_row_numbers(text, Path(cells.source).name, notes)
     aside = _PEDIGREE if is_plink(cells) else ("fid",)
     copies = [name for name in text.columns[:2] if cells.text[name].equals(cells.text[id])]
     return [name for name in text.columns if name not in (id, *copies) and names.key(name) not in aside]

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatialzoo.core.ids import as_subject, as_text, require_unique
+from spatialzoo.core.volumes import Image
 from spatialzoo.errors import InputError, count, examples
-from spatialzoo.ids import as_subject, as_text, require_unique
 from spatialzoo.io import pairing, subject_tables
 from spatialzoo.io.cohort import subject_names
 from spatialzoo.io.genotypes import Genotypes
@@ -22,7 +23,7 @@ def read_images(
     notes: list[str],
     by: str | None = None,
     **options: Any,
-) -> dict[str, Any]:
+) -> dict[str, Image]:
     """3-D images by subject ID, which comes from the file's name or from the ``subjects`` table."""
     first = read_image(paths[0], ndim=None if len(paths) == 1 else 3)
     if first.ndim == 4:
@@ -57,13 +58,13 @@ def _listed(
     return [ids, *(list(column) for name, column in cells.text.items() if name != own)]
 
 
-def covered(images: dict[str, Any]) -> np.ndarray:
+def covered(images: dict[str, Image]) -> np.ndarray:
     """The voxels that are not zero or NaN in every image."""
     return np.logical_or.reduce([np.nan_to_num(np.asarray(image.dataobj)) != 0 for image in images.values()])
 
 
 def joined(
-    images: dict[str, Any],
+    images: dict[str, Image],
     genotypes: Genotypes | None,
     covariates: pd.DataFrame | None,
     intersect: bool,
@@ -95,11 +96,9 @@ def joined(
         if len(ids)
     ):
         if not (intersect and shared):
-            advice = (
-                f"Pass --intersect to use the {len(shared)} who are."
-                if shared
-                else "If the file names are not the IDs, pass --subjects."
-            )
+            advice = "If the file names are not the IDs, pass --subjects."
+            if shared:
+                advice = f"Pass --intersect to use the {len(shared)} who are."
             raise InputError(f"Not in every input: {extra}. {advice}")
         notes.append(f"Left out, as not in every input: {extra}.")
     inputs: dict[str, Any] = {name: table.loc[shared] for name, table in tables.items()}
@@ -115,7 +114,7 @@ def joined(
             raise InputError(f"No SNP has a minor allele frequency of {min_maf:g} among these subjects.")
         if rare.any():
             notes.append(
-                f"Dropped {count(int(rare.sum()), 'SNP')} with a minor allele frequency under {min_maf:g}."
+                f"Dropped {count(rare.sum(), 'SNP')} with a minor allele frequency under {min_maf:g}."
             )
         inputs |= {"genotypes": inputs["genotypes"].loc[:, ~rare], "variants": genotypes.variants}
     return inputs | {"images": {name: images[name] for name in shared}}

@@ -1,49 +1,25 @@
 """Cortical surfaces, and values on them."""
 
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.parsers.expat import ExpatError
 
 import nibabel as nib
 import numpy as np
-from nibabel.filebasedimages import ImageFileError
-from nibabel.freesurfer.mghformat import MGHError
 
-from spatialzoo.atomic import replacing
+from spatialzoo.core.atomic import replacing
+from spatialzoo.core.text import FilePath
+from spatialzoo.core.volumes import Image
 from spatialzoo.errors import InputError, examples
-from spatialzoo.text import FilePath
+from spatialzoo.io.images import reading
 
-_DAMAGE = (
-    OSError,
-    EOFError,
-    ValueError,
-    LookupError,
-    TypeError,
-    AttributeError,
-    AssertionError,
-    OverflowError,
-)
+_DAMAGE = AttributeError, AssertionError, ExpatError
 _STRUCTURE = "AnatomicalStructurePrimary"
 _POINTS, _TRIANGLES, _NUMBERS = "NIFTI_INTENT_POINTSET", "NIFTI_INTENT_TRIANGLE", "NIFTI_INTENT_NODE_INDEX"
 
 
 def is_gifti(path: FilePath) -> bool:
     return Path(path).name.lower().endswith((".gii", ".gii.gz", ".gii.bz2"))
-
-
-@contextmanager
-def _reading(path: FilePath) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (*_DAMAGE, zlib.error, ExpatError, ImageFileError, MGHError) as error:
-        raise InputError(
-            f"Cannot read {path}; is it missing or truncated? {str(error).partition('\n')[0]}"
-        ) from error
 
 
 def read_mesh(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
@@ -61,11 +37,11 @@ def read_mesh(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
     faces : numpy.ndarray
         Each triangle's vertices, numbered from 0, of shape (triangles, 3).
     """
-    with _reading(path):
+    with reading(path, *_DAMAGE):
         if not is_gifti(path):
             coordinates, faces = nib.freesurfer.read_geometry(path)
             return coordinates, faces
-        image: Any = nib.load(path)
+        image = nib.load(path)
         found = [image.get_arrays_from_intent(intent) for intent in (_POINTS, _TRIANGLES)]
         if not all(found):
             raise InputError(f"{path} holds no mesh. Give a surface, such as midthickness.surf.gii.")
@@ -95,10 +71,12 @@ def read_surface_values(
     return surface_map(path, volume, n_vertices)[0]
 
 
-def surface_map(path: FilePath, volume: int | str | None, n_vertices: int | None) -> tuple[np.ndarray, Any]:
+def surface_map(
+    path: FilePath, volume: int | str | None, n_vertices: int | None
+) -> tuple[np.ndarray, nib.Nifti1Image]:
     """The values, and an empty NIfTI image whose header says what the file says they are."""
-    with _reading(path):
-        image: Any = nib.load(path)
+    with reading(path, *_DAMAGE):
+        image = nib.load(path)
         maps, numbers = _maps(image, path)
         names = [name for name, _, _ in maps]
         choices = [*map(str, range(len(maps)))]
@@ -124,7 +102,7 @@ def surface_map(path: FilePath, volume: int | str | None, n_vertices: int | None
 
 def read_series(path: FilePath, n_vertices: int) -> np.ndarray:
     """All of a file's maps, by vertices. Those that it does not list are NaN."""
-    with _reading(path):
+    with reading(path, *_DAMAGE):
         maps, numbers = _maps(nib.load(path), path)
         series = np.array([values for _, values, _ in maps], np.result_type(np.float32, maps[0][1]))
         if numbers is not None and 0 <= numbers.min() <= numbers.max() < n_vertices:
@@ -139,8 +117,8 @@ def read_series(path: FilePath, n_vertices: int) -> np.ndarray:
 
 def time_step(path: FilePath) -> float | None:
     """In seconds, or ``None`` if the file has none. Writers use seconds or milliseconds, which no real TR confuses."""
-    with _reading(path):
-        image: Any = nib.load(path)
+    with reading(path, *_DAMAGE):
+        image = nib.load(path)
         if isinstance(image, nib.MGHImage):
             step = float(image.header["tr"])
         else:
@@ -154,7 +132,9 @@ def read_surface_mask(path: FilePath, n_vertices: int, threshold: float | None) 
     return values != 0 if threshold is None else values > threshold
 
 
-def _maps(image: Any, path: FilePath) -> tuple[list[tuple[str, np.ndarray, Any]], np.ndarray | None]:
+def _maps(
+    image: Image | nib.GiftiImage, path: FilePath
+) -> tuple[list[tuple[str, np.ndarray, Any]], np.ndarray | None]:
     """Each map's name, values and GIFTI array; and the vertices' numbers, if the file lists them."""
     if isinstance(image, nib.MGHImage) and tuple(image.shape[1:3]) == (1, 1):
         return [("", values, None) for values in image.get_fdata().reshape(image.shape[0], -1).T], None
@@ -179,8 +159,8 @@ def structure_of(*paths: FilePath | None) -> str:
     """The hemisphere that these files name, if any does. They must agree."""
     named = {}
     for path in filter(is_gifti, filter(None, paths)):
-        with _reading(path):
-            image: Any = nib.load(path)
+        with reading(path, *_DAMAGE):
+            image = nib.load(path)
         for meta in (image.meta, *(array.meta for array in image.darrays)):
             if meta.get(_STRUCTURE, "") in ("CortexLeft", "CortexRight", "Cerebellum"):
                 named[meta[_STRUCTURE]] = path

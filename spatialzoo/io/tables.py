@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import pandas as pd
 
+from spatialzoo.core.text import FilePath
 from spatialzoo.errors import InputError, LoggedNotes, examples
 from spatialzoo.tabular import names
 from spatialzoo.tabular.cells import Cells, SheetName, read_cells
-from spatialzoo.text import FilePath
 
 
 def read_table(
@@ -64,9 +64,7 @@ def as_table(cells: Cells, id: str | None, numeric: Sequence[str]) -> pd.DataFra
     """What ``read_table`` returns."""
     parsed = {cells.find(name): cells.numbers(name).rename(name) for name in numeric}
     own = None if id is None else cells.find(id)
-    columns = [
-        parsed.get(name, column) for name, column in cells.text.items() if name != own or name in parsed
-    ]
+    columns = [parsed.get(name, text) for name, text in cells.text.items() if name != own or name in parsed]
     table = pd.concat(columns, axis=1) if columns else cells.text.iloc[:, :0]
     return table.reset_index(drop=True) if id is None else table.set_axis(cells.ids(id))
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from spatialzoo.errors import Doubt, InputError
+from spatialzoo.core.text import read_text
+from spatialzoo.core.volumes import Image, units_of
+from spatialzoo.errors import Doubt, InputError, count
 from spatialzoo.io import bids
 from spatialzoo.io.pairing import stem_of
-from spatialzoo.text import read_text
-from spatialzoo.volumes import units_of
 
 
 def read_timing(
-    path: Path, image: Any, tr: float | None, start_time: float | None, notes: list[str]
+    path: Path, image: Image, tr: float | None, start_time: float | None, notes: list[str]
 ) -> tuple[float, float]:
     """The TR, and the time of the first scan."""
     spacing = float(image.header["pixdim"][4]) * {"msec": 1e-3, "usec": 1e-6}.get(units_of(image)[1], 1.0)
@@ -29,18 +29,11 @@ def timing_of(
     sidecar = _sidecar(path, notes)
     if "VolumeTiming" in sidecar:
         sidecar |= _from_volume_timing(path, sidecar, n_scans, tr, notes)
-    sources = {
-        "the argument": tr,
-        "the sidecar": sidecar.get("RepetitionTime"),
-        "the header": spacing and round(spacing, 6),
-    }
-    # Many tools write 1 when they do not know, so a header alone cannot vouch for that value.
-    plausible = {
-        name: value
-        for name, value in sources.items()
-        if value is not None and (name == "the argument" or 0.05 < value <= 30)
-    }
-    if spacing == 1:
+    sources = {"the argument": tr, "the sidecar": sidecar.get("RepetitionTime")}
+    sources["the header"] = spacing and round(spacing, 6)
+    known = {name: value for name, value in sources.items() if value is not None}
+    plausible = {name: value for name, value in known.items() if name == "the argument" or 0.05 < value <= 30}
+    if spacing == 1:  # many tools write this when they do not know, so a header alone cannot vouch for it
         plausible.pop("the header")
     if not plausible:
         said = "nothing" if spacing is None else f"{spacing:g}"
@@ -48,8 +41,8 @@ def timing_of(
             f"{path} has no usable TR: its header says {said} and no sidecar gives one in seconds. Pass --tr."
         )
     source, chosen = next(iter(plausible.items()))
-    for name, value in sources.items():
-        if value is not None and abs(value - chosen) > 1e-3:
+    for name, value in known.items():
+        if abs(value - chosen) > 1e-3:
             notes.append(
                 f"{path.name}: the TR is {chosen:g} s by {source}, which is used, but {value:g} by {name}."
             )
@@ -67,10 +60,8 @@ def _from_volume_timing(
     if times.size != n_scans:
         fault = f"its sidecar's VolumeTiming lists {times.size} times for {n_scans} scans"
     elif not np.abs(times - times[0] - step * np.arange(n_scans)).max() <= 0.05 * step:
-        gaps = np.diff(times)
-        fault = (
-            f"by its sidecar's VolumeTiming the scans are uneven, {gaps.min():g} to {gaps.max():g} s apart"
-        )
+        apart = f"{np.diff(times).min():g} to {np.diff(times).max():g} s apart"
+        fault = f"by its sidecar's VolumeTiming the scans are uneven, {apart}"
     else:
         return {"RepetitionTime": float(step), "StartTime": sidecar.get("StartTime", 0.0) + float(times[0])}
     if tr is None:
@@ -87,11 +78,10 @@ def _sidecar(path: Path, notes: list[str]) -> dict[str, Any]:
     levels = bids.levels_of(path)[::-1] if bids.suffix(path) == "bold" else []
     inherited = [file for folder in levels for file in bids.applying(path, folder, "*.json", ["bold"])]
     own, found = path.with_name(f"{stem_of(path)}.json"), dict[str, Any]()
-    for file in inherited + [own] * own.exists():
+    for file in [*inherited, own] if own.exists() else inherited:
         try:
-            fields = {
-                key: value for key, value in json.loads(read_text(file, notes)).items() if value is not None
-            }
+            written = json.loads(read_text(file, notes))
+            fields = {key: value for key, value in written.items() if value is not None}
             if "RepetitionTime" in fields:  # the two exclude each other
                 found.pop("VolumeTiming", None)
             found |= {key: float(fields[key]) for key in ("RepetitionTime", "StartTime") if key in fields}
@@ -112,7 +102,7 @@ def note_unsteady_scans(name: str, run: np.ndarray, notes: list[str]) -> None:
     if usual > 20 * noise and (number := int(bright.argmin())):
         notes.append(
             Doubt(
-                f"{name} starts with {number} brighter scan{'s' * (number > 1)}, as before the steady state. Such "
+                f"{name} starts with {count(number, 'brighter scan')}, as before the steady state. Such "
                 f"scans are regressed out only if fMRIPrep's confounds flag them, or with --dummy-scans {number}."
             )
         )

@@ -1,12 +1,14 @@
 """A user's anatomical image, cut down to what a result's pictures need."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 from nibabel.affines import apply_affine
 
-from spatialzoo import volumes
+from spatialzoo.core import volumes
+from spatialzoo.core.text import FilePath
+from spatialzoo.core.volumes import Image
 from spatialzoo.errors import InputError
 from spatialzoo.graph.lattice import Grid
 from spatialzoo.graph.storage import unpack_grid
@@ -17,7 +19,11 @@ _MOST_VOXELS = 6_000_000
 _MARGIN = 60.0
 
 
-def read_underlay(source: Any, grid: Grid | None) -> xr.Dataset:
+#: An anatomical image; ``False`` for no underlay; or ``None`` to leave that to the result.
+type UnderlaySource = FilePath | Image | Literal[False] | None
+
+
+def read_underlay(source: FilePath | Image, grid: Grid | None) -> xr.Dataset:
     """The part of the image around the grid's mask, in 256 shades of grey."""
     if grid is None or grid.affine is None or grid.mask.ndim < 3:
         raise InputError("An underlay needs a map in a volume with an affine, which these data are not.")
@@ -44,7 +50,7 @@ def read_underlay(source: Any, grid: Grid | None) -> xr.Dataset:
     )
 
 
-def with_underlay(result: xr.DataTree, source: Any) -> xr.DataTree:
+def with_underlay(result: xr.DataTree, source: UnderlaySource) -> xr.DataTree:
     """The result itself if ``source`` is ``None``; else a copy with that underlay, or with none for ``False``."""
     if source is None:
         return result

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from spatialzoo.core.limits import require_memory
 from spatialzoo.errors import InputError, count, examples
-from spatialzoo.limits import require_memory
 
 #: 8 GB as the model holds them. This is fine-mapping, not a genome-wide scan.
 _MOST_CALLS = 10**9
@@ -34,7 +34,11 @@ def has_failed(filters: str) -> bool:
     return filters not in ("PASS", ".", "")
 
 
-def note_failed(failed: list[str], kept: bool, notes: list[str]) -> None:
+def conclude(path: Path, n_read: int, failed: list[str], kept: bool, notes: list[str]) -> None:
+    """Refuse a file that gave no variants, and note those that ``failed`` a filter."""
+    if not n_read:
+        advice = " that passed FILTER; see --keep-filtered" if failed else ""
+        raise InputError(f"{path} holds no variants{advice}.")
     if failed:
         notes.append(
             f"{'Kept' if kept else 'Dropped'} {count(len(failed), 'variant')} that failed a FILTER "

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from spatialzoo.core.ids import as_text
 from spatialzoo.errors import InputError, count
-from spatialzoo.ids import as_text
 from spatialzoo.io import variants
 from spatialzoo.io.selection import Selection, plain
 from spatialzoo.io.variants import Calls
@@ -61,11 +61,7 @@ def read_vcf(path: Path, selection: Selection, keep_filtered: bool, notes: list[
                 f"{path}, {number}: expected a position, and GT or DS for each subject ({error})."
             ) from None
     selection.conclude(path, notes)
-    if not rows:
-        raise InputError(
-            f"{path} holds no variants{' that passed FILTER; see --keep-filtered' * bool(failed)}."
-        )
-    variants.note_failed(failed, keep_filtered, notes)
+    variants.conclude(path, len(rows), failed, keep_filtered, notes)
     if several:
         notes.append(f"{count(several, 'site')} with several ALT alleles gave one variant for each.")
     if haploid:

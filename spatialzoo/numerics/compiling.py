@@ -1,13 +1,19 @@
-"""The decorators that compile kernels."""
+"""The decorators that compile kernels.
+
+In a kernel, write ``x**2.0``, which becomes a product, and never ``x**2``. Numba compiles its whole-number power once
+in a process, with the fast-math flags of whatever needed it first. Rounding, and so a seed's draws, would follow that.
+"""
 
 import functools
+import hashlib
 import sys
 from collections.abc import Callable
-from types import FunctionType
 from typing import Any
 
 import numba
 from numba.extending import typeof_impl
+
+from spatialzoo.numerics.rebinding import digest, rebound
 
 # Infinities and NaN keep their meaning under these flags.
 _FLAGS = {"contract", "arcp", "nsz"}
@@ -21,28 +27,38 @@ class Compiled:
     most kernels do.
     """
 
-    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         functools.update_wrapper(self, function)
-        self.py_func, self.options = function, options
+        self.py_func, self.targetoptions = function, _OPTIONS | options
+        self._specialised: dict[str, Any] = {}
 
-    def _dispatcher(self, function: Any, **more: bool) -> Any:
-        options = _OPTIONS | self.options | {"no_cfunc_wrapper": True} | more
+    def _dispatcher(self, form: str, **more: bool) -> Any:
+        """Numba's cache goes by a function's name and its own file, so the name stands for all that it reaches."""
+        copy, options = rebound(self.py_func, {}), self.targetoptions | {"no_cfunc_wrapper": True} | more
+        copy.__qualname__ += f"_{form}_{digest(self)}"
         try:
-            return numba.njit(**options)(function)
+            return numba.njit(**options)(copy)
         except RuntimeError:  # nowhere to write the cache
-            return numba.njit(**options | {"cache": False})(function)
+            return numba.njit(**options | {"cache": False})(copy)
 
     @functools.cached_property
     def outer(self) -> Any:
-        return self._dispatcher(self.py_func)
+        return self._dispatcher("outer")
 
     @functools.cached_property
     def inner(self) -> Any:
         """Calling this from Python would crash."""
-        own = self.py_func
-        copy = FunctionType(own.__code__, own.__globals__, own.__name__, own.__defaults__, own.__closure__)
-        copy.__qualname__ = f"{own.__qualname__}_inner"  # the cache goes by the name
-        return self._dispatcher(copy, no_cpython_wrapper=True)
+        return self._dispatcher("inner", no_cpython_wrapper=True)
+
+    def specialised(self, types: tuple[Any, ...]) -> Any:
+        """For arguments of just these Numba types, which may be those of functions, and which it does not check.
+
+        Each has cache files of its own, since two processes that add to one index can mix up their entries.
+        """
+        form = hashlib.sha256(str(types).encode()).hexdigest()[:16]
+        if form not in self._specialised:
+            self._specialised[form] = self._dispatcher(form).compile(types)
+        return self._specialised[form]
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         return self.outer(*arguments, **named)
@@ -51,7 +67,7 @@ class Compiled:
         name = self.py_func.__qualname__
         if getattr(sys.modules.get(self.__module__), name, None) is self:
             return name
-        return Compiled, (self.py_func, self.options)
+        return Compiled, (self.py_func, self.targetoptions)
 
 
 @typeof_impl.register(Compiled)
@@ -59,7 +75,7 @@ def _typeof(function: Compiled, context: Any) -> Any:
     return numba.typeof(function.inner)
 
 
-def _compiled(function: Any, cache: bool = True, **options: Any) -> Any:
+def _compiled(function: Callable[..., Any], cache: bool = True, **options: Any) -> Any:
     return Compiled(function, options | {"cache": cache})
 
 
@@ -89,6 +105,11 @@ def helper[F: Callable[..., Any]](function: F) -> F:
     Only ``hot`` kernels and other helpers may call one that returns a view: any other caller would free it.
     """
     return _compiled(function, False, forceinline=True, _nrt=False)
+
+
+def strict[F: Callable[..., Any]](function: F) -> F:
+    """A ``helper`` that rounds as NumPy does, so that 49 / 49 is 1."""
+    return _compiled(function, False, forceinline=True, _nrt=False, fastmath=False)
 
 
 def summing[F: Callable[..., Any]](function: F) -> F:

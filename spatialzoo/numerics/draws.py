@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from numpy import ndarray
 from numpy.random import Generator
@@ -16,10 +15,26 @@ def categorical(weights: ndarray, rng: Generator) -> int:
     total = 0.0
     for index in range(weights.size):
         total += weights[index]
-    total *= rng.random()
+    return index_at(weights, total * rng.random())
+
+
+@helper
+def categorical_from_logs(weights: ndarray, rng: Generator) -> int:
+    """The logs are overwritten."""
+    best = -math.inf
+    for weight in weights:
+        best = max(best, weight)
+    for index in range(weights.size):
+        weights[index] = math.exp(weights[index] - best) if weights[index] > best - 30.0 else 0.0
+    return categorical(weights, rng)
+
+
+@helper
+def index_at(weights: ndarray, height: float) -> int:
+    """The first index at which the weights add up to more than this, or else the last."""
     for index in range(weights.size - 1):
-        total -= weights[index]
-        if total < 0.0:
+        height -= weights[index]
+        if height < 0.0:
             return index
     return weights.size - 1
 
@@ -37,10 +52,34 @@ def accepts(log_ratio: float, rng: Generator) -> bool:
 
 
 @inline
-def slice_draw(
-    log_density: Callable[..., float], x: float, width: float, given: Any, rng: Generator
+def shrink[G](
+    log_density: Callable[[float, G], float],
+    x: float,
+    level: float,
+    ends: tuple[float, float],
+    given: G,
+    rng: Generator,
+) -> tuple[float, float, int]:
+    """A point between the ``ends`` that is above ``level`` (Neal 2003), its log density, and the tries that it took.
+
+    Should none be found, the point is ``x`` and the tries are zero.
+    """
+    (low, high), drawn = ends, (x, level, 0)
+    for tries in range(1, 201):
+        candidate = low + (high - low) * rng.random()
+        found = log_density(candidate, given)
+        if level < found < math.inf:
+            drawn = candidate, found, tries
+            break
+        low, high = (candidate, high) if candidate < x else (low, candidate)
+    return drawn
+
+
+@inline
+def slice_draw[G](
+    log_density: Callable[[float, G], float], x: float, width: float, given: G, rng: Generator
 ) -> float:
-    """One slice-sampling update of ``x`` under ``log_density(x, given)`` (Neal 2003, stepping out)."""
+    """One slice-sampling update of ``x`` under ``log_density(x, given)``, with stepping out."""
     level = log_density(x, given) - rng.standard_exponential()
     low = x - width * rng.random()
     high = low + width
@@ -53,14 +92,4 @@ def slice_draw(
         if not log_density(high, given) > level:
             break
         high += width
-    drawn = x
-    for _ in range(200):
-        candidate = low + (high - low) * rng.random()
-        if log_density(candidate, given) > level:
-            drawn = candidate
-            break
-        if candidate < x:
-            low = candidate
-        else:
-            high = candidate
-    return drawn
+    return shrink(log_density, x, level, (low, high), given, rng)[0]

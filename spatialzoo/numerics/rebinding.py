@@ -1,57 +1,81 @@
-"""Which functions a kernel calls, and copies of it that call others instead."""
+"""What a kernel reaches, and copies of it that call other functions instead."""
 
 import hashlib
-import os
-from collections.abc import Callable
-from functools import cache
-from types import CellType, FunctionType
-from typing import Any
+from collections.abc import Callable, Iterator
+from types import CellType, CodeType, FunctionType, ModuleType
+from typing import Any, get_args
 
-from numba.extending import is_jitted
-
-from spatialzoo.numerics.compiling import Compiled
+import numpy as np
 
 
-def is_compiled(function: Any) -> bool:
-    return isinstance(function, Compiled) or is_jitted(function)
-
-
-def source_of(function: Any) -> Any:
+def source_of(function: Callable[..., Any]) -> Any:
     """The Python function behind a kernel, compiled or not."""
-    return function.py_func if is_compiled(function) else function
+    return getattr(function, "py_func", function)
 
 
-def is_ours(value: Any) -> bool:
-    """Whether this is one of the project's functions."""
-    return is_compiled(value) or (
-        isinstance(value, FunctionType) and value.__module__.startswith("spatialzoo.")
-    )
+def names_in(code: CodeType) -> list[str]:
+    """The globals and attributes that this code, or any inside it, names."""
+    inner = [name for part in code.co_consts if isinstance(part, CodeType) for name in names_in(part)]
+    return [*code.co_names, *inner]
 
 
-def callees(function: Any) -> dict[str, Any]:
-    """The project's functions that this one names directly, as globals or from its closure."""
+def named_by(function: Callable[..., Any]) -> dict[str, Any]:
+    """The values of a function's globals and closure variables."""
     source = source_of(function)
-    code, cells = source.__code__, [cell.cell_contents for cell in source.__closure__ or ()]
-    named = {name: source.__globals__.get(name) for name in code.co_names}
-    found = named | dict(zip(code.co_freevars, cells, strict=True))
-    return {name: value for name, value in found.items() if is_ours(value)}
+    code, space, cells = source.__code__, source.__globals__, source.__closure__ or ()
+    found = {name: space[name] for name in names_in(code) if name in space}
+    return found | {name: cell.cell_contents for name, cell in zip(code.co_freevars, cells, strict=True)}
 
 
-def rebound(function: Any, names: dict[str, Any]) -> Callable[..., Any]:
+def rebound(function: Callable[..., Any], names: dict[str, Any]) -> FunctionType:
     """An uncompiled copy of a function, in which these globals or closure variables have other values."""
     source = source_of(function)
     cells = zip(source.__code__.co_freevars, source.__closure__ or (), strict=True)
     closure = tuple(CellType(names[name]) if name in names else cell for name, cell in cells)
-    copy = FunctionType(source.__code__, source.__globals__ | names, None, source.__defaults__, closure)
-    copy.__qualname__ = source.__qualname__
+    space = source.__globals__ | names if names else source.__globals__
+    copy = FunctionType(source.__code__, space, None, source.__defaults__, closure)
+    copy.__annotations__ = source.__annotations__
     return copy
 
 
-@cache
-def digest(function: Any) -> str:
-    """Changes with the name or the file of a function, and of any that it calls."""
-    source = source_of(function)
-    path = source.__code__.co_filename
-    stamp = os.path.getmtime(path) if os.path.exists(path) else source.__code__.co_code
-    parts = source.__module__, source.__qualname__, stamp, [digest(f) for f in callees(function).values()]
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+def digest(kernel: Callable[..., Any]) -> str:
+    """Changes with any code, constant, compiler option or named state that a kernel reaches, in whatever file."""
+    met: dict[int, int] = {}
+
+    def parts(value: Any, attributes: list[str]) -> Iterator[object]:
+        if isinstance(value, bool | int | float | complex | str | bytes | np.generic | np.dtype):
+            yield value
+        elif isinstance(value, np.ndarray):
+            yield value.dtype, value.shape, value.tobytes()
+        elif isinstance(value, set | frozenset):
+            yield sorted(map(repr, value))
+        elif isinstance(value, tuple | list | dict):
+            yield len(value), getattr(value, "_fields", None)
+            for item in value.items() if isinstance(value, dict) else value:
+                yield from parts(item, attributes)
+        elif isinstance(value, CodeType):
+            yield from parts((value.co_code, value.co_names, value.co_varnames, value.co_consts), [])
+        elif isinstance(value, ModuleType):
+            for name in filter(vars(value).__contains__, attributes):
+                yield from parts(vars(value)[name], [other for other in attributes if other != name])
+        elif hasattr(value, "_fields"):  # the class of a named state
+            yield value._fields
+            yield from parts(getattr(value, "__annotations__", None), [])
+        elif get_args(value):  # an annotation that is made of others
+            yield from parts(get_args(value), [])
+        elif not (hasattr(value, "py_func") or _is_intrinsic(value)):
+            yield getattr(value, "__name__", None)
+        elif id(value) in met:
+            yield met[id(value)]
+        else:
+            met[id(value)] = len(met)
+            source = getattr(value, "py_func", None) or value.__wrapped__
+            own = source.__code__, source.__defaults__, source.__annotations__, named_by(source)
+            yield from parts((own, getattr(value, "targetoptions", None)), names_in(source.__code__))
+
+    return hashlib.sha256(repr(list(parts(kernel, []))).encode()).hexdigest()[:16]
+
+
+def _is_intrinsic(value: object) -> bool:
+    """Numba's intrinsics are objects of its own that wrap a function of ours."""
+    return type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__")

@@ -26,9 +26,8 @@ _ERFC_SERIES = chebyshev.cheb2poly(
 @helper
 def _five_terms(x: float, series: ndarray, at: int) -> float:
     """Written out, since a loop here might not be unrolled."""
-    return series[at] + x * (
-        series[at + 1] + x * (series[at + 2] + x * (series[at + 3] + x * series[at + 4]))
-    )
+    later = series[at + 2] + x * (series[at + 3] + x * series[at + 4])
+    return series[at] + x * (series[at + 1] + x * later)
 
 
 @helper
@@ -50,16 +49,20 @@ def exp(x: float) -> float:
 
 
 @helper
+def _fifth(x: float) -> float:
+    return x * (x * x) ** 2.0
+
+
+@helper
 def log(x: float) -> float:
     """Of a positive, normal number, to a few units in the last place."""
     bits = np.float64(x).view(np.int64) + (2**52 - 0x6A09E667F3BCD)  # a mantissa over the root of 2 carries
     mantissa = np.int64((bits & 2**52 - 1) + 0x3FE6A09E667F3BCD).view(np.float64)
-    power = np.int64(np.uint64(bits) >> np.uint64(52) | np.uint64(0x433 << 52)).view(np.float64) - (
-        2.0**52 + 1023
-    )
+    exponent = np.uint64(bits) >> np.uint64(52) | np.uint64(0x433 << 52)
+    power = np.int64(exponent).view(np.float64) - (2.0**52 + 1023)
     ratio = (mantissa - 1) / (mantissa + 1)
     square = -ratio * ratio  # which turns the arctangent's series into its hyperbolic one
-    series = _five_terms(square, _ARCTAN_SERIES, 0) + square**5 * _five_terms(square, _ARCTAN_SERIES, 5)
+    series = _five_terms(square, _ARCTAN_SERIES, 0) + _fifth(square) * _five_terms(square, _ARCTAN_SERIES, 5)
     return power * 0.6931471805599453 + 2 * ratio * series
 
 
@@ -73,7 +76,7 @@ def normal_cdf(x: float) -> float:
     """To twelve digits, far into the lower tail too."""
     z = min(abs(x) * 0.7071067811865476, 30.0)
     t = (z - 3.0) / (z + 3.0)
-    series = _five_terms(t, _ERFC_SERIES, 0) + t**5 * _fifteen_terms(t, _ERFC_SERIES, 5)
+    series = _five_terms(t, _ERFC_SERIES, 0) + _fifth(t) * _fifteen_terms(t, _ERFC_SERIES, 5)
     tail = exp(-z * z) * series / (2.0 + 2.0 * z)
     return tail if x < 0.0 else 1.0 - tail
 
@@ -87,7 +90,7 @@ def arctan(x: float) -> float:
     below = size if far else size + 1.0 if middling else 1.0
     rest = above / below
     x2 = rest * rest
-    total = _five_terms(x2, _ARCTAN_SERIES, 0) + x2**5 * _fifteen_terms(x2, _ARCTAN_SERIES, 5)
+    total = _five_terms(x2, _ARCTAN_SERIES, 0) + _fifth(x2) * _fifteen_terms(x2, _ARCTAN_SERIES, 5)
     return math.copysign((math.pi / 2 if far else math.pi / 4 if middling else 0.0) + rest * total, x)
 
 

@@ -28,6 +28,11 @@ def copy_into(target: ndarray, source: ndarray) -> None:
 
 
 @helper
+def swap(values: ndarray, first: int, second: int) -> None:
+    values[first], values[second] = values[second], values[first]
+
+
+@helper
 def reverse(values: ndarray, start: int, stop: int) -> None:
     for step in range((stop - start) // 2):
-        values[start + step], values[stop - 1 - step] = values[stop - 1 - step], values[start + step]
+        swap(values, start + step, stop - 1 - step)

@@ -1,5 +1,1 @@
-"""The self-contained HTML report."""
-
-from spatialzoo.reporting.page import report
-
-__all__ = ["report"]
+"""What is shown of a result: its picture, its tables and the self-contained HTML report."""

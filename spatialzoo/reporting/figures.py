@@ -7,16 +7,14 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from spatialzoo.atomic import replacing
-from spatialzoo.models import checks
-from spatialzoo.style import FIGURE_FORMATS
+from spatialzoo.core.atomic import replacing
+from spatialzoo.core.style import FIGURE_FORMATS
+from spatialzoo.models.core import checks
 
 
 def checked_formats(formats: str | Sequence[str]) -> list[str]:
-    return [
-        checks.one_of(each, "figures", FIGURE_FORMATS)
-        for each in ([formats] if isinstance(formats, str) else formats)
-    ]
+    listed = [formats] if isinstance(formats, str) else formats
+    return [checks.one_of(each, "figures", FIGURE_FORMATS) for each in listed]
 
 
 def save_figures(figures: Mapping[str, Figure | None], folder: Path, formats: list[str]) -> None:

@@ -1,8 +1,16 @@
 """The parts of a diagnosis as one verdict, which is no better than the worst of them."""
 
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
-from spatialzoo.diagnostics import Diagnosis
+import xarray as xr
+
+from spatialzoo.stats.audit import Audit
+from spatialzoo.stats.diagnostics import Diagnosis, diagnose
+from spatialzoo.stats.fit_and_calls import with_power
+
+if TYPE_CHECKING:
+    from spatialzoo.validation import Comparison
 
 
 class Verdict(NamedTuple):
@@ -13,43 +21,56 @@ class Verdict(NamedTuple):
     points: list[str]
 
 
-def verdict_of(diagnosis: Diagnosis, from_command: bool, comparison: Any = None) -> Verdict:
-    fit, calls, cautions = diagnosis.fit, diagnosis.calls, list(diagnosis.cautions)
+def diagnosis_of(result: xr.DataTree, called: xr.DataArray) -> Diagnosis:
+    """As ``diagnose``, for calls that may have been made by another rule than the usual."""
+    diagnosis = diagnose(result)
+    return replace(diagnosis, calls=with_power(diagnosis.calls, result, called))
+
+
+def verdict_of(
+    diagnosis: Diagnosis,
+    from_command: bool,
+    comparison: "Comparison | None" = None,
+    audit: Audit | None = None,
+) -> Verdict:
+    fit, calls = diagnosis.fit, diagnosis.calls
+    cautions = [*diagnosis.cautions, *calls.cautions]
+    measured = [] if audit is None else [f"{audit.check.figure}.", audit.on_power]
     if comparison is not None and comparison.verdict == "disagree":
         advice = "Find the wrong one with spatialzoo.validation.invariance."
-        return Verdict(
-            "bad", "Do not use this result yet: two samplers disagree.", [*comparison.reasons, advice]
-        )
+        headline = "Do not use this result yet: two samplers disagree."
+        return Verdict("bad", headline, [*comparison.reasons, advice])
+    if not diagnosis.ok and diagnosis.approximation:
+        headline = "Do not use this result yet: its approximation has not settled."
+        return Verdict("bad", headline, diagnosis.problems)
     if not diagnosis.ok:
-        longer = (
-            "To go on until they do, run the same command with --resume --until-converged in place of any --force."
-            if from_command
-            else "To go on until they do, sample with until_converged=True."
-        )
-        if diagnosis.approximation:
-            return Verdict(
-                "bad", "Do not use this result yet: its approximation has not settled.", diagnosis.problems
-            )
+        longer = "sample with until_converged=True"
+        if from_command:
+            longer = "run the same command with --resume --until-converged in place of any --force"
         headline = "Do not use this result yet: the sampler's chains have not been shown to agree."
-        return Verdict("bad", headline, [*diagnosis.problems, longer])
+        return Verdict("bad", headline, [*diagnosis.problems, f"To go on until they do, {longer}."])
     if fit.ok is False:
         headline = "Do not rely on the calls' error rate: the model does not fit these data."
         return Verdict("bad", headline, fit.problems + calls.problems + cautions)
     if diagnosis.approximation:
-        return Verdict(
-            "caution", "This result is approximate, so treat it as a first look.", calls.problems + cautions
-        )
+        headline = "This result is approximate, so treat it as a first look."
+        return Verdict("caution", headline, calls.problems + cautions)
     if calls.ok is False:
         headline = "Do not rely on the calls' error rate: more of them may be false than is stated."
         return Verdict("bad", headline, calls.problems + cautions)
+    unchecked = [part.verdict for part in (fit, calls) if part.ok is None]
     if cautions:
         points = "this point" if len(cautions) == 1 else "these points"
         return Verdict(
-            "caution", f"Check {points} before you use the result.", cautions + [fit.verdict] * (not fit.ok)
+            "caution", f"Check {points} before you use the result.", cautions + measured + unchecked
         )
     if not fit.ok:
-        return Verdict(
-            "unknown", "The sampler converged, but whether the model fits is for you to check.", [fit.verdict]
+        headline = "The sampler converged, but whether the model fits is for you to check."
+        return Verdict("unknown", headline, measured + unchecked)
+    if calls.ok is None:
+        headline = (
+            "The result can be used as far as it was checked: the sampler converged, and the model fits."
         )
+        return Verdict("good", headline, unchecked)
     headline = "The result can be used: the sampler converged, the model fits, and no cause of false calls was found."
-    return Verdict("good", headline, [])
+    return Verdict("good", headline, measured)

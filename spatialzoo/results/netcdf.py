@@ -20,9 +20,7 @@ def as_coordinate(labels: Any) -> Any:
         return np.array(labels)
     for kinds in (datetime.date | np.datetime64, datetime.timedelta):
         if all(isinstance(label, kinds) for label in labels):
-            index = pd.Index(
-                [pd.Timestamp(label) for label in labels] if kinds is not datetime.timedelta else list(labels)
-            )
+            index = pd.Index(list(labels if kinds is datetime.timedelta else map(pd.Timestamp, labels)))
             if index.dtype.kind in "mM":
                 return index
     return np.array([str(label) for label in labels], dtype=object)
@@ -52,9 +50,8 @@ def storable(group: xr.Dataset) -> xr.Dataset:
 
 def restored(group: xr.Dataset) -> xr.Dataset:
     zones = {name: group[name].attrs[_ZONE] for name in group.indexes if _ZONE in group[name].attrs}
-    return group.assign_coords(
-        {n: group.indexes[n].tz_localize("UTC").tz_convert(zone) for n, zone in zones.items()}
-    )
+    times = {name: group.indexes[name].tz_localize("UTC").tz_convert(zone) for name, zone in zones.items()}
+    return group.assign_coords(times)
 
 
 def _attributes(attrs: Mapping[Any, Any]) -> dict[str, Any]:
@@ -71,10 +68,6 @@ def _attribute(value: Any) -> Any:
         return value
     if isinstance(value, np.ndarray) and value.ndim < 2 and value.dtype.kind in "iuf":
         return value
-    if (
-        isinstance(value, list | tuple)
-        and value
-        and {*map(type, value)} in ({str}, {int}, {float}, {int, float})
-    ):
+    if isinstance(value, list | tuple) and {*map(type, value)} in ({str}, {int}, {float}, {int, float}):
         return list(value)
     return json.dumps(value, default=str)

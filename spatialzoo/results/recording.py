@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from pymc.backends.arviz import find_observations
 
-from spatialzoo.custom_steps.transforms import Codec
-from spatialzoo.models.identity import changes, seal_of
-from spatialzoo.models.problem import Problem
-from spatialzoo.values import Values
+from spatialzoo.core.values import Values
+from spatialzoo.custom_steps.core.transforms import Codec
+from spatialzoo.models.core.problem import Problem
+from spatialzoo.models.tracing.functions import OfPoint
+from spatialzoo.results.origin import Origin
 
 
 class Room(NamedTuple):
@@ -19,8 +20,8 @@ class Room(NamedTuple):
     batches: int = 2**62
 
     @classmethod
-    def of(cls, problem: Problem | None) -> "Room":
-        return cls((problem or Problem).thinned_values, 1_200_000)
+    def of(cls, problem: Problem) -> "Room":
+        return cls(problem.thinned_values, 1_200_000)
 
     def most_batches(self, tracked: Values) -> int:
         size = sum(map(np.size, tracked.values()))
@@ -30,44 +31,33 @@ class Room(NamedTuple):
 class Reader:
     """Turns a point into every named quantity of that draw."""
 
-    def __init__(self, model: Any, problem: Problem | None, closed_form: bool) -> None:
-        self.problem, self.closed_form = problem, closed_form
+    def __init__(self, origin: Origin, closed_form: bool) -> None:
+        model, self.problem, self.closed_form = origin.model, origin.problem, closed_form
         self.codec = Codec(model, model.free_RVs) if closed_form else None
         #: A problem's own log likelihood is that of the model as it was built.
-        self.stale = ["log_likelihood_total"] * (
-            problem is not None and not closed_form and bool(changes(model))
-        )
+        self.stale = ["log_likelihood_total"] if origin.edits else []
         self.free = [rv.name for rv in model.free_RVs]
-        self.data = {
-            variable.name: variable.eval() if variable.owner else _held(variable)
-            for variable in model.data_vars
-        }
+        self.data = {data.name: data.eval() if data.owner else _held(data) for data in model.data_vars}
         self.data |= {} if closed_form else find_observations(model)
-        record = seal_of(model)
-        known = record.deterministics if closed_form and record is not None else ()
+        known = origin.seal.deterministics if closed_form and origin.seal else ()
         outputs = [variable for variable in model.deterministics if variable.name not in known]
         outputs += [] if closed_form else model.free_RVs
         self.names = [variable.name for variable in outputs]
         self.compiled = None
         if outputs:
-            graphs = model.replace_rvs_by_values(outputs)
-            self.compiled = model.compile_fn(graphs, inputs=model.value_vars, on_unused_input="ignore")
+            self.compiled = OfPoint(model.value_vars, model.replace_rvs_by_values(outputs))
 
     def values(self, point: Values) -> Values:
         """The declared variables."""
         values = {} if self.codec is None else self.codec.decode(point)
-        if self.closed_form and self.problem is not None:
+        if self.closed_form:
             values |= self.problem.deterministics(values)
-        return (
-            values
-            if self.compiled is None
-            else values | dict(zip(self.names, self.compiled(point), strict=True))
-        )
+        if self.compiled is not None:
+            values |= zip(self.names, self.compiled(point), strict=True)
+        return values
 
     def extend(self, values: Values) -> tuple[Values, Values]:
         """The declared and derived variables, and the fields whose means are tracked."""
-        if self.problem is None:
-            return values, {}
         values = values | self.problem.derive(self.data | values)
         for name in self.stale:
             values.pop(name, None)
@@ -95,6 +85,8 @@ class Record:
     #: For each variable: whether the chain ever left its starting value.
     moved: dict[str, bool] = field(default_factory=dict)
     seconds: float = 0.0
+    #: The part of them that each step took.
+    step_seconds: list[float] = field(default_factory=list)
     room: Room = Room()  # noqa: RUF009 (it is immutable)
 
     def add(self, values: Values, tracked: Values, stats: dict[str, Any]) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from spatialzoo.core.ids import as_text
 from spatialzoo.errors import InputError, examples
-from spatialzoo.ids import as_text
 
 _SAMPLE = ("chain", "draw", "batch")
 
@@ -25,15 +25,11 @@ def extent_of(groups: dict[str, xr.Dataset]) -> str:
 
 def _marks(index: Any) -> list[int]:
     if index.dtype.kind in "iu":
-        return [
-            len(index),
-            *(zlib.crc32(a.astype("<i8").tobytes()) for a in (index.values, np.sort(index.values))),
-        ]
-    labels = list(as_text(index))
-    return [
-        len(index),
-        *(zlib.crc32("\n".join(each).encode(errors="replace")) for each in (labels, sorted(labels))),
-    ]
+        orders = [labels.astype("<i8").tobytes() for labels in (index.values, np.sort(index.values))]
+    else:
+        text = list(as_text(index))
+        orders = ["\n".join(labels).encode(errors="replace") for labels in (text, sorted(text))]
+    return [len(index), *map(zlib.crc32, orders)]
 
 
 def cut_dimensions(result: xr.DataTree) -> list[str]:
@@ -102,7 +98,5 @@ def with_own_chains(result: xr.DataTree) -> xr.DataTree:
     """Every group cut to the chains of ``posterior``."""
     chains = result["posterior"]["chain"].values
     groups = {name: node.to_dataset() for name, node in result.children.items()}
-    return rebuilt(
-        result,
-        groups | {name: groups[name].sel(chain=chains) for name in ("running", "thinned") if name in groups},
-    )
+    cut = {name: groups[name].sel(chain=chains) for name in ("running", "thinned") if name in groups}
+    return rebuilt(result, groups | cut)

@@ -1,7 +1,6 @@
 """``sampler="vb"``: results that are approximate, and hold no chains."""
 
 import time
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,11 +8,13 @@ import numpy as np
 import xarray as xr
 
 from spatialzoo import registry
+from spatialzoo.core.progress import Report, progress
+from spatialzoo.custom_steps.core.samplers import Variational
 from spatialzoo.errors import InputError
-from spatialzoo.models.identity import require_unchanged, seal_of
-from spatialzoo.models.problem import Problem
-from spatialzoo.progress import progress
+from spatialzoo.models.core.identity import require_unchanged
+from spatialzoo.models.core.problem import Problem
 from spatialzoo.results.assemble import description, labelled
+from spatialzoo.results.origin import Origin
 from spatialzoo.sampling.chain import reproducible
 from spatialzoo.sampling.workers import Workers
 
@@ -21,48 +22,30 @@ from spatialzoo.sampling.workers import Workers
 _PARTS = 4
 
 
-def approximate(model: Any, samples: int, seed: int, progressbar: bool, workers: Workers) -> xr.DataTree:
-    record = seal_of(model)
-    if record is None or not registry.has((problem := record.problem).name, "custom_steps", "variational"):
+def approximate(origin: Origin, samples: int, seed: int, progressbar: bool, workers: Workers) -> xr.DataTree:
+    model, record = origin.model, origin.seal
+    own = None if record is None else registry.zoo_model(record.problem.name).samplers
+    if record is None or own is None or (algorithm := own.variational) is None:
         raise InputError("sampler='vb' serves group_activation only.")
-    require_unchanged(model)
-    began, sizes = (
-        time.perf_counter(),
-        [part.size for part in np.array_split(np.arange(samples), _PARTS) if part.size],
-    )
-    job = partial(_part, problem, sizes, seed)
+    require_unchanged(model, record.fingerprints)
+    problem = record.problem
+    began = time.perf_counter()
+    sizes = [part.size for part in np.array_split(np.arange(samples), _PARTS) if part.size]
+    job = partial(_part, algorithm, problem, sizes, seed)
     with progress("Fitting (vb, approximate)" if progressbar else None, samples) as show:
-        tracked, ending = _algorithm(problem).combine_parts(
-            problem, workers.map(job, range(len(sizes)), show)
-        )
-    means = labelled(
-        {name: value[None, None] for name, value in tracked.items()},
-        ("chain", "batch"),
-        problem.dims,
-        model.coords,
-    )
-    groups = {
-        "running": means.assign_coords(batch_draws=("batch", [samples])),
-        "variational": ending,
-        "context": problem.context(),
-    }
-    result = xr.DataTree.from_dict(groups)
-    run = {
-        "sampler": "vb",
-        "approximate": 1,
-        "random_seed": str(seed),
-        "sampling_time": time.perf_counter() - began,
-    }
-    result.attrs = run | description(problem, [])
+        tracked, ending = algorithm.combine(problem, workers.map(job, range(len(sizes)), show))
+    means = {name: value[None, None] for name, value in tracked.items()}
+    running = labelled(means, ("chain", "batch"), problem.dims, model.coords)
+    running = running.assign_coords(batch_draws=("batch", [samples]))
+    result = xr.DataTree.from_dict({"running": running, "variational": ending, "context": problem.context()})
+    seconds = time.perf_counter() - began
+    run = {"sampler": "vb", "approximate": 1, "random_seed": str(seed), "sampling_time": seconds}
+    result.attrs = run | description(problem, {})
     return result
 
 
-def _part(problem: Problem, sizes: list[int], seed: int, number: int, report: Callable[[int], None]) -> Any:
+def _part(
+    algorithm: Variational, problem: Problem, sizes: list[int], seed: int, number: int, report: Report
+) -> Any:
     with reproducible():
-        return _algorithm(problem).approximate_part(
-            problem, sizes[number], np.random.default_rng([seed, number]), report
-        )
-
-
-def _algorithm(problem: Problem) -> Any:
-    return registry.part(problem.name, "custom_steps", "variational")
+        return algorithm.part(problem, sizes[number], np.random.default_rng([seed, number]), report)

@@ -12,11 +12,11 @@ import numpy as np
 import pytensor
 from pymc.exceptions import SamplingError
 
+from spatialzoo.core.values import Values
 from spatialzoo.errors import InputError
 from spatialzoo.numerics.threads import one_thread
 from spatialzoo.results.recording import Reader, Record
 from spatialzoo.sampling import packing
-from spatialzoo.values import Values
 
 _ARVIZ_NAMES = {
     "model_logp": "lp",
@@ -112,20 +112,19 @@ def advance(plan: Plan, chain: Chain, goal: int, after_each: Callable[[Callable[
             )
         record.moved = {name: _digest(values[name]) != first[name] for name in values}
         record.seconds = earlier + time.process_time() - began
-        chain.point, chain.steps = (
-            point,
-            [packing.plain(method.sampling_state) for method in plan.step.methods],
-        )
+        chain.point = point
+        chain.steps = [packing.plain(method.sampling_state) for method in plan.step.methods]
 
     with reproducible():
         point = plan.begin(chain.number)
         first = {name: _digest(value) for name, value in reader.extend(reader.values(point))[0].items()}
         point = plan.take_up(chain) if chain.iteration else point
+        record.step_seconds = record.step_seconds or [0.0] * len(plan.step.methods)
         earlier, began = record.seconds, time.process_time()
         while chain.iteration < goal:
             if chain.iteration == plan.tune:
                 plan.step.stop_tuning()
-            point, stats = plan.step.step(point)
+            point, stats = _timed(plan.step.methods, point, record.step_seconds)
             if chain.iteration >= plan.tune:
                 values, tracked = reader.extend(reader.values(point))
                 for method in plan.step.methods:
@@ -136,6 +135,19 @@ def advance(plan: Plan, chain: Chain, goal: int, after_each: Callable[[Callable[
             after_each(update)
         update()
     return chain
+
+
+def _timed(methods: list[Any], point: Values, seconds: list[float]) -> tuple[Values, list[dict[str, Any]]]:
+    """As a ``CompoundStep`` does it, for which only the last step's log density is that of the draw."""
+    stats = list[dict[str, Any]]()
+    for number, method in enumerate(methods):
+        began = time.process_time()
+        point, own = method.step(point)
+        stats += own
+        seconds[number] += time.process_time() - began
+    for earlier in stats[:-1]:
+        earlier.pop("model_logp", None)
+    return point, stats
 
 
 def _digest(value: Any) -> bytes:

@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from spatialzoo.atomic import exclusive, replacing
-from spatialzoo.custom_steps.schemes import Interleaved
+from spatialzoo.core.atomic import exclusive, replacing
+from spatialzoo.core.values import Values
+from spatialzoo.custom_steps.core.schemes import Interleaved
 from spatialzoo.errors import InputError, examples
-from spatialzoo.models import checks
+from spatialzoo.models.core import checks
 from spatialzoo.results.assemble import library_versions
 from spatialzoo.results.recording import Record
 from spatialzoo.sampling import packing
 from spatialzoo.sampling.chain import Chain
-from spatialzoo.values import Values
+from spatialzoo.sampling.graphs import Digest, are_alike, signature
 
 FORMAT_VERSION = 1
 #: Which defaults the commands read their input with. A checkpoint that records none has the first.
@@ -26,17 +27,10 @@ _READING = 2
 #: Other names under which a checkpoint may hold a paper's whole list of steps. The state is the same.
 _PAPER_STEPS = ("SignalsGibbs", "BoundariesGibbs", "ActivationMetropolis", "GroupMetropolis", "RegionRMMALA")
 
+#: The files of an audit's finished fits.
+TRIALS = "audit-*.json"
+
 log = logging.getLogger("spatialzoo")
-
-
-def _signature(values: Any) -> list[float]:
-    """An array's size, norm and one projection. Unlike a hash, they survive another machine's rounding."""
-    flat, squares, projection = np.ravel(values), 0.0, 0.0
-    for start in range(0, flat.size, 1 << 20):
-        part = flat[start : start + (1 << 20)].astype(float)
-        squares += part @ part
-        projection += part @ (np.arange(start + 1, start + 1 + part.size) ** 1.5 * 0.6180339887 % 1 + 0.5)
-    return [flat.size, float(np.sqrt(squares)), float(projection)]
 
 
 def _files(folder: Path) -> list[Path]:
@@ -62,7 +56,7 @@ def unpack_into(folder: Path, files: dict[str, bytes]) -> None:
 
 def discard(folder: Path) -> None:
     """Remove a run's files, and no others."""
-    for path in _files(folder):
+    for path in [*_files(folder), *folder.glob(TRIALS)]:
         path.unlink()
     with suppress(OSError):
         folder.rmdir()
@@ -93,10 +87,8 @@ class Checkpoint:
             if (version := run["spatialzoo_checkpoint"]) <= FORMAT_VERSION:
                 if steps := run["settings"].get("steps"):
                     run["settings"]["steps"] = ["paper" if name in _PAPER_STEPS else name for name in steps]
-                return {
-                    name: run[name]
-                    for name in ("settings", "data", "draws", "versions", *{"reading", "auto"} & run.keys())
-                }
+                names = "settings", "data", "draws", "versions", *{"reading", "auto", "graph"} & run.keys()
+                return {name: run[name] for name in names}
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{path} is damaged, or is not a spatialzoo checkpoint.") from error
         raise InputError(
@@ -104,14 +96,20 @@ class Checkpoint:
         )
 
     def take_up(
-        self, settings: dict[str, Any], inputs: Values, fresh: list[Chain], auto: bool
+        self,
+        settings: dict[str, Any],
+        inputs: Values,
+        graph: dict[str, Digest],
+        fresh: list[Chain],
+        auto: bool,
     ) -> list[Chain]:
         """The stored chains, if the folder holds this same run; else the ``fresh`` ones, with the folder cleared.
 
         ``auto`` says whether the run now stops at the verdict.
         """
-        data = {name: _signature(values) for name, values in inputs.items()}
+        data = {name: signature(values) for name, values in inputs.items()}
         self._run = {"settings": settings, "data": data, "versions": library_versions(), "auto": auto}
+        self._run["graph"] = graph
         if not self.stored or "reading" in self.stored:
             self._run["reading"] = self.stored["reading"] if self.stored else _READING
         if self.stored:
@@ -120,7 +118,7 @@ class Checkpoint:
                 log.warning(
                     "The checkpoint is from other library versions, so draws may differ from one run's."
                 )
-        for pattern in (".partial-*", *["chain-*.npz"] * (not self.stored)):
+        for pattern in [".partial-*"] if self.stored else [".partial-*", "chain-*.npz", TRIALS]:
             for path in self.folder.glob(pattern):
                 path.unlink(missing_ok=True)
         return [self._load(chain) or chain for chain in fresh]
@@ -137,10 +135,25 @@ class Checkpoint:
             raise InputError(
                 f"The checkpoint in {self.folder} has other settings: {'; '.join(other[:3])}. {advice}"
             )
+        then, graph = stored.get("graph", now["graph"]), now["graph"]
+        other = sorted(then.keys() ^ graph.keys())
+        # Other versions may write the same density with other operations.
+        if all(
+            stored["versions"][library] == now["versions"][library]
+            for library in ("spatialzoo", "pymc", "pytensor")
+        ):
+            shared = (name for name in then if name in graph)
+            other += [
+                n for n in shared if then[n][0] != graph[n][0] or not are_alike(then[n][1], graph[n][1])
+            ]
+        if other:
+            raise InputError(
+                f"The checkpoint in {self.folder} is of another model, or of other data ({examples(other)}). {advice}"
+            )
         if other := [
             name
             for name, value in stored["data"].items()
-            if name not in now["data"] or not np.allclose(value, now["data"][name], 1e-13, 1e-10 * value[1])
+            if name not in now["data"] or not are_alike([value], [now["data"][name]])
         ]:
             raise InputError(
                 f"The checkpoint in {self.folder} is of other data ({examples(other)}). {advice}"

@@ -6,33 +6,41 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import partial, wraps
+from multiprocessing.context import BaseContext
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 from pymc.step_methods import CompoundStep
+from pymc.step_methods.compound import BlockedStep
 
-from spatialzoo.atomic import exclusive
-from spatialzoo.custom_steps.base import SweepStep
+from spatialzoo import registry
+from spatialzoo.core.atomic import exclusive
+from spatialzoo.core.progress import stage
+from spatialzoo.core.text import FilePath
+from spatialzoo.custom_steps.core.base import SweepStep, announce
 from spatialzoo.errors import Doubt, InputError
-from spatialzoo.models import checks
-from spatialzoo.models.identity import seal_of
-from spatialzoo.models.problem import Problem
-from spatialzoo.progress import stage
+from spatialzoo.models.core import checks
 from spatialzoo.results.assemble import assemble
+from spatialzoo.results.examine import examine
+from spatialzoo.results.origin import Origin
 from spatialzoo.results.recording import Reader, Record, Room
 from spatialzoo.sampling.approximate import approximate
 from spatialzoo.sampling.chain import Plan, reproducible
 from spatialzoo.sampling.checkpoint import Checkpoint, step_name
+from spatialzoo.sampling.graphs import graph_digests
 from spatialzoo.sampling.length import length_of
-from spatialzoo.sampling.listing import announce
+from spatialzoo.sampling.listing import owners, time_shares
 from spatialzoo.sampling.rounds import Run
-from spatialzoo.sampling.samplers import has_closed_forms, methods_of, require_model
+from spatialzoo.sampling.samplers import has_closed_forms, is_tempered, methods_of
 from spatialzoo.sampling.starts import dispersed_starts
 from spatialzoo.sampling.workers import Workers
-from spatialzoo.text import FilePath
+from spatialzoo.stats.diagnostics import is_settled
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 log = logging.getLogger("spatialzoo")
 
@@ -57,7 +65,7 @@ def _holding_its_checkpoint[**P, T](function: Callable[P, T]) -> Callable[P, T]:
 @_holding_its_checkpoint
 def sample(
     model: pm.Model,
-    sampler: str | Sequence[Any] = "fast",
+    sampler: str | Sequence[BlockedStep] = "fast",
     *,
     draws: int | Literal["auto"] | None = None,
     tune: int | None = None,
@@ -66,8 +74,8 @@ def sample(
     random_seed: int | np.random.Generator | None = None,
     keep_fields: bool | int | None = None,
     progressbar: bool = True,
-    mp_ctx: Any = None,
-    client: Any = None,
+    mp_ctx: str | BaseContext | None = None,
+    client: "Client | None" = None,
     checkpoint: FilePath | None = None,
     checkpoint_every: float = 10.0,
     resume: bool = False,
@@ -85,10 +93,12 @@ def sample(
     sampler
         ``"fast"``, ``"paper"``, ``"generic"``, or a list of step methods, which ``steps`` completes.
         ``group_activation`` also has the approximate ``"vb"``, which takes no options, checkpoint or time budget.
+        ``"exact"`` is ``validation.exact``, for a small model. It has no chain, so it ignores all but ``draws``,
+        ``chains`` and ``random_seed``.
     draws
         The number of draws to keep in each chain, or for ``"vb"`` of importance samples. ``None`` is 1,000, or fewer
-        where ``"fast"`` or ``"vb"`` needs fewer, as the model's page says. ``"auto"``, which the commands use, stops as
-        soon as ``diagnose`` passes the chains, or else at twice the default draws.
+        where ``"fast"`` or ``"vb"`` needs fewer, as the model's page says. ``"auto"``, which the commands use, stops
+        once ``diagnose`` passes the chains with some draws to spare, or else at twice the default draws.
     tune
         The number of draws that each chain first tunes for and discards. ``None`` is 1,000, or fewer where ``"fast"``
         needs fewer, as the model's page says. With ``draws="auto"``, a built model's ``"fast"`` may tune more briefly
@@ -101,10 +111,11 @@ def sample(
     random_seed
         A whole number or a NumPy ``Generator``. With ``None``, a seed is drawn and recorded in the result.
     keep_fields
-        Whether to store every draw of a built model's large variables. Otherwise they are kept only as running means
+        Whether to store every draw of large variables. Otherwise they are kept only as running means
         (group ``running``) and a thinned sample (group ``thinned``). A number, at least 64, is the most elements that a
         variable may have to be stored whole, and ``False`` is 64. ``None`` is 1,000 to 12,000, by model; for
-        ``level_set``, ``draws="auto"`` lowers it to 1,000. A model of your own stores every draw.
+        ``level_set``, ``draws="auto"`` lowers it to 1,000. For your own model of our parts it is 2,500, and one
+        with none of them stores every draw.
     progressbar
         Whether to show progress.
     mp_ctx
@@ -137,10 +148,13 @@ def sample(
         The result. Its ``posterior`` holds each stored variable, of shape (chain, draw, ...), and its attributes record
         the settings and the seed. A result of ``"vb"`` has summaries, but no draws.
     """
-    began, record = time.monotonic(), seal_of(require_model(model))
-    problem, workers = None if record is None else record.problem, Workers(cores, mp_ctx, client)
+    examined = options.pop("examined", True)  # a trial needs only its calls
+    began, workers = time.monotonic(), Workers(cores, mp_ctx, client)
     name = sampler if isinstance(sampler, str) else "custom"
     auto, draws = draws == "auto", None if draws == "auto" else draws
+    if name == "exact":
+        sizes = {"chains": chains} | ({} if draws is None else {"draws": draws})
+        return registry.check_named("exact")(model, random_seed=random_seed, progressbar=progressbar, **sizes)
     budget = checks.positive(_USUAL_BUDGET if time_budget is None else time_budget, "time_budget")
     if resume and checkpoint is None:
         raise InputError("resume needs the checkpoint folder of the run.")
@@ -148,79 +162,77 @@ def sample(
         raise InputError(f"sampler='vb' does not take {', '.join(options) or 'checkpoints or time budgets'}.")
     folder = None if checkpoint is None else Checkpoint(Path(checkpoint), checkpoint_every, resume, force)
     stored = None if folder is None else folder.stored
-    length = length_of(problem, name, tune, draws, auto, stored, has_closed_forms(model, name))
-    room = Room.of(problem)
+    before: dict[str, Any] = stored["settings"] if stored else {"parts": True}
+    keep_fields = before.get("keep_fields") if keep_fields is None else keep_fields
+    origin = Origin.of(model, _largest_kept(keep_fields), is_plain=not before.get("parts"))
+    problem, fused = origin.problem, has_closed_forms(origin, name) and not is_tempered(origin, options)
+    length, room = length_of(problem, name, tune, draws, auto, stored, fused), Room.of(problem)
     if stored:  # what was left to a default is as it was then
-        before = stored["settings"]
         random_seed = before["random_seed"] if random_seed is None else random_seed
-        options = ({"sweeps": before["sweeps"]} if has_closed_forms(model, name) else {}) | options
+        options = ({"sweeps": before["sweeps"]} if fused else {}) | options
         room = Room(*before.get("room", ()))
-        keep_fields = before["keep_fields"] if keep_fields is None else keep_fields
-    elif auto and keep_fields is None and problem is not None:
+    elif auto and keep_fields is None:
         keep_fields = problem.largest_kept_if_auto
     tune, draws = length.tune, length.draws
     chains, seed = checks.whole(chains, "chains", most=1000), seed_from(random_seed)
     if chains == 1 and until_converged and not callable(until_converged):
         log.warning(f"One chain can never pass, so sampling will go on for all of its {budget:,.0f} seconds.")
-    for note in [] if problem is None else problem.notes:
+    for note in problem.notes if examined else ():
         log.log(logging.WARNING if isinstance(note, Doubt) else logging.INFO, note)
     if name == "vb":
-        return approximate(model, checks.whole(draws, "draws", most=10**7), seed, progressbar, workers)
+        return approximate(origin, checks.whole(draws, "draws", most=10**7), seed, progressbar, workers)
 
     start_seeds, chain_seeds = (branch.spawn(chains) for branch in np.random.SeedSequence(seed).spawn(2))
-    largest = _largest_kept(problem, keep_fields)
-    with (
-        reproducible(),
-        stage("Preparing the sampler, which is compiled on its first use" if progressbar else None),
-    ):
-        recorded = stored["settings"].get("steps") if stored else None
-        methods, assigned = methods_of(model, sampler, options, recorded)
-        if assigned:
+    largest = (origin.seal and _largest_kept(keep_fields)) or problem.largest_kept
+    preparing = "Preparing the sampler, which is compiled on its first use"
+    with reproducible(), stage(preparing if progressbar else None):
+        methods, assigned = methods_of(origin, sampler, options, before.get("steps"))
+        if assigned and examined:
             announce(assigned)
-        reader = Reader(model, problem, has_closed_forms(model, name))
+        reader = Reader(origin, fused)
         for method in methods:
             if isinstance(method, SweepStep):
                 method.threads = 1 if client is not None else max(workers.processes // chains, 1)
-        starts, inputs = dispersed_starts(model, problem, start_seeds, name in ("fast", "paper"))
+        borrowed = None if origin.seal else getattr(methods[0], "difference", None)
+        starts, inputs = dispersed_starts(origin, start_seeds, name in ("fast", "paper"), borrowed)
         plan = Plan(CompoundStep(methods), reader, starts, chain_seeds, tune, draws)
         blank = partial(Record, largest, reader.free, room=room)
         run = Run(plan, blank, workers, folder, began + budget if until_converged or time_budget else None)
     attrs = {"sampler": name, "tune": tune, "sweeps": max(getattr(method, "sweeps", 1) for method in methods)}
     if folder is not None:
-        settings = attrs | {
-            "random_seed": seed,
-            "chains": chains,
-            "keep_fields": keep_fields,
-            "variables": reader.free,
-            "room": room,
-        }
-        settings |= {"options": {key: str(value) for key, value in options.items() if key != "sweeps"}}
-        settings |= {
-            "steps": [step_name(method) for method in methods] if name == "custom" or assigned else None
-        }
-        settings |= {} if problem is None else {"model": problem.name} | problem.settings
-        run.chains = folder.take_up(settings, inputs(), run.chains, length.auto)
-    if (made := max(chain.iteration for chain in run.chains) - tune) > draws and not (
-        until_converged or length.auto
-    ):
+        settings = attrs | {"random_seed": seed, "chains": chains, "keep_fields": keep_fields}
+        settings |= {"variables": reader.free, "room": room, "parts": not origin.is_plain}
+        settings["options"] = {key: str(value) for key, value in options.items() if key != "sweeps"}
+        settings["steps"] = list(map(step_name, methods)) if name == "custom" or assigned else None
+        settings |= {"model": problem.name} | problem.settings
+        run.chains = folder.take_up(settings, inputs(), graph_digests(origin), run.chains, length.auto)
+    made = max(chain.iteration for chain in run.chains) - tune
+    if made > draws and not (until_converged or length.auto):
         raise InputError(
             f"The checkpoint already holds {made:,} draws of a chain; ask for at least that many."
         )
     attrs |= {"steps": assigned} if assigned else {}
+    attrs["owners"] = json.dumps(owners(model, methods))
     attrs |= {"random_seed": str(seed), "compile_time": (compiled := time.monotonic()) - began}
 
     def result(final: bool = False) -> xr.DataTree:
         """Unless it is ``final``, it has only what the verdict on the chains, or a user's test, needs."""
         records = [chain.record if final else chain.record.copy() for chain in run.chains]
         timed = attrs | {"sampling_time": time.monotonic() - compiled}
-        return assemble(model, problem, records, timed, whole=final or callable(until_converged))
+        return assemble(origin, records, timed, whole=final or callable(until_converged))
 
     passes = until_converged if callable(until_converged) else _diagnose
     label = f"Tuning and sampling {chains} chains ({name})" if progressbar else None
     aims = length.aims(max(draws, made), bool(until_converged), chains)
     stopped = run.until(lambda: bool(passes(result())), aims, label)
+    if assigned and examined:
+        announce(shares := time_shares(model, methods, [chain.record for chain in run.chains]))
+        attrs["steps"] = f"{assigned}\n{shares}"
     with stage("Gathering the draws" if progressbar else None):
         finished = result(final=True)
+        with reproducible():
+            if examined:
+                examine(origin, finished, _doubted(model, sampler))
     finished.attrs["cpu_time"] += sum(getattr(method, "pilot_seconds", 0.0) for method in methods)
     if stopped:
         log.warning(stopped)
@@ -228,18 +240,25 @@ def sample(
     return finished
 
 
-def _largest_kept(problem: Problem | None, keep_fields: bool | int | None) -> float:
-    if problem is None or keep_fields is None:
-        return np.inf if problem is None else problem.largest_kept
+def _doubted(model: pm.Model, sampler: str | Sequence[BlockedStep]) -> list[str]:
+    """The variables of the steps that the user brought, other than ours."""
+    given: Sequence[BlockedStep] = (
+        [] if isinstance(sampler, str) else sampler if isinstance(sampler, Sequence) else [sampler]
+    )
+    foreign = (step for step in given if not type(step).__module__.startswith("spatialzoo.custom_steps."))
+    return [model.values_to_rvs[value].name for step in foreign for value in step.vars]
+
+
+def _largest_kept(keep_fields: bool | int | None) -> float | None:
+    if keep_fields is None:
+        return None
     if isinstance(keep_fields, bool | np.bool_) or keep_fields in (0, 1):
         return np.inf if keep_fields else _FEWEST_KEPT
     return checks.whole(keep_fields, "keep_fields", _FEWEST_KEPT)
 
 
 def _diagnose(result: xr.DataTree) -> bool:
-    from spatialzoo.diagnostics import of_chains  # ArviZ takes a second to import
-
-    return of_chains(result)[1].ok
+    return is_settled(result)
 
 
 def seed_from(random_seed: int | np.random.Generator | None) -> int:

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 import pymc as pm
 
-from spatialzoo.custom_steps.transforms import Codec
-from spatialzoo.models.identity import Seal, fingerprints, require_unchanged
-from spatialzoo.values import Values
+from spatialzoo.core.values import Values
+from spatialzoo.custom_steps.core.transforms import Codec
+from spatialzoo.models.core.identity import Seal, fingerprints, require_unchanged
 
 
 class ModelGuard:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from spatialzoo.models import checks
-from spatialzoo.models.problem import Problem
+from spatialzoo.models.core import checks
+from spatialzoo.models.core.problem import Problem
 
 _GROWTH = 1.35
 
@@ -29,28 +29,15 @@ class Length(NamedTuple):
 
 
 def length_of(
-    problem: Problem | None,
-    sampler: str,
-    tune: Any,
-    draws: Any,
-    auto: bool,
-    stored: dict[str, Any] | None,
-    fused: bool,
+    problem: Problem, sampler: str, tune: Any, draws: Any, auto: bool, stored: dict | None, fused: bool
 ) -> Length:
     """What is not given is as in the ``stored`` checkpoint, or else is the problem's default."""
-    first = usual = (
-        problem.usual_length() if problem is not None and sampler in ("fast", "vb") else (1000, 1000)
-    )
+    first = usual = problem.usual_length() if sampler in ("fast", "vb") else (1000, 1000)
     if stored:
-        first, auto = (
-            (stored["settings"]["tune"], stored["draws"]),
-            draws is None and stored.get("auto", False),
-        )
-    elif auto and problem is not None and sampler == "fast" and fused:
+        first = stored["settings"]["tune"], stored["draws"]
+        auto = draws is None and stored.get("auto", False)
+    elif auto and sampler == "fast" and fused:
         first = problem.short_length()
-    return Length(
-        checks.whole(first[0] if tune is None else tune, "tune", 0),
-        checks.whole(first[1] if draws is None else draws, "draws"),
-        auto,
-        2 * usual[1],
-    )
+    tune = checks.whole(first[0] if tune is None else tune, "tune", 0)
+    draws = checks.whole(first[1] if draws is None else draws, "draws")
+    return Length(tune, draws, auto, 2 * usual[1])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pymc.util import RandomGeneratorState
 
-from spatialzoo.atomic import replacing
+from spatialzoo.core.atomic import replacing
 from spatialzoo.errors import InputError
 
 

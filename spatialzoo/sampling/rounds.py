@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from spatialzoo.limits import available_memory, require_memory
-from spatialzoo.progress import Report, progress
+from spatialzoo.core.limits import available_memory, require_memory
+from spatialzoo.core.progress import Report, progress
 from spatialzoo.results.recording import Record
 from spatialzoo.sampling.chain import Chain, Plan, advance
 from spatialzoo.sampling.checkpoint import Checkpoint
@@ -33,14 +33,7 @@ class Run:
     ) -> None:
         self.plan, self.workers, self.checkpoint, self.deadline = plan, workers, checkpoint, deadline
         self.chains = [Chain(number, record()) for number in range(len(plan.seeds))]
-        # Of large fields, only the shapes are kept.
-        self._example = [
-            {
-                name: np.broadcast_to(0.0, value.shape) if np.size(value) > 10**5 else value
-                for name, value in part.items()
-            }
-            for part in plan.warm_up()
-        ]
+        self._example = [{name: _light(value) for name, value in part.items()} for part in plan.warm_up()]
         advice = "Ask for fewer draws or chains (more sweeps thin a chain), or leave keep_fields off."
         require_memory(self._bytes(plan.draws), f"{len(self.chains)} chains of {plan.draws:,} draws", advice)
         # A cluster's workers may not see the client's disk.
@@ -56,11 +49,8 @@ class Run:
 
     def _bytes(self, draws: int) -> float:
         """Draws are held twice while the result is put together."""
-        return (
-            2.0
-            * len(self.chains)
-            * self.chains[0].record.bytes_needed(self._example[0], self._example[1], draws)
-        )
+        values, tracked = self._example
+        return 2.0 * len(self.chains) * self.chains[0].record.bytes_needed(values, tracked, draws)
 
     def until(self, enough: Callable[[], bool], aims: Iterable[int], label: str | None) -> str:
         """Reach each number of draws in turn, until one is ``enough``. Returns why it stopped short, if it did."""
@@ -102,17 +92,18 @@ class Run:
 
     def _round(self, goal: int, show: Report) -> None:
         began, before = time.monotonic(), sum(chain.iteration for chain in self.chains)
-        self._last, behind = (
-            goal - self.plan.tune - self.draws,
-            [c for c in self.chains if c.iteration < goal],
-        )
-        for _, chain in self.workers.as_finished(
-            self._job, [(chain, goal) for chain in behind], lambda done: show(before + done)
-        ):
+        self._last = goal - self.plan.tune - self.draws
+        behind = [(chain, goal) for chain in self.chains if chain.iteration < goal]
+        for _, chain in self.workers.as_finished(self._job, behind, lambda done: show(before + done)):
             self.chains[chain.number] = chain
             if self._remote and self.checkpoint is not None:
                 self.checkpoint.save(chain)
         self._pace = (time.monotonic() - began) / self._last
+
+
+def _light(value: np.ndarray) -> np.ndarray:
+    """Of a large field, only the shape is kept."""
+    return np.broadcast_to(0.0, value.shape) if np.size(value) > 10**5 else value
 
 
 def _advance(plan: Plan, checkpoint: Checkpoint | None, item: tuple[Chain, int], report: Report) -> Chain:

@@ -18,11 +18,11 @@ from typing import Any
 
 import cloudpickle
 
+from spatialzoo.core.limits import available_cores
+from spatialzoo.core.progress import Report, end_stage, silent
 from spatialzoo.errors import InputError
-from spatialzoo.limits import available_cores
-from spatialzoo.models import checks
-from spatialzoo.progress import Report, end_stage, silent
-from spatialzoo.sampling import cluster, parcels
+from spatialzoo.models.core import checks
+from spatialzoo.sampling import cluster, handover
 
 type Job[T] = Callable[[Any, Report], T]
 
@@ -97,7 +97,7 @@ def _in_processes[T](
     done, stop = context.RawArray("q", len(items)), context.RawValue("b", 0)
     payload = (job, items) if context.get_start_method() == "fork" else cloudpickle.dumps((job, items))
     with (
-        parcels.depot() as folder,
+        handover.depot() as folder,
         ProcessPoolExecutor(cores, context, _set_up, (payload, done, stop, folder)) as pool,
     ):
         running = {pool.submit(_run, number): number for number in range(len(items))}
@@ -106,7 +106,7 @@ def _in_processes[T](
                 chore()
             while running:
                 for future in wait(running, 0.25, FIRST_COMPLETED).done:
-                    yield running.pop(future), parcels.unwrapped(future.result())
+                    yield running.pop(future), handover.unwrapped(future.result())
                 show(sum(done))
         except BrokenProcessPool as error:
             raise ChildProcessError(
@@ -141,4 +141,4 @@ def _report(number: int, done: int) -> None:
 def _run(number: int) -> Any:
     _report(number, 0)
     item, _worker["items"][number] = _worker["items"][number], None  # a job may have made its item large
-    return parcels.wrapped(_worker["job"](item, partial(_report, number)), _worker["folder"])
+    return handover.wrapped(_worker["job"](item, partial(_report, number)), _worker["folder"])

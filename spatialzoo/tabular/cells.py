@@ -5,17 +5,16 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spatialzoo.core.ids import require_unique
+from spatialzoo.core.text import FilePath
 from spatialzoo.errors import InputError, examples
-from spatialzoo.ids import require_unique
 from spatialzoo.tabular import names
 from spatialzoo.tabular.containers import Sheet, sheets_of
 from spatialzoo.tabular.header import Namer, framed
-from spatialzoo.text import FilePath
 
 #: The name of a workbook's sheet or an archive's file, or several of which it has one.
 type SheetName = str | Sequence[str] | None
@@ -54,9 +53,8 @@ class Cells:
             raise InputError(
                 f"{self.source}: column {name!r} is empty on line {examples(labels.index[labels == ''])}."
             )
-        require_unique(
-            index := pd.Index(labels, name=name, dtype=object), f"column {name!r} of {self.source}"
-        )
+        index = pd.Index(labels, name=name, dtype=object)
+        require_unique(index, f"column {name!r} of {self.source}")
         return index
 
     def labels(self, name: str) -> pd.Series:
@@ -71,9 +69,8 @@ class Cells:
     def numbers(self, name: str, advice: str = "") -> pd.Series:
         """With decimal points or decimal commas."""
         column = self.text[self.find(name)]
-        text = column.str.replace("\u2212", "-").str.replace(
-            r"(?<=\d)[ \u00a0\u202f'](?=\d{3}\b)", "", regex=True
-        )
+        text = column.str.replace("\u2212", "-")
+        text = text.str.replace(r"(?<=\d)[ \u00a0\u202f'](?=\d{3}\b)", "", regex=True)
         text = text.mask(text.str.lower().isin(names.MISSING_NUMBER))
         present = text.dropna()
         if (mark := self._thousands(present, name)) is not None:
@@ -118,6 +115,11 @@ class Cells:
         return None
 
 
+def numbered(width: int) -> list[str]:
+    """Names, from ``#0``, that mark a table as having no header."""
+    return [f"#{number}" for number in range(width)]
+
+
 def read_cells(
     path: FilePath,
     wanted: Sequence[str],
@@ -135,16 +137,14 @@ def read_cells(
 
 
 def _chosen(
-    sheets: list[Sheet], wanted: Sequence[str], name: SheetName, path: Any, notes: list[str]
+    sheets: list[Sheet], wanted: Sequence[str], name: SheetName, path: FilePath, notes: list[str]
 ) -> Sheet:
     if len(sheets) == 1:
         return sheets[0]
     filled = [sheet for sheet in sheets if any(any(cells) for _, cells in sheet.rows)]
     if name:
         keys = {*map(names.key, [name] if isinstance(name, str) else name)}
-        filled = [
-            sheet for sheet in sheets if keys & {names.key(sheet.name), names.key(Path(sheet.name).name)}
-        ]
+        filled = [own for own in sheets if keys & {names.key(own.name), names.key(Path(own.name).name)}]
     fitting = filled if len(filled) == 1 else [sheet for sheet in filled if _fits(sheet, wanted)]
     if len(fitting) != 1:
         having = f"the columns {examples(wanted)}" if wanted else "a table of numbers"

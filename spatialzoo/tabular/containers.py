@@ -12,21 +12,17 @@ from typing import Any
 
 import pandas as pd
 
-from spatialzoo import lazy
+from spatialzoo.core import lazy
+from spatialzoo.core.limits import require_memory
+from spatialzoo.core.text import FilePath, decoded, read_text
 from spatialzoo.errors import InputError
-from spatialzoo.limits import require_memory
 from spatialzoo.tabular.delimited import Row, split
-from spatialzoo.text import FilePath, decoded, read_text
 
-_WORKBOOKS = {
-    ".xlsx": "openpyxl",
-    ".xlsm": "openpyxl",
-    ".xls": "calamine",
-    ".xlsb": "calamine",
-    ".ods": "calamine",
-}
+_WORKBOOKS = dict.fromkeys((".xlsx", ".xlsm"), "openpyxl")
+_WORKBOOKS |= dict.fromkeys((".xls", ".xlsb", ".ods"), "calamine")
 _TYPED = (".parquet", ".pq", ".feather", ".dta", ".dbf")
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".1d")
+_TOO_LARGE = "Keep only the rows and columns you need."
 _FOREIGN = {".rds": "R", ".rdata": "R", ".rda": "R", ".sav": "SPSS", ".sas7bdat": "SAS", ".mat": "MATLAB"}
 
 
@@ -62,11 +58,9 @@ def sheets_of(path: FilePath, wanted: Sequence[str], notes: list[str]) -> list[S
     return [text_sheet(read_text(path, notes), path, wanted)]
 
 
-def text_sheet(text: str, source: Any, wanted: Sequence[str] = (), name: str = "") -> Sheet:
+def text_sheet(text: str, source: FilePath, wanted: Sequence[str] = (), name: str = "") -> Sheet:
     cells = sum(map(text.count, ",;\t|\n"))
-    require_memory(
-        100.0 * cells, f"{source}, with {cells:,} cells,", "Keep only the rows and columns you need."
-    )
+    require_memory(100.0 * cells, f"{source}, with {cells:,} cells,", _TOO_LARGE)
     try:
         rows, delimiter = split(text, wanted)
     except InputError as error:
@@ -115,24 +109,13 @@ def _workbook(path: FilePath, engine: str) -> list[Sheet]:
     if engine == "calamine":
         damage = lazy.extra("python_calamine", path).CalamineError
     with _reading(path, "an Excel workbook"):
+        content = io.BytesIO(Path(path).read_bytes())
         try:
-            book = pd.read_excel(
-                io.BytesIO(Path(path).read_bytes()),
-                None,
-                header=None,
-                dtype=str,
-                keep_default_na=False,
-                engine=engine,
-            )
+            book = pd.read_excel(content, None, header=None, dtype=str, keep_default_na=False, engine=engine)
         except damage as error:
             raise ValueError(error) from error
-    return [
-        Sheet(
-            [(n, [cell.strip() for cell in row]) for n, row in enumerate(cells.fillna("").to_numpy(), 1)],
-            name,
-        )
-        for name, cells in book.items()
-    ]
+    texts = {name: cells.fillna("").map(str.strip).to_numpy().tolist() for name, cells in book.items()}
+    return [Sheet(list(enumerate(rows, 1)), name) for name, rows in texts.items()]
 
 
 def _typed(path: FilePath, suffix: str) -> Sheet:
@@ -149,7 +132,7 @@ def _typed(path: FilePath, suffix: str) -> Sheet:
             frame = pd.read_feather(path) if suffix == ".feather" else pd.read_parquet(path)
     if not (isinstance(frame.index, pd.RangeIndex) and frame.index.name is None):
         frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
-    require_memory(100.0 * frame.size, str(path), "Keep only the rows and columns you need.")
+    require_memory(100.0 * frame.size, str(path), _TOO_LARGE)
     columns = [_spelled(frame.iloc[:, number]) for number in range(frame.shape[1])]
     rows = [[str(name).strip() for name in frame.columns], *map(list, zip(*columns, strict=True))]
     categorical = frozenset(str(name).strip() for name, kind in frame.dtypes.items() if kind == "category")

@@ -31,9 +31,9 @@ def split(text: str, wanted: Sequence[str] = ()) -> tuple[list[Row], str]:
 def _cells(line: str, mark: str) -> list[str]:
     if mark == " ":
         return [bare or quoted.replace('""', '"') for quoted, bare in _SPACED_CELL.findall(line)]
-    cells = (
-        next(csv.reader([line], delimiter=mark, skipinitialspace=True)) if '"' in line else line.split(mark)
-    )
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(mark)]
+    cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
     return [cell.strip() for cell in cells]
 
 
@@ -101,12 +101,9 @@ def _has(lines: list[str], mark: str, wanted: Sequence[str]) -> bool:
 
 def _are_decimals(rows: list[list[str]], spaced: bool) -> bool:
     """Whether the commas under a header that has none are all inside numbers, with no other cells beside them."""
-    return (spaced or all(len(cells) == 1 for cells in rows[1:])) and all(
-        re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", cell)
-        for cells in rows[1:]
-        for cell in cells
-        if "," in cell
-    )
+    with_commas = (cell for cells in rows[1:] for cell in cells if "," in cell)
+    are_numbers = all(re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", cell) for cell in with_commas)
+    return are_numbers and (spaced or all(len(cells) == 1 for cells in rows[1:]))
 
 
 def _mixes_tabs_and_spaces(lines: list[str]) -> bool:

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from spatialzoo.core.text import FilePath
 from spatialzoo.errors import InputError, count
 from spatialzoo.tabular.containers import Sheet
 from spatialzoo.tabular.delimited import Row
@@ -25,7 +25,7 @@ _LOOKED_AT = 400
 
 
 def framed(
-    sheet: Sheet, wanted: Sequence[str], source: Any, notes: list[str], bare: Namer | None = None
+    sheet: Sheet, wanted: Sequence[str], source: FilePath, notes: list[str], bare: Namer | None = None
 ) -> pd.DataFrame:
     """Text cells under their header, indexed by line number. With ``bare``, the header may be absent."""
     rows = [(line, cells) for line, cells in sheet.rows if any(cells)]
@@ -124,11 +124,8 @@ def _is_no_header(first: list[str], body: list[Row]) -> bool:
     numbered = len(first) > 1 and first == [str(number) for number in range(len(first))]
     if numbered and below and 2 * sum("".join(cells).isdecimal() for cells in below) < len(below):
         return False
-    return all(
-        _has_values([a])
-        for a, *others in zip(first, *below, strict=False)
-        if others and all(map(is_number, others))
-    )
+    columns = zip(first, *below, strict=False)
+    return all(_has_values([top]) for top, *others in columns if others and all(map(is_number, others)))
 
 
 def _without_notes(body: list[Row], header: list[str], name: str, notes: list[str]) -> list[Row]:

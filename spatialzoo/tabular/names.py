@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from spatialzoo.core.text import FilePath
 from spatialzoo.errors import Doubt, InputError, examples
 
 #: Missing in any column. ``none``, ``null`` and ``na`` can be labels, so they are missing only among numbers.
@@ -25,23 +26,24 @@ _NUMBER = re.compile(r"[-+\u2212]?((\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[iI]nf)")
 _ROW_NAMES = re.compile(rf"{NAMELESS}|Unnamed: 0(\.\d+)?|\.\.\.1|__index_level_0__|")
 
 
-def key(name: Any) -> str:
+def key(name: object) -> str:
     """A name without its case, spacing and Unicode form."""
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFC", str(name)).strip().casefold())
 
 
-def matching(columns: Iterable[Any], name: Any) -> list[Any]:
+def matching[T](columns: Iterable[T], name: object) -> list[T]:
     """The columns called exactly ``name``; failing that, those called so but for case and spacing."""
     listed, wanted = list(columns), key(name)
     return [c for c in listed if c == name] or [c for c in listed if key(c) == wanted]
 
 
-def find_column(columns: Iterable[Any], name: str, source: Any) -> Any:
+def find_column[T](columns: Iterable[T], name: str, source: FilePath) -> T:
     listed = list(columns)
     if len(found := matching(listed, name)) != 1:
+        hint = f" The first has no name, so it is called {NAMELESS}." if NAMELESS in listed else ""
         raise InputError(
             f"{source} has {'several columns' if found else 'no column'} called {name!r}; its columns are "
-            f"{examples(listed, 12)}.{f' The first has no name, so it is called {NAMELESS}.' * (NAMELESS in listed)}"
+            f"{examples(listed, 12)}.{hint}"
         )
     return found[0]
 
@@ -50,7 +52,7 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def is_missing(values: Any) -> np.ndarray:
+def is_missing(values: ArrayLike) -> np.ndarray:
     """For labels of any type."""
     cells = pd.Series(np.ma.asarray(values, dtype=object).tolist() if np.ma.isMaskedArray(values) else values)
     return (cells.isna() | cells.astype(str).str.strip().isin(MISSING_TEXT)).to_numpy()
@@ -65,14 +67,14 @@ def holds_row_numbers(column: pd.Series) -> bool:
     )
 
 
-def without_row_numbers(table: pd.DataFrame, owner: Any, notes: list[str]) -> pd.DataFrame:
+def without_row_numbers(table: pd.DataFrame, owner: FilePath, notes: list[str]) -> pd.DataFrame:
     if table.shape[1] < 2 or not holds_row_numbers(table.iloc[:, 0]):
         return table
     notes.append(f"Ignored the first column of {owner}, which has no name and holds row numbers.")
     return table.iloc[:, 1:]
 
 
-def note_near_repeats(labels: Iterable[Any], owner: str, notes: list[str]) -> None:
+def note_near_repeats(labels: Iterable[object], owner: str, notes: list[str]) -> None:
     """Labels that differ only in case or spacing are kept apart, but are often slips of typing."""
     spellings: dict[str, list[str]] = {}
     for label in dict.fromkeys(map(str, labels)):

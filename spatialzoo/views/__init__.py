@@ -1,19 +1,15 @@
-"""How each model's result is shown.
+"""How each model's result is shown."""
 
-A model's module has ``TITLE`` and ``CITATION``, and four functions of a result, its summary and its
-discoveries: ``draw`` (onto a ``Canvas``), ``finding``, ``methods`` and ``sections``. It may have a fifth, ``tables``,
-and a ``caption`` for its picture, which takes the result alone.
-"""
-
+from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
-from types import ModuleType
-from typing import Any
 
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from spatialzoo import registry
+from spatialzoo.models.core.summaries import settings_of as settings_of
+from spatialzoo.views.canvas import Canvas
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +29,34 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def view_of(result: Any) -> ModuleType:
-    """The model's own view, or the plain one."""
-    model = result.attrs["model"]
-    return (
-        registry.part(model, "views") if registry.has(model, "views") else import_module(f"{__name__}.plain")
-    )
+#: A function of a result, its summary and its discoveries.
+type OfCalls[T] = Callable[[xr.DataTree, xr.Dataset, xr.DataArray], T]
+
+
+def summary_table(summary: xr.Dataset, called: xr.DataArray) -> pd.DataFrame:
+    """Every field that lies along the calls' dimensions."""
+    fields = summary[[name for name in summary if summary[name].dims == called.dims]]
+    return fields.assign(called=called).to_dataframe().reset_index()
+
+
+@dataclass(frozen=True)
+class View:
+    """A model's module here exports one, as ``VIEW``."""
+
+    title: str
+    citation: str
+    draw: Callable[[Canvas, xr.DataTree, xr.Dataset, xr.DataArray], None]
+    finding: OfCalls[str]
+    methods: OfCalls[str]
+    sections: OfCalls[list[Section]] = lambda result, summary, called: []
+    tables: OfCalls[dict[str, pd.DataFrame]] = lambda _, summary, called: {
+        "summary": summary_table(summary, called)
+    }
+    #: How to read the picture.
+    caption: Callable[[xr.DataTree], str] = lambda result: ""
+    #: What a report calls those monitored quantities whose stored names would mislead.
+    renamed: Callable[[xr.DataTree], dict[str, str]] = lambda result: {}
+
+
+def view_of(result: xr.DataTree) -> View:
+    return registry.zoo_model(result.attrs["model"]).view

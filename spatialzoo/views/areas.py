@@ -1,18 +1,23 @@
 """Pictures of values on areas, with chosen edges drawn over them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import shapely
-from matplotlib.collections import LineCollection, PatchCollection
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection, LineCollection, PatchCollection
 from scipy.sparse.csgraph import dijkstra
 from shapely.plotting import patch_from_polygon
 
 from spatialzoo.graph import Graph
+from spatialzoo.views.canvas import WIDTH, Canvas, panels
 
 
-def draw_areas(ax: Any, graph: Graph, values: np.ndarray, marked: np.ndarray, **colours: Any) -> Any:
-    """A map with the ``marked`` edges' borders in black or, with no polygons, a network.
+def draw_areas(
+    ax: Axes, graph: Graph, values: np.ndarray, marked: Mapping[str, np.ndarray], **colours: Any
+) -> Collection:
+    """A map or, with no polygons, a network. ``marked`` has the edges to draw in each colour, the topmost last.
 
     Returns the coloured artist.
     """
@@ -21,31 +26,30 @@ def draw_areas(ax: Any, graph: Graph, values: np.ndarray, marked: np.ndarray, **
         return _network(ax, graph, values, marked, colours)
     patches = [patch_from_polygon(shape) for shape in graph.shapes.geometry]
     thin = min(1.0, 12 / np.sqrt(len(graph)))
-    filled = ax.add_collection(
-        PatchCollection(patches, array=values, edgecolor="0.65", linewidth=0.3 * thin**1.5, **colours)
-    )
-    parts = shapely.get_parts(graph.shapes.borders(marked))
-    lines = [shapely.get_coordinates(part) for part in parts[shapely.length(parts) > 0]]
-    for colour, width in (("white", 1.6 + 1.3 * thin), ("black", 0.9 + thin)):
-        ax.add_collection(LineCollection(lines, color=colour, linewidth=width, capstyle="round"))
-    ax.scatter(
-        *shapely.get_coordinates(parts[shapely.length(parts) == 0]).T,
-        s=2 + 6 * thin**2,
-        zorder=3,
-        color="black",
-        linewidths=0,
-    )
+    filled = PatchCollection(patches, array=values, edgecolor="0.65", linewidth=0.3 * thin**1.5, **colours)
+    ax.add_collection(filled)
+    for colour, edges in marked.items():
+        parts = shapely.get_parts(graph.shapes.borders(edges))
+        lines = [shapely.get_coordinates(part) for part in parts[shapely.length(parts) > 0]]
+        ax.add_collection(LineCollection(lines, color="white", linewidth=1.6 + 1.3 * thin, capstyle="round"))
+        ax.add_collection(
+            LineCollection(lines, color=colour, linewidth=0.9 + thin, capstyle="round", zorder=3)
+        )
+        x, y = shapely.get_coordinates(parts[shapely.length(parts) == 0]).T
+        ax.scatter(x, y, s=2 + 6 * thin**2, zorder=3, color=colour, linewidths=0)
     ax.margins(0.01)
     ax.autoscale_view()
     ax.set_aspect(_stretch(graph))
     return filled
 
 
-def height_over_width(graph: Graph) -> float:
-    if graph.shapes is None:
-        return 0.8
-    west, south, east, north = shapely.total_bounds(graph.shapes.geometry)
-    return _stretch(graph) * (north - south) / (east - west)
+def map_axes(canvas: Canvas, graph: Graph) -> Axes:
+    """As tall as the map's shape asks for."""
+    height_over_width = 0.8
+    if graph.shapes is not None:
+        west, south, east, north = shapely.total_bounds(graph.shapes.geometry)
+        height_over_width = _stretch(graph) * (north - south) / (east - west)
+    return panels(canvas, 1, np.clip((WIDTH - 0.5) * height_over_width, 2.5, 8) + 0.9)[0]
 
 
 def _stretch(graph: Graph) -> float:
@@ -55,16 +59,15 @@ def _stretch(graph: Graph) -> float:
     """
     assert graph.shapes is not None
     west, south, east, north = shapely.total_bounds(graph.shapes.geometry)
-    plausible = (
-        max(abs(west), abs(east)) <= 180
-        and max(abs(south), abs(north)) < 85
-        and min(abs(west), abs(south)) > 1
-    )
+    fits = max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) < 85
+    plausible = fits and min(abs(west), abs(south)) > 1
     degrees = graph.shapes.crs.startswith("GEOG") if graph.shapes.crs else plausible
     return float(1 / np.cos(np.radians((south + north) / 2))) if degrees else 1.0
 
 
-def _network(ax: Any, graph: Graph, values: np.ndarray, marked: np.ndarray, colours: dict[str, Any]) -> Any:
+def _network(
+    ax: Axes, graph: Graph, values: np.ndarray, marked: Mapping[str, np.ndarray], colours: dict[str, Any]
+) -> Collection:
     """Areas placed by pivot multidimensional scaling of the steps between them; islands in a row below."""
     linked = np.flatnonzero(graph.degree)
     pivots = linked[np.linspace(0, linked.size - 1, min(linked.size, 80)).astype(int)]
@@ -72,11 +75,12 @@ def _network(ax: Any, graph: Graph, values: np.ndarray, marked: np.ndarray, colo
     squares = np.where(np.isfinite(steps), steps, steps[np.isfinite(steps)].max() + 1) ** 2
     squares -= squares.mean(axis=0)
     axes = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)[0][:, :2]
-    places = np.column_stack(
-        [np.cumsum(graph.degree == 0) / (np.sum(graph.degree == 0) + 1), np.full(len(graph), -0.1)]
-    )
+    islands = graph.degree == 0
+    places = np.column_stack([np.cumsum(islands) / (islands.sum() + 1), np.full(len(graph), -0.1)])
     places[linked] = (axes - axes.min(axis=0)) / (np.ptp(axes, axis=0) + 1e-12)
     ax.add_collection(LineCollection(places[graph.edges], color="0.8", linewidth=0.6))
-    ax.add_collection(LineCollection(places[marked], color="black", linewidth=1.5))
+    for colour, edges in marked.items():
+        ax.add_collection(LineCollection(places[edges], color=colour, linewidth=1.5))
     size = np.clip(6000 / len(graph), 6, 120)
-    return ax.scatter(*places.T, c=values, s=size, edgecolors="0.4", linewidths=0.4, zorder=3, **colours)
+    x, y = places.T
+    return ax.scatter(x, y, c=values, s=size, edgecolors="0.4", linewidths=0.4, zorder=3, **colours)

@@ -1,27 +1,21 @@
 """How an areal boundaries result is shown."""
 
-import json
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib import colormaps
-from matplotlib.colors import CenteredNorm, ListedColormap, LogNorm
+from matplotlib.colors import CenteredNorm, ListedColormap, LogNorm, Normalize
+from matplotlib.lines import Line2D
 from scipy.special import expit, logit
 
+from spatialzoo.core.style import GREEN
 from spatialzoo.errors import count
 from spatialzoo.graph import storage
-from spatialzoo.views import Section
-from spatialzoo.views.area_tables import tables
-from spatialzoo.views.areas import draw_areas, height_over_width
-from spatialzoo.views.canvas import WIDTH, Canvas, panels
+from spatialzoo.views import Section, View, settings_of
+from spatialzoo.views.area_tables import differing, tables
+from spatialzoo.views.areas import draw_areas, map_axes
+from spatialzoo.views.canvas import Canvas
 
-TITLE = "Boundaries on a disease map"
-CITATION = (
-    "Li, P., Banerjee, S., Hanson, T. A. and McBean, A. M. (2015). Bayesian models for detecting difference "
-    "boundaries in areal data. Statistica Sinica."
-)
 #: Ticks above 1, for scales of ever greater reach.
 _RATIOS = ((1.1, 1.25), (1.25, 1.5), (1.5, 2), (1.5, 2, 3), (2, 4), (2, 4, 8), (4, 16))
 #: Without its darkest ends, on which black borders could not be seen.
@@ -39,17 +33,22 @@ _LEARNED = {
 }
 
 
-def draw(canvas: Canvas, result: Any, summary: xr.Dataset, called: xr.DataArray) -> None:
+def draw(canvas: Canvas, result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> None:
     graph, (values, label) = storage.unpack(result["context"].dataset), _relative(result, summary)
-    (ax,) = panels(canvas, 1, np.clip((WIDTH - 0.5) * height_over_width(graph), 2.5, 8) + 0.9)
-    if json.loads(result.attrs["settings"])["family"] == "gaussian":
-        norm: Any = CenteredNorm(0.0)
+    ax = map_axes(canvas, graph)
+    if settings_of(result)["family"] == "gaussian":
+        norm: Normalize = CenteredNorm(0.0)
         ticks: list[float] = []
     else:
         reach = max(float(np.exp(np.quantile(np.abs(np.log(values)), 0.98))), 1.25)
         steps = next((steps for steps in _RATIOS if steps[-1] >= reach), _RATIOS[-1])
         norm, ticks = LogNorm(1 / steps[-1], steps[-1]), [*(1 / step for step in steps[::-1]), 1, *steps]
-    marked = result["context"]["edge_areas"].values[called.values]
+    ends, others = result["context"]["edge_areas"].values, differing(summary, called) & ~called.values
+    marked = {GREEN: ends[others], "black": ends[called.values]}
+    if others.any():
+        meanings = {"black": "A boundary", GREEN: "Risks differ, perhaps by a slope"}
+        keys = [Line2D([], [], color=own, label=meanings[own]) for own in meanings if len(marked[own])]
+        ax.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     artist = draw_areas(ax, graph, values, marked, cmap=_COLOURS, norm=norm)
     extend = "both" if ticks and not ticks[0] <= values.min() <= values.max() <= ticks[-1] else "neither"
     bar = ax.figure.colorbar(artist, ax=ax, location="bottom", shrink=0.5, aspect=35, pad=0.02, extend=extend)
@@ -59,9 +58,9 @@ def draw(canvas: Canvas, result: Any, summary: xr.Dataset, called: xr.DataArray)
         bar.minorticks_off()
 
 
-def _relative(result: Any, summary: xr.Dataset) -> tuple[np.ndarray, str]:
+def _relative(result: xr.DataTree, summary: xr.Dataset) -> tuple[np.ndarray, str]:
     """Each area's risk over the usual one, or its mean less the usual one; and what that is called."""
-    family, risk = json.loads(result.attrs["settings"])["family"], summary["risk_mean"].values
+    family, risk = settings_of(result)["family"], summary["risk_mean"].values
     if family == "poisson":
         return risk, "Relative risk"
     if family == "gaussian":
@@ -70,23 +69,33 @@ def _relative(result: Any, summary: xr.Dataset) -> tuple[np.ndarray, str]:
     return risk / usual, f"Probability over the whole map's, which is {usual:.3g}"
 
 
-def caption(result: Any) -> str:
+def caption(result: xr.DataTree) -> str:
     if "vertices" in result["context"]:
         return "Colours are posterior means, and the called borders are black."
     return "Colours are posterior means, and the called links are black. With no polygons, the layout is schematic."
 
 
-def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
+def finding(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> str:
     borders = f"{called.size:,} borders between {summary.sizes['area']:,} areas"
     beyond = ", beyond what the covariates explain" if summary.sizes.get("coefficient", 1) > 1 else ""
-    if not called.any():
-        return f"None of the {borders} can be called a boundary{beyond} ({called.attrs['rule']})."
-    verb = "is a boundary" if called.sum() == 1 else "are boundaries"
-    return f"{int(called.sum()):,} of the {borders} {verb}{beyond} ({called.attrs['rule']})."
+    if called.any():
+        verb = "is a boundary" if called.sum() == 1 else "are boundaries"
+        steps = f"{int(called.sum()):,} of the {borders} {verb}{beyond} ({called.attrs['rule']})."
+    else:
+        steps = f"None of the {borders} can be called a boundary{beyond} ({called.attrs['rule']})."
+    differs = differing(summary, called)
+    if not differs.any():
+        return f"{steps} No neighbours can be said to differ by more than {least_gap(result)}."
+    text = f"{steps} By the same rule, neighbours differ by more than {least_gap(result)}"
+    text += f" across {count(int(differs.sum()), 'border')}"
+    if others := int((differs & ~called.values).sum()):
+        cause = "a slope, or come from the covariates" if beyond else "a slope and not a step"
+        return f"{text}; at {others:,} of them that may be {cause}."
+    return f"{text}."
 
 
-def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
-    settings = json.loads(result.attrs["settings"])
+def methods(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> str:
+    settings = settings_of(result)
     if settings["prior"] == "potts":
         coupling = "estimated" if settings["coupling"] is None else f"fixed at {settings['coupling']:g}"
         prior = f"{settings['levels']} levels under a Potts prior, with its coupling {coupling}"
@@ -105,48 +114,52 @@ def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
     )
 
 
-def outcome_methods(result: Any, summary: xr.Dataset) -> str:
-    family = json.loads(result.attrs["settings"])["family"].capitalize()
+def outcome_methods(result: xr.DataTree, summary: xr.Dataset) -> str:
+    family = settings_of(result)["family"].capitalize()
     covariates = count(summary.sizes.get("coefficient", 1) - 1, "covariate")
     return f"Outcomes in {summary.sizes['area']:,} areas were modelled as {family}, with {covariates}"
 
 
-def residual_methods(result: Any) -> str:
-    scale = json.loads(result.attrs["settings"])["residual_scale"]
+def residual_methods(result: xr.DataTree) -> str:
+    scale = settings_of(result)["residual_scale"]
     return f"a BYM2 residual (Riebler et al. 2016) whose SD had an exponential prior with mean {scale:g}"
 
 
-def least_gap(result: Any) -> str:
-    settings = json.loads(result.attrs["settings"])
-    return (
-        f"a factor of {settings['min_ratio']:g}"
-        if "min_ratio" in settings
-        else f"{settings['min_difference']:.3g}"
-    )
+def least_gap(result: xr.DataTree) -> str:
+    settings = settings_of(result)
+    if "min_ratio" in settings:
+        return f"a factor of {settings['min_ratio']:g}"
+    return f"{settings['min_difference']:.3g}"
 
 
-def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
-    settings, made = json.loads(result.attrs["settings"]), tables(result, summary, called)
+def sections(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
+    settings, made = settings_of(result), tables(result, summary, called)
     text = f"p_exceeds is the probability that the two areas' risks differ by more than {least_gap(result)}."
-    if settings.get("prior") == "potts":
-        text += " p_boundary is the probability that a step between levels alone is as large."
-    elif "p_boundary" in summary:
-        text += (
-            " p_boundary is the probability that they have different effects, however slightly. The areas share about "
-            f"{float(summary['n_clusters_mean']):.1f} distinct effects."
-        )
-    edges = made["edges"].nlargest(12, [name for name in ("p_boundary", "p_exceeds") if name in summary])
-    found = [Section("Surest differences", text, table=_by_name(edges))]
+    text += " That may be by a step or by a slope."
+    gap = "difference" if settings["family"] == "gaussian" else "ratio"
+    found = [
+        Section("Surest differences", text, table=_by_name(made["edges"].nlargest(12, ["p_exceeds", gap])))
+    ]
+    if "p_boundary" in summary:
+        text = "p_boundary is the probability that a step between levels alone is as large."
+        if settings["prior"] != "potts":
+            text = (
+                "p_boundary is the probability that the two areas have different effects, however slightly. The areas "
+                f"share about {float(summary['n_clusters_mean']):.1f} distinct effects."
+            )
+        edges = made["edges"].nlargest(12, ["p_boundary", "p_exceeds"])
+        found.append(Section("Likeliest boundaries", text, table=_by_name(edges)))
     usual = {"poisson": "1", "binomial": "the whole map's", "gaussian": "the areas' mean"}[settings["family"]]
-    text = (
-        "Ranked by the lower end of the 95% interval."
-        + f" p_elevated is the probability of a risk above {usual}." * ("p_elevated" in summary)
-    )
+    text = "Ranked by the lower end of the 95% interval."
+    if "p_elevated" in summary:
+        text += f" p_elevated is the probability of a risk above {settings.get('exceeds', usual)}."
     found.append(Section("Highest risks", text, table=made["summary"].nlargest(10, "risk_lower")))
     if "covariates" in made:
         text = "Coefficients for one unit of each, on the link's scale, with 95% intervals."
         found.append(Section("Covariates", text, table=made["covariates"]))
-    if (learned := _learned(result)) is not None:
+    if names := [name for name in _LEARNED if name in result["posterior"]]:
+        rows = [(_LEARNED[n], *np.quantile(result["posterior"][n], [0.5, 0.025, 0.975])) for n in names]
+        learned = pd.DataFrame(rows, columns=["quantity", "median", "lower", "upper"])
         found.append(Section("What was estimated", "With 95% intervals.", table=learned))
     return found
 
@@ -158,10 +171,9 @@ def _by_name(edges: pd.DataFrame) -> pd.DataFrame:
     return edges.assign(area_a=edges["name_a"], area_b=edges["name_b"]).drop(columns=["name_a", "name_b"])
 
 
-def _learned(result: Any) -> pd.DataFrame | None:
-    rows = [
-        (meaning, *np.quantile(result["posterior"][name], [0.5, 0.025, 0.975]))
-        for name, meaning in _LEARNED.items()
-        if name in result["posterior"]
-    ]
-    return pd.DataFrame(rows, columns=["quantity", "median", "lower", "upper"]) if rows else None
+_TITLE = "Boundaries on a disease map"
+_CITATION = (
+    "Li, P., Banerjee, S., Hanson, T. A. and McBean, A. M. (2015). Bayesian models for detecting difference "
+    "boundaries in areal data. Statistica Sinica."
+)
+VIEW = View(_TITLE, _CITATION, draw, finding, methods, sections, tables, caption)

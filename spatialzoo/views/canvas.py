@@ -13,7 +13,7 @@ type Canvas = Figure | Axes
 WIDTH = 9.0
 
 
-def panels(canvas: Canvas, number: int, height: float, across: int = 1, **layout: Any) -> list[Any]:
+def panels(canvas: Canvas, number: int, height: float, across: int = 1, **layout: Any) -> list[Axes]:
     """``number`` axes in rows of ``across``, each row ``height`` inches high; or just the user's."""
     if isinstance(canvas, Axes):
         return [canvas]
@@ -23,5 +23,5 @@ def panels(canvas: Canvas, number: int, height: float, across: int = 1, **layout
     return [canvas.add_subplot(places[place]) for place in range(number)]
 
 
-def legend_above(ax: Any, **style: Any) -> None:
+def legend_above(ax: Axes, **style: Any) -> None:
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderaxespad=0, **style)

@@ -1,59 +1,47 @@
 """How a multi-subject fMRI result is shown."""
 
-import json
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
 from spatialzoo.errors import count, examples
-from spatialzoo.summaries import call_at_an_fdr
-from spatialzoo.views import Section, places
+from spatialzoo.stats.summaries import call_at_an_fdr
+from spatialzoo.views import Section, View, places, settings_of
 from spatialzoo.views.activation import voxel_methods
 from spatialzoo.views.canvas import Canvas
 from spatialzoo.views.layers import Layer
 from spatialzoo.views.time_series import design_matrix, fitted_series, nuisance_methods
 
-TITLE = "Activation in a group"
-caption = places.caption
-CITATION = (
-    "Zhang, L., Guindani, M., Versace, F., Engelmann, J. M. and Vannucci, M. (2016). A spatiotemporal "
-    "nonparametric Bayesian model of multi-subject fMRI data. Annals of Applied Statistics."
-)
 _SHOWN_RUN = "the first subject's first run"
 GROUP_FIELDS = ["share_active", "share_active_sd", "group_effect", "group_effect_sd"]
 POPULATION_FIELDS = ["population_share", "population_share_low", "population_share_high", "p_prevalent"]
 
 
-def prevalent(result: Any, summary: xr.Dataset, called: xr.DataArray) -> xr.DataArray | None:
+def prevalent(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> xr.DataArray | None:
     """Where more than ``min_share`` of the population respond."""
     return call_at_an_fdr(result, summary, called, "p_prevalent") if "p_prevalent" in summary else None
 
 
-def draw(canvas: Canvas, result: Any, summary: xr.Dataset, called: xr.DataArray) -> None:
+def draw(canvas: Canvas, result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> None:
     layers = [
         Layer("Share of subjects active", summary["share_active"].values, "probability"),
         Layer("Mean effect", summary["group_effect"].values),
         Layer("SD of the mean effect", summary["group_effect_sd"].values, "plain"),
     ]
     if (calls := prevalent(result, summary, called)) is not None:
-        layers[0] = Layer(
-            "Share of people who respond", summary["population_share"].values, "probability", calls.values
-        )
+        share = summary["population_share"].values
+        layers[0] = Layer("Share of people who respond", share, "probability", calls.values)
     _draw(canvas, result, summary, layers)
 
 
-def _draw(canvas: Canvas, result: Any, summary: xr.Dataset, layers: list[Layer]) -> None:
+def _draw(canvas: Canvas, result: xr.DataTree, summary: xr.Dataset, layers: list[Layer]) -> None:
     places.draw_maps(canvas, result, layers, summary["share_active"].values ** 2, summary["voxel"].values)
 
 
-def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
-    unit, condition = (
-        "voxel" if "mask" in result["context"] else "region",
-        json.loads(result.attrs["settings"])["condition"],
-    )
+def finding(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> str:
+    unit = "voxel" if "mask" in result["context"] else "region"
+    condition = settings_of(result)["condition"]
     text = (
         f"{int(called.any('voxel').sum())} of {count(summary.sizes['subject'], 'subject')} respond to {condition!r}, "
         f"the median one in {float(called.sum('voxel').median()):,.0f} of "
@@ -61,27 +49,26 @@ def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
     )
     if (calls := prevalent(result, summary, called)) is None:
         return text
-    named = f": {examples(summary['voxel'].values[calls.values], 3)}" * (
-        unit == "region" and bool(calls.any())
-    )
-    rule = f" ({calls.attrs['rule']})" * (calls.attrs["rule"] != called.attrs["rule"])
+    is_named = unit == "region" and calls.any()
+    named = f": {examples(summary['voxel'].values[calls.values], 3)}" if is_named else ""
+    rule = "" if calls.attrs["rule"] == called.attrs["rule"] else f" ({calls.attrs['rule']})"
     return (
-        f"{text} Over {json.loads(result.attrs['settings'])['min_share']:.0%} of the population respond in "
-        f"{count(int(calls.sum()), unit)}{named}{rule}."
+        f"{text} Over {settings_of(result)['min_share']:.0%} of the population respond in "
+        f"{count(calls.sum(), unit)}{named}{rule}."
     )
 
 
-def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
-    settings = json.loads(result.attrs["settings"])
+def methods(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> str:
+    settings = settings_of(result)
     return (
         f"Time series of {summary.sizes['subject']} subjects were modelled as in Zhang et al. (2016), with "
         f"{voxel_methods(result)}{nuisance_methods(result)} Non-zero effects followed a hierarchical "
         f"Dirichlet process truncated at {settings['atoms']} atoms. Calls were made within each subject "
         f"({called.attrs['rule']}), and subjects were grouped by Ward's clustering of their probability maps."
-    ) + " The population's share of responders had Jeffreys's prior." * ("p_prevalent" in summary)
+    ) + (" The population's share of responders had Jeffreys's prior." if "p_prevalent" in summary else "")
 
 
-def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
+def sections(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
     found = []
     if summary.sizes["cluster"] > 1:
         text = (
@@ -97,7 +84,7 @@ def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Sec
     ]
 
 
-def _clusters(result: Any, summary: xr.Dataset) -> Figure:
+def _clusters(result: xr.DataTree, summary: xr.Dataset) -> Figure:
     figure, sizes = Figure(layout="constrained"), np.bincount(summary["subject_cluster"])
     maps = enumerate(summary["cluster_share_active"].values, 1)
     layers = [Layer(f"Cluster {n} (n = {sizes[n]})", shares, "probability") for n, shares in maps]
@@ -109,12 +96,14 @@ def _clusters(result: Any, summary: xr.Dataset) -> Figure:
 
 
 def subject_table(summary: xr.Dataset, called: xr.DataArray) -> pd.DataFrame:
-    fields = {"cluster": summary["subject_cluster"], "called": called.sum("voxel")}
-    where_called = {
-        name: summary[field].where(called).mean("voxel")
-        for name, field in (("mean_effect", "beta_mean"), ("mean_delay", "lambda_if_active"))
-    }
-    return pd.DataFrame(
-        {"subject": summary["subject"].values}
-        | {name: field.values for name, field in (fields | where_called).items()}
-    )
+    effect, delay = (summary[name].where(called).mean("voxel") for name in ("beta_mean", "lambda_if_active"))
+    table = pd.DataFrame({"subject": summary["subject"], "cluster": summary["subject_cluster"]})
+    return table.assign(called=called.sum("voxel"), mean_effect=effect, mean_delay=delay)
+
+
+_TITLE = "Activation in a group"
+_CITATION = (
+    "Zhang, L., Guindani, M., Versace, F., Engelmann, J. M. and Vannucci, M. (2016). A spatiotemporal "
+    "nonparametric Bayesian model of multi-subject fMRI data. Annals of Applied Statistics."
+)
+VIEW = View(_TITLE, _CITATION, draw, finding, methods, sections, caption=places.caption)

@@ -1,42 +1,29 @@
 """How a population result is shown."""
 
-import json
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialzoo.models.sign_flips import FLIPS
-from spatialzoo.views import Section, literal, places
+from spatialzoo.models.core.sign_flips import FLIPS
+from spatialzoo.views import Section, View, literal, places, settings_of
 from spatialzoo.views.canvas import Canvas
 from spatialzoo.views.layers import Layer
 
-TITLE = "Effects in the population"
-caption = places.caption
-CITATION = (
-    "Smith, M. and Fahrmeir, L. (2007). Spatial Bayesian variable selection with application to functional magnetic "
-    "resonance imaging. Journal of the American Statistical Association."
-)
 _MOST_MAPS, _MOST_ROWS = 4, 20
 
 
-def _is_percent(result: Any) -> bool:
-    return bool(json.loads(result.attrs["settings"])["unit"] == "percent")
-
-
-def draw(canvas: Canvas, result: Any, summary: xr.Dataset, called: xr.DataArray) -> None:
+def draw(canvas: Canvas, result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> None:
     """The mean first, and then the covariates with most calls."""
     order = [0, *(1 + np.argsort(-called.values[1:].sum(axis=1), kind="stable"))][: _MOST_MAPS - 1]
-    unit, terms, effects = " (%)" * _is_percent(result), summary["term"].values, summary["effect_mean"].values
+    unit = " (%)" if settings_of(result)["unit"] == "percent" else ""
+    terms, effects = summary["term"].values, summary["effect_mean"].values
     layers = [Layer(literal(terms[n])[:24] + unit, effects[n], outline=called.values[n]) for n in order]
     layers.append(Layer(f"SD of subjects{unit}", summary["tau_mean"].values, "plain"))
-    places.draw_maps(
-        canvas, result, layers, (called.values * np.abs(effects)).sum(axis=0), summary["voxel"].values
-    )
+    interest = (called.values * np.abs(effects)).sum(axis=0)
+    places.draw_maps(canvas, result, layers, interest, summary["voxel"].values)
 
 
-def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
+def finding(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> str:
     counts = called.sum("voxel").to_series()
     text = (
         f"In the population behind these {result['context'].sizes['subject_number']} subjects, the mean effect can be "
@@ -45,13 +32,13 @@ def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
     text += f" ({called.attrs['rule']})."
     if others := [f"{term!r} at {number:,}" for term, number in counts.iloc[1:].items() if number]:
         return f"{text} So can the effect of {', of '.join(others)}."
-    return text + " No covariate is called." * (len(counts) > 1)
+    return f"{text} No covariate is called." if len(counts) > 1 else text
 
 
-def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
-    settings = json.loads(result.attrs["settings"])
-    covariates = f" on {', '.join(settings['terms'][1:])}" * (len(settings["terms"]) > 1)
-    levels = " Each subject's overall level was first removed." * settings["offsets"]
+def methods(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> str:
+    settings = settings_of(result)
+    covariates = f" on {', '.join(settings['terms'][1:])}" if len(settings["terms"]) > 1 else ""
+    levels = " Each subject's overall level was first removed." if settings["offsets"] else ""
     return (
         f"Subjects' effects were modelled by a mixed-effects regression{covariates} at each site, with their own "
         "standard errors and a variance between subjects. Each term had a spike-and-slab prior under an Ising field "
@@ -61,7 +48,7 @@ def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
     )
 
 
-def tables(result: Any, summary: xr.Dataset, called: xr.DataArray) -> dict[str, pd.DataFrame]:
+def tables(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> dict[str, pd.DataFrame]:
     fields = summary[["p_effect", "effect_mean", "effect_sd", "effect_low", "effect_high", "tau_mean"]]
     made = {
         "summary": fields.assign(called=called).to_dataframe().reset_index(),
@@ -69,22 +56,28 @@ def tables(result: Any, summary: xr.Dataset, called: xr.DataArray) -> dict[str, 
     }
     if not places.is_mapped(result):
         return made | {"summary": made["summary"].rename(columns={"voxel": "region"})}
-    each = {str(term): summary.sel(term=term) for term in summary["term"].values}
-    maps = {term: (called.sel(term=term), own["effect_mean"], own["p_effect"]) for term, own in each.items()}
-    ends = {end: {term: own[end] for term, own in each.items()} for end in ("effect_low", "effect_high")}
-    return made | {"clusters": places.cluster_tables(result, maps, "term", **ends)}
+    ends = {end: end for end in ("effect_low", "effect_high")}
+    made["clusters"] = places.cluster_tables(result, summary, called, "effect_mean", "p_effect", **ends)
+    return made
 
 
-def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
+def sections(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
     made = tables(result, summary, called)
     text = "Each p-value is of a term having no effect anywhere. One above half of the FDR calls nothing."
     found = [Section("Terms", text, table=made["terms"])]
-    text = "percent signal change" if _is_percent(result) else "the data's units"
+    text = "percent signal change" if settings_of(result)["unit"] == "percent" else "the data's units"
     text = f"Effects are in {text}, for each unit of a covariate, with 95% intervals."
     if "clusters" not in made:
-        found.append(
-            Section("Likeliest effects", text, table=made["summary"].nlargest(_MOST_ROWS, "p_effect"))
-        )
+        likeliest = made["summary"].nlargest(_MOST_ROWS, "p_effect")
+        found.append(Section("Likeliest effects", text, table=likeliest))
     elif len(made["clusters"]):
         found.append(Section("Largest clusters", text, table=places.largest(made["clusters"])))
     return found
+
+
+_TITLE = "Effects in the population"
+_CITATION = (
+    "Smith, M. and Fahrmeir, L. (2007). Spatial Bayesian variable selection with application to functional magnetic "
+    "resonance imaging. Journal of the American Statistical Association."
+)
+VIEW = View(_TITLE, _CITATION, draw, finding, methods, sections, tables, places.caption)

@@ -1,35 +1,30 @@
 """How a generalized CAR result is shown."""
 
-import json
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from spatialzoo.core.style import BLUE, VERMILION
 from spatialzoo.errors import InputError, count
+from spatialzoo.graph.layouts import Line
 from spatialzoo.graph.storage import unpack
 from spatialzoo.models import moran_check
 from spatialzoo.models.signals.predictive import smoothness_of
-from spatialzoo.style import BLUE, VERMILION
-from spatialzoo.views import Section, literal, places
+from spatialzoo.views import Section, View, literal, places, settings_of, shifted_null
 from spatialzoo.views.canvas import WIDTH, Canvas, legend_above, panels
 from spatialzoo.views.layers import Layer
 from spatialzoo.views.site_tables import gathered
 
-TITLE = "Signals among correlated tests"
-caption = places.caption
-CITATION = (
-    "Brown, D. A., Datta, G. S. and Lazar, N. A. (2017). A Bayesian generalized CAR model for correlated "
-    "signal detection. Statistica Sinica."
-)
 
-
-def draw(canvas: Canvas, result: Any, summary: xr.Dataset, called: xr.DataArray) -> None:
+def draw(canvas: Canvas, result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> None:
     graph, statistic = unpack(result["context"].dataset), result["observed_data"]["statistic"].values
     on = called.attrs["called_on"]
-    label = f"Probability of an effect over {_min_effect(result, 'SD')}{', in a run' * (on == 'p_run')}"
+    label = f"Probability of an effect over {_min_effect(result, 'SD')}"
+    label += ", in a run" if on == "p_run" else ""
     if graph.mesh is not None or (graph.grid is not None and graph.grid.mask.ndim > 1):
         layers = [
             Layer("Estimated effect", effect := summary["effect_mean"].values, outline=called.values),
@@ -42,11 +37,9 @@ def draw(canvas: Canvas, result: Any, summary: xr.Dataset, called: xr.DataArray)
     along, *against = panels(canvas, 2, 4, 2, width_ratios=(3, 1 + (graph.line is None)))
     along.set(xlabel="Site, in the order given", ylabel="Statistic")
     place = np.arange(statistic.size) + 1 if graph.line is None else _lay_out(along, graph.line)
-    for chosen, colour, name in (
-        (~called.values, "0.65", "not called"),
-        (called.values, VERMILION, "called"),
-    ):
-        style = {"s": np.clip(4000 / statistic.size, 5, 30), "color": colour, "label": name, "linewidths": 0}
+    size, calls = np.clip(4000 / statistic.size, 5, 30), called.values
+    for chosen, colour, name in ((~calls, "0.65", "not called"), (calls, VERMILION, "called")):
+        style: dict[str, Any] = {"s": size, "color": colour, "label": name, "linewidths": 0}
         along.scatter(place[chosen], statistic[chosen], **style)
         for ax in against:
             ax.scatter(statistic[chosen], summary[on].values[chosen], **style)
@@ -54,10 +47,10 @@ def draw(canvas: Canvas, result: Any, summary: xr.Dataset, called: xr.DataArray)
     legend_above(along, markerscale=1.5)
 
 
-def _lay_out(ax: Any, line: Any) -> np.ndarray:
+def _lay_out(ax: Axes, line: Line) -> np.ndarray:
     """Each site's place on an axis that has the groups end to end, every other one shaded."""
     group, names = pd.factorize(line.group)
-    ax.set_xlabel("Position" + " within each group" * (len(names) > 1))
+    ax.set_xlabel("Position within each group" if len(names) > 1 else "Position")
     if len(names) == 1:
         return line.position
     place = np.argsort(np.lexsort((line.position, group)))
@@ -66,34 +59,25 @@ def _lay_out(ax: Any, line: Any) -> np.ndarray:
         ax.axvspan(start, end, color="0.94", linewidth=0, zorder=0)
     wide = np.diff(ends) > 0.02 * place.size
     labels = [literal(name)[:8] for name in names[wide]]
-    ax.set_xticks(
-        (ends[:-1] + ends[1:])[wide] / 2, labels, fontsize=8, rotation=90 * any(len(n) > 2 for n in labels)
-    )
+    rotation = 90 if any(len(label) > 2 for label in labels) else 0
+    ax.set_xticks((ends[:-1] + ends[1:])[wide] / 2, labels, fontsize=8, rotation=rotation)
     return place
 
 
-def finding(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
-    unit = (
-        "voxels"
-        if "mask" in result["context"]
-        else "vertices"
-        if "mesh_faces" in result["context"]
-        else "sites"
-    )
-    size = _claim(result, called)
-    if not called.any():
-        return (
-            f"None of the {called.size:,} {unit} shows an effect larger than {size} ({called.attrs['rule']})."
+def finding(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> str:
+    unit, size = places.sites_word(result, "sites"), _claim(result, called)
+    rule, up = called.attrs["rule"], int((called & (summary["effect_mean"] > 0)).sum())
+    text = f"None of the {called.size:,} {unit} shows an effect larger than {size} ({rule})."
+    if called.any():
+        text = (
+            f"{int(called.sum()):,} of {called.size:,} {unit} ({float(called.mean()):.1%}) show an effect larger than "
+            f"{size}: {up:,} positive and {int(called.sum()) - up:,} negative ({rule})."
         )
-    up = int((called & (summary["effect_mean"] > 0)).sum())
-    return (
-        f"{int(called.sum()):,} of {called.size:,} {unit} ({float(called.mean()):.1%}) show an effect larger than "
-        f"{size}: {up:,} positive and {int(called.sum()) - up:,} negative ({called.attrs['rule']})."
-    )
+    return text + shifted_null.finding(result, called)
 
 
-def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
-    settings = json.loads(result.attrs["settings"])
+def methods(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> str:
+    settings = settings_of(result)
     size = _claim(result, called)
     return (
         f"The {called.size:,} test statistics were modelled as a mixture of nulls and signals whose means follow a "
@@ -103,9 +87,9 @@ def methods(result: Any, summary: xr.Dataset, called: xr.DataArray) -> str:
     )
 
 
-def _null(result: Any) -> str:
+def _null(result: xr.DataTree) -> str:
     """What was estimated of the noise, and what was assumed."""
-    settings, posterior, parts = json.loads(result.attrs["settings"]), result["posterior"], []
+    settings, posterior, parts = settings_of(result), result["posterior"], []
     for word, name, setting in (("mean", "null_mean", "null_mean"), ("variance", "sigma2", "noise_variance")):
         if name in posterior:
             low, middle, high = np.quantile(posterior[name], [0.025, 0.5, 0.975])
@@ -113,7 +97,8 @@ def _null(result: Any) -> str:
         else:
             value = settings.get(setting, 0.0)
             parts.append(f"{word} was fixed" + ("" if value is None else f" at {value:g}"))
-    source = ", from the centre of the statistics' histogram" * ("null_variance" in result["context"].attrs)
+    is_empirical = "null_variance" in result["context"].attrs
+    source = ", from the centre of the statistics' histogram" if is_empirical else ""
     text = f"The null's {parts[0]}, and its {parts[1]}{source}."
     if not (noise := smoothness_of(result)):
         return f"{text} The noise was taken for independent."
@@ -124,23 +109,18 @@ def _null(result: Any) -> str:
     return f"{text} The noise's FWHM was {source} {widths} {unit}, so sites were linked to {linked}."
 
 
-def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
+def sections(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
     shift = " Effects are measured from the null's mean, so a shift of the whole map is not reported."
-    found = [Section("The noise", _null(result) + shift * ("null_mean" in result["posterior"]))]
+    found = [Section("The noise", _null(result) + (shift if "null_mean" in result["posterior"] else ""))]
+    found += shifted_null.sections(result, summary, called)
     made = tables(result, summary, called)
-    if len(table := made.get("clusters", ())):
-        found.append(
-            Section(
-                "Largest clusters",
-                f"The calls form {count(len(table), 'cluster')}.",
-                table=made["clusters"].head(10),
-            )
-        )
-    if len(table := made.get("segments", ())):
+    if number := len(made.get("clusters", ())):
+        text = f"The calls form {count(number, 'cluster')}."
+        found.append(Section("Largest clusters", text, table=made["clusters"].head(10)))
+    if number := len(made.get("segments", ())):
         longest = made["segments"].nlargest(12, "sites").sort_index()
-        found.append(
-            Section("Longest segments", f"The calls form {count(len(table), 'segment')}.", table=longest)
-        )
+        text = f"The calls form {count(number, 'segment')}."
+        found.append(Section("Longest segments", text, table=longest))
     if "sets" in made:
         text = "Ranked by excess_genes, the expected effects beyond those of as many average genes, over root size."
         found.append(Section("Leading sets", text, table=made["sets"].head(12)))
@@ -152,19 +132,16 @@ def sections(result: Any, summary: xr.Dataset, called: xr.DataArray) -> list[Sec
     return found + _moran_sections(result)
 
 
-def tables(result: Any, summary: xr.Dataset, called: xr.DataArray) -> dict[str, pd.DataFrame]:
-    sites = site_table(result, summary, called)
+def tables(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> dict[str, pd.DataFrame]:
+    sites = summary[["p_exceeds", "p_active", "effect_mean", "effect_sd"]].to_dataframe().reset_index()
+    sites.insert(1, "statistic", result["observed_data"]["statistic"].values)
+    sites["called"] = called.values
+    if "p_run" in summary:
+        sites["p_run"] = summary["p_run"].values
     return {"summary": sites} | gathered(unpack(result["context"].dataset), sites)
 
 
-def site_table(result: Any, summary: xr.Dataset, called: xr.DataArray) -> pd.DataFrame:
-    fields = summary[["p_exceeds", "p_active", "effect_mean", "effect_sd"]].to_dataframe().reset_index()
-    fields.insert(1, "statistic", result["observed_data"]["statistic"].values)
-    runs = {"p_run": summary["p_run"].values} if "p_run" in summary else {}
-    return fields.assign(called=called.values, **runs)
-
-
-def _moran_sections(result: Any) -> list[Section]:
+def _moran_sections(result: xr.DataTree) -> list[Section]:
     try:
         check = moran_check(result)
     except InputError:  # there are no links
@@ -180,15 +157,25 @@ def _moran_sections(result: Any) -> list[Section]:
         f"{float(check['replicated'].mean()):.3f} in data drawn from the fit. "
         "A gap matters only if it fails the check of residual correlation."
     )
-    text += " Some is expected, since the drawn noise is independent." * bool(smoothness_of(result))
+    if smoothness_of(result):
+        text += " Some is expected, since the drawn noise is independent."
     return [Section("Posterior predictive check", text, figure, is_check=True)]
 
 
-def _claim(result: Any, called: xr.DataArray) -> str:
-    shared = ", which a neighbour shares" * (called.attrs["called_on"] == "p_run")
+def _claim(result: xr.DataTree, called: xr.DataArray) -> str:
+    shared = ", which a neighbour shares" if called.attrs["called_on"] == "p_run" else ""
     return _min_effect(result, "times the noise's SD") + shared
 
 
-def _min_effect(result: Any, noise_unit: str) -> str:
-    settings = json.loads(result.attrs["settings"])
-    return f"{settings['min_effect']:g}" + f" {noise_unit}" * (settings.get("effect_unit") == "noise")
+def _min_effect(result: xr.DataTree, noise_unit: str) -> str:
+    settings = settings_of(result)
+    unit = f" {noise_unit}" if settings.get("effect_unit") == "noise" else ""
+    return f"{settings['min_effect']:g}{unit}"
+
+
+_TITLE = "Signals among correlated tests"
+_CITATION = (
+    "Brown, D. A., Datta, G. S. and Lazar, N. A. (2017). A Bayesian generalized CAR model for correlated "
+    "signal detection. Statistica Sinica."
+)
+VIEW = View(_TITLE, _CITATION, draw, finding, methods, sections, tables, places.caption)

@@ -4,12 +4,14 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from nibabel.affines import apply_affine, voxel_sizes
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from spatialzoo.core.style import VERMILION
 from spatialzoo.graph.lattice import Grid
-from spatialzoo.style import VERMILION
 from spatialzoo.views.canvas import WIDTH, Canvas, panels
 from spatialzoo.views.layers import Layer
 from spatialzoo.views.underlay import Underlay
@@ -18,7 +20,7 @@ _MOST_SLICES = 5
 
 
 def draw_slices(
-    canvas: Canvas, grid: Grid, layers: list[Layer], interest: Any, underlay: Underlay | None = None
+    canvas: Canvas, grid: Grid, layers: list[Layer], interest: np.ndarray, underlay: Underlay | None = None
 ) -> None:
     """Draw each layer: side by side for a plane, or as a row of the slices with most ``interest``."""
     view = _View(grid, underlay)
@@ -40,10 +42,10 @@ def draw_slices(
             layer.add_key(ax, cax=ax.inset_axes((1.01, 0.08, 0.06 / len(levels), 0.84)))
 
 
-def _draw_row(ax: Any, view: "_View", layer: Layer, slices: dict[int, np.ndarray | None]) -> None:
+def _draw_row(ax: Axes, view: "_View", layer: Layer, slices: dict[int, np.ndarray | None]) -> None:
     """In units of cells. Each slice begins one span to the right of the last."""
-    scale, values, opacity = layer.scale(), view.volume(layer.values), view.volume(layer.opacity())
-    colours = scale.cmap(scale.norm(values))
+    values, opacity = view.volume(layer.values), view.volume(layer.opacity())
+    colours = layer.colours(values)
     if view.underlay is None:
         colours[np.isnan(values)] = 0.87, 0.87, 0.87, 1.0
     else:
@@ -64,19 +66,15 @@ def _draw_row(ax: Any, view: "_View", layer: Layer, slices: dict[int, np.ndarray
     named = len(slices) > 1 or view.affine is not None
     middles = np.arange(len(slices)) * view.spans[0] + wide / 2
     ax.set_xticks(middles[: len(slices) * named], [view.level_name(level) for level in slices if named])
-    ax.set(
-        xlim=(-side, len(slices) * view.spans[0] - side),
-        ylim=(-rim, high + rim),
-        yticks=[],
-        aspect=view.aspect,
-    )
+    ax.set(xlim=(-side, len(slices) * view.spans[0] - side), ylim=(-rim, high + rim))
+    ax.set(yticks=[], aspect=view.aspect)
     ax.tick_params(length=0, labelsize=9)
     ax.spines[:].set_visible(False)
     if view.affine is not None and view.order[0] == 0:
         # Under the first slice, on either side of its name, where they hide no data.
-        below = {"xytext": (0, -3.5), "textcoords": "offset points", "va": "top", "fontsize": 9}
+        below: dict[str, Any] = {"xytext": (0, -3.5), "textcoords": "offset points", "va": "top"}
         for place, letter, anchor in ((0, "L", "left"), (wide, "R", "right")):
-            ax.annotate(letter, (place, -rim), ha=anchor, annotation_clip=False, **below)
+            ax.annotate(letter, (place, -rim), ha=anchor, annotation_clip=False, fontsize=9, **below)
 
 
 def _borders(inside: np.ndarray, left: float) -> list[np.ndarray]:
@@ -88,9 +86,8 @@ def _borders(inside: np.ndarray, left: float) -> list[np.ndarray]:
     flat = np.argwhere(padded[1:-1, 1:] != padded[1:-1, :-1])[:, None] + [[0, 0], [1, 0]]
     if not len(sides := np.concatenate([upright, flat]) + np.array([left, 0.0])):
         return []
-    return list(
-        map(shapely.get_coordinates, shapely.get_parts(shapely.line_merge(shapely.multilinestrings(sides))))
-    )
+    lines = shapely.line_merge(shapely.multilinestrings(sides))
+    return list(map(shapely.get_coordinates, shapely.get_parts(lines)))
 
 
 class _View:
@@ -103,10 +100,8 @@ class _View:
         self.grid, self.underlay, self.affine, self.turn = grid, underlay, grid.affine, None
         self.crop, self.order = (slice(None),) * 3, [0, 1, 2]
         if grid.affine is not None:
-            self.turn = nib.io_orientation(grid.affine)
-            self.affine = grid.affine @ nib.orientations.inv_ornt_aff(
-                self.turn, np.atleast_3d(grid.mask).shape
-            )
+            self.turn, shape = nib.io_orientation(grid.affine), np.atleast_3d(grid.mask).shape
+            self.affine = grid.affine @ nib.orientations.inv_ornt_aff(self.turn, shape)
         whole = self.volume(np.ones(grid.mask.sum())) == 1
         self.crop = ndimage.find_objects(whole.astype(int))[0]
         self.order = sorted(range(3), key=lambda axis: whole[self.crop].shape[axis] == 1)
@@ -118,7 +113,7 @@ class _View:
         self.margins = np.maximum(6.0, 70 - cells * sizes / 2) / sizes if shows_more else 0.02 * cells
         self.spans = cells + 2 * self.margins
 
-    def volume(self, values: Any) -> np.ndarray:
+    def volume(self, values: np.ndarray) -> np.ndarray:
         full = self.grid.fill(values)
         if self.turn is not None:
             full = nib.apply_orientation(np.atleast_3d(full), self.turn)
@@ -126,7 +121,7 @@ class _View:
             full = full[::-1].T
         return np.atleast_3d(full)[self.crop].transpose(self.order)
 
-    def _places(self, across: Any, upwards: Any, level: int) -> np.ndarray:
+    def _places(self, across: ArrayLike, upwards: ArrayLike, level: int) -> np.ndarray:
         """In mm, or in the grid's cells if it has no affine."""
         cells = np.stack(np.broadcast_arrays(across, upwards, level), axis=-1)[..., np.argsort(self.order)]
         cells = cells + [part.start for part in self.crop]

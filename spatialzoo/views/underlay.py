@@ -1,9 +1,10 @@
 """The anatomy on which a brain map is drawn."""
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
@@ -27,24 +28,21 @@ class Underlay(NamedTuple):
         return ndimage.map_coordinates(self.values, indices, order=order, mode="grid-constant")
 
 
-def underlay_of(result: Any) -> Underlay | None:
+def underlay_of(result: xr.DataTree) -> Underlay | None:
     """The user's image; else the template, if the map is in its space; else the run's own mean image."""
     context, grid = result["context"], unpack_grid(result["context"].dataset)
     if grid is None or grid.affine is None or grid.mask.ndim < 3 or result.attrs.get("underlay") == "none":
         return None
     if "underlay" in result.children:
-        own = result["underlay"]
-        return Underlay(
-            own["anatomy"].values / np.float32(255), own["affine"].values, "the given anatomical image"
-        )
+        anatomy, affine = (result["underlay"][name].values for name in ("anatomy", "affine"))
+        return Underlay(anatomy / np.float32(255), affine, "the given anatomical image")
     if result.attrs.get("space") == "MNI" or _fills_the_template(grid):
         return _template()
     mean = context["baseline"].values if "baseline" in context else np.zeros(1)
     low, high = np.quantile(mean, [0.05, 0.95])
     if 0 < 1.1 * low < high:  # centred or rescaled series show no anatomy
-        return Underlay(
-            grid.fill(np.minimum(mean / np.quantile(mean, 0.99), 1), 0.0), grid.affine, "the mean scan"
-        )
+        shades = np.minimum(mean / np.quantile(mean, 0.99), 1)
+        return Underlay(grid.fill(shades, 0.0), grid.affine, "the mean scan")
     return None
 
 

@@ -8,11 +8,11 @@ from scipy import stats
 import spatialzoo as sz
 from spatialzoo.custom_steps.activation import delay_transport as transport
 from spatialzoo.custom_steps.activation.noise_clusters import atoms_of, noise_log_likelihood
-from spatialzoo.custom_steps.activation.reseating import reseat_voxels, table_for
+from spatialzoo.custom_steps.activation.reseating import reseat_voxels
 from spatialzoo.custom_steps.activation.state import Layout
-from spatialzoo.custom_steps.neal_algorithm8.kernel import seating_of
-from spatialzoo.models.activation.voxels import NoisePrior, log_likelihood
-from spatialzoo.models.identity import problem_of
+from spatialzoo.custom_steps.neal_algorithm8.kernel import LANES, seating_of
+from spatialzoo.models.core.identity import problem_of
+from spatialzoo.models.fmri.voxels import NoisePrior, log_likelihood
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +55,7 @@ def test_the_transports_density_is_the_models_times_its_jacobian(parts, start):
 
 
 @pytest.mark.parametrize("far", [False, True])
-def test_a_voxel_is_reseated_by_its_conditional(far):
+def test_a_voxel_is_reseated_by_its_conditional(parts, far):
     """Each of 6 shares is within 4.5 SEs, a false alarm of 4e-5. With ``far``, its own cluster is hopeless."""
     rng, psi, times = (
         np.random.default_rng(0),
@@ -64,8 +64,9 @@ def test_a_voxel_is_reseated_by_its_conditional(far):
     )
     atoms = atoms_of(psi, np.full(6, 0.4), np.array([2.0, 4.0]), NoisePrior(3.0, 2.0, 1.0, 1.0))
     labels, squares, found = np.array([0, 0, 1, 1, 1, 2, 3]), np.tile([2.0, 3.0], (7, 1)), np.zeros(6)
+    state = parts[0]._replace(atoms=atoms, squares=squares, table=np.zeros((4, 6 + LANES)))
     for _ in range(times):
-        reseat_voxels(seating := seating_of(labels.copy(), 6), atoms, squares, 1.4, table_for(6, 2), rng)
+        reseat_voxels(state._replace(seating=(seating := seating_of(labels.copy(), 6))), 1.4, rng)
         found[seating.labels[0]] += 1 / times
     likelihoods = np.exp([noise_log_likelihood(atoms, slot, squares[0]) for slot in range(6)])
     # One of the two empty slots is offered.

@@ -59,8 +59,8 @@ def test_a_term_added_after_the_step_is_followed(run):
 def test_misuse_is_refused():
     with pm.Model():
         coupling = pm.HalfNormal("coupling")
-        with pytest.raises(sz.InputError, match="fixed"):
-            sz.models.Ising("gamma", CHAIN, -1.0, coupling)
+        with pytest.raises(sz.InputError, match="finite numbers"):
+            sz.models.Ising("gamma", CHAIN, -1.0, np.nan)
         with pytest.raises(sz.InputError, match="binary"):
             AddDeleteSwap(coupling)
         with pytest.raises(sz.InputError, match="ChineseRestaurant"):

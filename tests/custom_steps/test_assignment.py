@@ -22,7 +22,6 @@ AXIS = np.linspace(-12, 12, 961)
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 @pytest.mark.parametrize("route", ROUTES)
 def test_each_route_keeps_an_exact_draw_exact(route):
     """False-alarm rate 0.001."""
@@ -109,7 +108,7 @@ def test_labels_with_a_base_measure_that_is_not_conjugate(run, kind):
     assert_matches(draws[..., 1:] == draws[..., :-1], exact, cap=0.012)
 
 
-def test_what_is_not_understood_goes_to_pymc_with_the_reason(caplog):
+def test_what_is_not_understood_is_evaluated_whole_with_the_reason(caplog):
     with pm.Model() as model:
         z, field = sz.models.ChineseRestaurant("z", 6, 3), sz.models.GeneralizedCAR("field", GRAPH, 0.5)
         pm.Normal("total", pm.Normal("atoms", shape=3)[z].sum(), observed=1.0)
@@ -117,7 +116,7 @@ def test_what_is_not_understood_goes_to_pymc_with_the_reason(caplog):
         with pytest.raises(sz.InputError, match="'blurred' ties the sites"):
             CarField(field)
     sz.steps(model)
-    assert "Metropolis: z\n  slower, since 'total' ties the sites" in caplog.text
+    assert "DiscreteWalk: z\n  slower, since 'total' ties the sites" in caplog.text
     assert "NUTS: field, atoms\n  slower, since 'blurred' ties the sites" in caplog.text
 
 
@@ -128,7 +127,7 @@ def test_any_part_can_be_overridden(run):
         pm.Normal("y", gamma * slab, observed=Y)
         own = pm.Slice([slab], blocked=True)
     assert owners(model, sz.steps(model, given=[own])) == {"Slice": "slab", "AddDeleteSwap": "gamma"}
-    assert run(model, [own], draws=5, tune=5).attrs["steps"] == "Slice: slab\nAddDeleteSwap: gamma"
+    assert run(model, [own], draws=5, tune=5).attrs["steps"].startswith("Slice: slab\nAddDeleteSwap: gamma\n")
 
 
 @pytest.mark.slow

@@ -9,8 +9,8 @@ from pymc.step_methods import CompoundStep
 from pymc.step_methods.compound import flatten_steps
 
 import spatialzoo as sz
-from spatialzoo.custom_steps.base import SweepStep
-from spatialzoo.custom_steps.stock import STOCK
+from spatialzoo.custom_steps.core.base import SweepStep
+from spatialzoo.custom_steps.core.stock import STOCK
 
 CHAIN = sz.Graph.from_positions(range(4))
 Y = np.array([-1.0, -0.8, 1.1, 0.9])

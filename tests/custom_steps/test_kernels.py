@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spatialzoo.custom_steps.loops import compiled_loop
+from spatialzoo.custom_steps.core.loops import compiled_loop
 from spatialzoo.numerics import compiling
 from spatialzoo.numerics.compiling import helper
 
@@ -60,6 +60,6 @@ def test_a_loop_runs_the_chosen_kernels_in_order_and_is_not_taken_for_another():
         ([add, double], [1], 4),
     ):
         state, rates = np.array([1.0, 0.0]), np.zeros(len(chosen))
-        compiled_loop(kernels, count)(state, 3.0, np.array(chosen), rates, 2, np.random.default_rng(0))
+        compiled_loop(tuple(kernels), count)(state, 3.0, np.array(chosen), rates, 2, np.random.default_rng(0))
         assert state.tolist() == [expected, 2]
         assert rates.tolist() == [1.0 if kernels[number] is add else 0.5 for number in chosen]

@@ -8,13 +8,13 @@ from pymc.step_methods import CompoundStep
 
 import spatialzoo as sz
 from spatialzoo.custom_steps import RMMALA, AddDeleteSwap, Interleaved, NealAlgorithm8, TruncatedStickBreaking
-from spatialzoo.custom_steps.stock import SlotGibbs
-from spatialzoo.custom_steps.transforms import Codec
-from spatialzoo.models.identity import problem_of
+from spatialzoo.custom_steps.core.transforms import Codec
+from spatialzoo.models.core.identity import problem_of
 from spatialzoo.results import as_result
 from spatialzoo.sampling.samplers import samplers_of
-from spatialzoo.validation import exact
-from spatialzoo.validation.cases import COVARIATE, GRAPH
+from spatialzoo.validation.harness import oracle_errors
+from spatialzoo.validation.harness.cases import COVARIATE, GRAPH
+from spatialzoo.validation.harness.mixed_lists import entry_row, replaced
 
 STICKS = ["CoefficientWalk", "AtomWalk", "TruncatedStickBreaking", "AtomPrecisionGibbs"]
 CAR = ["EffectGibbs", "IndicatorGibbs", "NoiseGibbs", "NullShareGibbs", "EtaSlice", "RhoSlice"]
@@ -67,66 +67,29 @@ def test_the_list_owns_each_variable_once_and_each_entry_moves_its_own(case):
         assert moved == {var.name for var in step.vars}, step
 
 
-@pytest.mark.parametrize("case", LISTS)
-@pytest.mark.parametrize("joined", [Interleaved, CompoundStep])
+@pytest.mark.parametrize(
+    "case",
+    ["generalized_spaced", "areal_ardp", "fmri_activation", "group_activation", "level_set_spike_slab"],
+)
 @pytest.mark.slow
-def test_the_entries_keep_an_exact_draw_exact_in_one_loop_and_one_by_one(case, joined):
-    """False-alarm rate 0.001."""
+def test_the_entries_keep_an_exact_draw_exact_one_by_one(case):
+    """False-alarm rate 0.001. In one loop, every list is held to its oracle."""
 
     def sampler(model):
-        return [joined(sz.steps(model, "paper", sweeps=None if joined is Interleaved else 3))]
+        return [CompoundStep(sz.steps(model, "paper", sweeps=3))]
 
     options = {"replicates": 60, "tune": 5, "draws": 10, "false_alarm": 0.001, "cores": 1}
     found = sz.validation.invariance(TINY[case]({}), sampler, rebuild=TINY[case], **options)
     assert found, found
 
 
-def stock(entry, model):
-    """Gibbs steps for what is discrete, slices where the likelihood is a step function, and NUTS for the rest."""
-    steps, smooth = [], []
-    for rv in entry.variables:
-        if rv.dtype.startswith("float"):
-            smooth.append(rv)
-        elif rv.name == "gamma":
-            steps.append(pm.BinaryGibbsMetropolis([rv], model=model))
-        else:
-            slots = len(model.coords["slot" if rv.name == "cluster" else "atom"])
-            steps.append(SlotGibbs([rv], slots=slots, model=model, tries=2))
-    if smooth:
-        stepped = isinstance(entry, TruncatedStickBreaking) and entry.prior.kind == "ardp"
-        steps.append(pm.Slice(smooth, model=model, blocked=True) if stepped else pm.NUTS(smooth, model=model))
-    return steps
-
-
-def replaced(name, model):
-    steps = sz.steps(model, "paper")
-    place = [type(step).__name__ for step in steps].index(name)
-    steps[place : place + 1] = stock(steps[place], model)
-    return steps
+@pytest.mark.slow
+def test_an_entry_can_be_a_stock_step():
+    """`spatialzoo validate --study stock_entries` tries every entry of every list."""
+    assert entry_row("generalized_car", "NullShareGibbs")["verdict"] == "agree"
 
 
 @pytest.mark.slow
-@pytest.mark.longest
-@pytest.mark.parametrize(
-    ("case", "name"),
-    [
-        (case, name)
-        for case in LISTS
-        for name in LISTS[case]
-        if name != "CovariateGibbs" and (case != "generalized_spaced" or name not in CAR)
-    ],
-)
-def test_any_entry_can_be_a_stock_step(reproduces, case, name):
-    draws = 4000 if case.startswith("level_set") or name == "TruncatedStickBreaking" else 2000
-    if case == "generalized_car" and name in ("EffectGibbs", "NoiseGibbs"):
-        draws = (
-            20_000  # NUTS makes one update a draw, and this pair has a slow mode in which all sites are null
-        )
-    reproduces(case, lambda model: replaced(name, model), short=True, draws=draws, tune=300)
-
-
-@pytest.mark.slow
-@pytest.mark.longest
 @pytest.mark.parametrize("name", ["CovariateGibbs", "NoiseGibbs"])
 def test_so_can_the_entries_that_no_exact_case_has(run, name):
     """Against `fast`, at a false-alarm rate of 0.001. "Agree" needs an ESS of 400."""
@@ -143,13 +106,16 @@ def test_so_can_the_entries_that_no_exact_case_has(run, name):
 
 @pytest.mark.slow
 def test_a_spawned_worker_gives_the_same_draws(run, same_draws):
-    model, short = exact.problem_named("fmri_activation").build(), {"draws": 10, "tune": 5, "chains": 2}
+    model, short = (
+        oracle_errors.problem_named("fmri_activation").build(),
+        {"draws": 10, "tune": 5, "chains": 2},
+    )
     same_draws(run(model, "paper", **short), run(model, "paper", cores=2, mp_ctx="spawn", **short))
 
 
 @pytest.mark.slow
 def test_plain_pm_sample_takes_the_list_as_one_step():
-    model = exact.problem_named("level_set_normal").build()
+    model = oracle_errors.problem_named("level_set_normal").build()
     step = Interleaved(sz.steps(model, "paper"))
     idata = pm.sample(
         30, tune=30, chains=2, cores=1, step=step, model=model, random_seed=1, progressbar=False
@@ -162,7 +128,7 @@ def test_plain_pm_sample_takes_the_list_as_one_step():
 
 @pytest.mark.slow
 def test_plain_pm_sample_takes_the_bare_list_and_its_stats_are_kept():
-    model = exact.problem_named("level_set_normal").build()
+    model = oracle_errors.problem_named("level_set_normal").build()
     steps = sz.steps(model, "paper")
     idata = pm.sample(30, tune=30, chains=2, cores=1, step=steps, model=model, progressbar=False)
     stats = as_result(idata)["sample_stats"]

@@ -9,8 +9,8 @@ import pytest
 from problems import TINY
 
 import spatialzoo as sz
-from spatialzoo import progress
-from spatialzoo.sampling import driver, parcels
+from spatialzoo.core import progress
+from spatialzoo.sampling import driver, handover
 from spatialzoo.sampling.workers import Workers
 
 
@@ -104,9 +104,9 @@ def test_a_stage_is_announced_only_if_it_lasts_and_leaves_no_thread(monkeypatch,
 
 
 def test_large_results_come_back_whole_with_or_without_a_disk(monkeypatch, tmp_path):
-    monkeypatch.setattr(parcels, "_LARGE", 100)
-    assert parcels.wrapped(np.arange(99), str(tmp_path)).path.startswith(str(tmp_path))
-    np.testing.assert_array_equal(parcels.wrapped(np.arange(99), str(tmp_path / "absent")), np.arange(99))
+    monkeypatch.setattr(handover, "_LARGE", 100)
+    assert handover.wrapped(np.arange(99), str(tmp_path)).path.startswith(str(tmp_path))
+    np.testing.assert_array_equal(handover.wrapped(np.arange(99), str(tmp_path / "absent")), np.arange(99))
     for size, found in zip(
         (3, 99), Workers(2).map(lambda size, report: np.arange(size), [3, 99]), strict=True
     ):

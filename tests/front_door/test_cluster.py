@@ -16,9 +16,9 @@ from problems import TINY
 
 import spatialzoo as sz
 from spatialzoo import cli
-from spatialzoo.validation.clusters import hiding, separate_cluster
 from spatialzoo.validation.group.workloads import slices
-from spatialzoo.validation.study import Setting
+from spatialzoo.validation.harness.clusters import hiding, separate_cluster
+from spatialzoo.validation.harness.study import Setting
 
 SHORT = {"tune": 30, "draws": 60, "chains": 3}
 
@@ -85,6 +85,16 @@ def test_whole_fits_and_replicates_are_jobs_too(client, run, same_draws):
         for where in ({"client": client}, {"cores": 1})
     )
     assert there.ranks.equals(here.ranks)
+
+
+@pytest.mark.slow
+def test_an_audits_fits_are_jobs_too(client, run):
+    result = run(model := TINY["generalized_car"]({"statistic": np.arange(5.0)}), **SHORT)
+    there, here = (
+        sz.audit(model, result, [4], replicates=2, progressbar=False, **where)
+        for where in ({"client": client}, {"cores": 1})
+    )
+    assert there.record.identical(here.record)
 
 
 @pytest.mark.slow

@@ -7,9 +7,12 @@ from problems import TINY, assert_matches
 from scipy import stats
 
 import spatialzoo as sz
-from spatialzoo.custom_steps.transforms import Codec
-from spatialzoo.models.edits import Edit
-from spatialzoo.models.identity import problem_of, seal_of
+from spatialzoo.custom_steps.core.transforms import Codec
+from spatialzoo.models.core.edits import Edit
+from spatialzoo.models.core.identity import problem_of, seal_of
+from spatialzoo.results.origin import Origin
+from spatialzoo.validation.harness.cases import suite_of
+from spatialzoo.validation.harness.mixed_lists import tilt_row
 
 CHAIN = sz.Graph.from_positions(range(4))
 Z = np.array([2.6, 3.1, 0.4, -0.3])
@@ -131,27 +134,10 @@ def test_a_term_that_favours_states_which_the_built_model_never_visits(run):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
-@pytest.mark.parametrize("case", TINY)
-def test_a_tilt_keeps_each_fused_step_and_moves_the_posterior_as_it_should(run, case):
-    """Against the built model's draws, reweighted: 4 MCSE of the difference, a false-alarm rate under 0.001."""
-    built = TINY[case]({})
-    name = next(
-        n
-        for n in ("p", "atom_precision", "lambda", "tau2_mu", "residual_sd", "odds")
-        if n in built.named_vars
-    )
-    draws = run(built, draws=1500, tune=200)["posterior"][name].values.reshape(4, 1500, -1)[..., 0]
-    middle = np.median(draws)
-    with built.copy() as model:
-        pm.Potential("tilt", 1.0 * (model[name].ravel()[0] > middle))
-    result = run(model, draws=1500, tune=200)
-    assert "corrected for the added terms" in result.attrs["steps"]
-    above = result["posterior"][name].values.reshape(4, 1500, -1)[..., 0] > middle
-    # The tilt multiplies even odds by e. The built model's draws carry the median's own error into the MCSE.
-    assert_matches(
-        above - (draws > middle) * 4 * np.e / (1 + np.e) ** 2, np.e / (1 + np.e) - 2 * np.e / (1 + np.e) ** 2
-    )
+@pytest.mark.parametrize("case", ["areal_ardp", "fmri_learned"])
+def test_a_tilt_keeps_the_fused_step_and_moves_the_posterior_as_it_should(case):
+    """`spatialzoo validate --study tilts` tries every case."""
+    assert tilt_row(suite_of(case), case)["verdict"] == "agree"
 
 
 @pytest.mark.parametrize("case", TINY)
@@ -161,10 +147,13 @@ def test_an_entry_keeps_its_closed_form_only_if_its_conditional_is_unchanged(cas
     built, rng = TINY[case]({}), np.random.default_rng(0)
     first, second = (problem_of(built).start(rng) for _ in range(2))
     logp, codec = built.compile_logp(mode="FAST_COMPILE"), Codec(built, built.free_RVs)
-    assert not Edit(built.copy(), seal_of(built)).changed
+    assert Origin.of(built.copy()).is_built
     for rv in built.free_RVs:
         model = pm.do(built, {rv.name: np.asarray(first[rv.name], rv.dtype)})
-        edit, edited = Edit(model, seal_of(model)), model.compile_logp(mode="FAST_COMPILE")
+        edit, edited = (
+            Edit(model, seal_of(model), Origin.of(model).edits),
+            model.compile_logp(mode="FAST_COMPILE"),
+        )
         own = Codec(model, model.free_RVs)
         assert edit.changed == {rv.name}
         assert set(edit.fixed()) == {rv.name}
@@ -184,9 +173,9 @@ def test_an_edited_models_checkpoint_goes_on(run, same_draws, tmp_path):
 
 @pytest.mark.slow
 def test_a_return_that_is_given_up_fails_the_verdict(run, monkeypatch):
-    monkeypatch.setattr("spatialzoo.custom_steps.tilted._LONGEST", 1)
+    monkeypatch.setattr("spatialzoo.custom_steps.from_graph.tilted._LONGEST", 1)
     result = run(EDITS["a potential"](signals()), draws=300, tune=50)
-    assert "could not follow the added terms" in repr(sz.diagnose(result))
+    assert "could not follow the added or changed terms" in repr(sz.diagnose(result))
     assert "CarField" in run(EDITS["a potential"](signals()), [], draws=1, tune=0).attrs["steps"]
 
 

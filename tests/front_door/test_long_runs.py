@@ -17,8 +17,10 @@ import xarray as xr
 from problems import TINY
 
 import spatialzoo as sz
-from spatialzoo import cli, limits
+from spatialzoo import cli
+from spatialzoo.core import limits
 from spatialzoo.sampling import packing, rounds
+from spatialzoo.stats.diagnostics import is_settled
 
 Y = np.array([4.1, 3.5, 0.3, -0.8, 0.1, 1.0])
 SHORT = {"tune": 20, "draws": 21, "chains": 2}
@@ -131,8 +133,8 @@ def test_damaged_pickled_and_newer_checkpoints_are_refused(run, tmp_path):
 def test_sampling_until_converged(run, same_draws):
     result = run(signals(), tune=50, draws=8, until_converged=True)
     draws = result["posterior"].sizes["draw"]
-    assert sz.diagnose(result)
-    assert not sz.diagnose(run(signals(), tune=50, draws=draws // 2))
+    assert sz.diagnose(result) and is_settled(result)
+    assert not is_settled(run(signals(), tune=50, draws=draws // 2))
     same_draws(result, run(signals(), tune=50, draws=draws))
 
 

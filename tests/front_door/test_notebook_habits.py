@@ -15,7 +15,7 @@ import xarray as xr
 from released import CALLS, EVENTS, IMAGES, SQUARE, TWO_KINDS, WAVE
 
 import spatialzoo as sz
-from spatialzoo.models.identity import problem_of
+from spatialzoo.models.core.identity import problem_of
 
 MODELS = ["generalized_car", "areal_boundaries", "fmri_activation", "group_activation", "level_set"]
 SHORT = {"draws": 40, "tune": 10, "chains": 3}

@@ -107,7 +107,7 @@ def test_a_model_with_nothing_of_ours_gets_nuts_and_its_means(run):
     with pm.Model() as model:
         pm.Normal("y", pm.Normal("p_shift", 0, 10), observed=Y + 5)
     result = run(model, draws=300, tune=200, target_accept=0.85)
-    assert result.attrs["steps"] == "NUTS: p_shift"
+    assert result.attrs["steps"].startswith("CompiledNUTS: p_shift\n")
     assert sz.summarize(result)["p_shift_mean"] == pytest.approx(7.04, abs=0.1)
     assert sz.diagnose(result)
     with pytest.raises(sz.InputError, match="no option 'target_acept'"):

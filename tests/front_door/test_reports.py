@@ -11,11 +11,11 @@ from nilearn.datasets import load_mni152_template, load_sample_motor_activation_
 
 import spatialzoo as sz
 from spatialzoo import cli
-from spatialzoo.diagnostics import Diagnosis
 from spatialzoo.graph.pieces import peaks_of
-from spatialzoo.judgements import Judgement
-from spatialzoo.models.verdicts import Check
+from spatialzoo.models.core.fit_checks import Check
 from spatialzoo.reporting.verdict import verdict_of
+from spatialzoo.stats.diagnostics import Diagnosis
+from spatialzoo.stats.fit_and_calls import Judgement
 from spatialzoo.validation.activation import workloads as one
 from spatialzoo.validation.boundaries import workloads as areas
 from spatialzoo.validation.group import workloads as many

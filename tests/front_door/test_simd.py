@@ -15,7 +15,7 @@ SIZES = np.concatenate(
     ("ours", "numpys", "most"), [(simd.exp, np.exp, 708), (simd.arctan, np.arctan, np.inf)]
 )
 def test_functions_match_numpy_in_a_vectorised_loop(ours, numpys, most):
-    @numba.njit(fastmath=vectorised(lambda: None).options["fastmath"], error_model="numpy")
+    @numba.njit(fastmath=vectorised(lambda: None).targetoptions["fastmath"], error_model="numpy")
     def each(x, into):
         for index in range(x.size):
             into[index] = ours(x[index])

@@ -71,6 +71,50 @@ BUILDS = CASES | {
 }
 
 
+_COUNTS = [5, 6, 4, 7, 30, 28, 5, 33, 27], [15.0] * 9, NINE
+_ONE_SUBJECT = {"response": "canonical", "delay_range": (0.0, 10.0), "pool_delays": True, "ising": "learned"}
+_ONE_SUBJECT |= {"fwhm": "estimate", "shared_noise": 10, "slab_variance": 4.0}
+_ONE_SUBJECT |= {"min_effect": 0.5, "effect_unit": "noise"}
+#: What the commands of 13d34f7 fit. These have stored runs too.
+RECOMMENDED = {
+    "signals": lambda: sz.models.generalized_car(
+        2 * WAVE[:225],
+        sz.Graph.from_mask(np.ones((15, 15))),
+        fwhm="estimate",
+        null_mean=None,
+        noise_variance="empirical",
+        effect_unit="noise",
+    ),
+    "potts": lambda: sz.models.areal_boundaries(*_COUNTS, prior="potts"),
+    "bym2": lambda: sz.models.bym2(*_COUNTS, covariates=WAVE[1:10]),
+    "one_subject": lambda: sz.models.fmri_activation(
+        100 + WAVE[:360].reshape(40, 9), TWO_KINDS, NINE, 2.0, contrasts="a - b", **_ONE_SUBJECT
+    ),
+    "group": lambda: sz.models.group_activation(
+        WAVE[:256].reshape(2, 32, 4),
+        EVENTS,
+        SQUARE,
+        2.0,
+        atoms=3,
+        response="canonical",
+        delay_range=(1.0, 9.0),
+        min_share=0.5,
+    ),
+    "from_mean": lambda: sz.models.level_set(IMAGES, CALLS, from_mean=True),
+    "population": lambda: sz.models.population_effects(
+        WAVE[:72].reshape(8, 9) + (np.arange(9) < 3), np.full((8, 9), 0.4), NINE, covariates=WAVE[90:98]
+    ),
+}
+#: The other branches that 13d34f7 added.
+LATER_BUILDS = RECOMMENDED | {
+    "fixed coupling": lambda: sz.models.areal_boundaries(
+        *_COUNTS, prior="potts", levels=3, coupling=0.7, residual_scale=0.0
+    ),
+    "smooth noise": lambda: sz.models.generalized_car(3 * WAVE[:9], NINE, fwhm=2.0, null_mean=0.2, runs=True),
+    "no links": lambda: sz.models.population_effects(WAVE[:32].reshape(8, 4), np.full((8, 4), 0.4)),
+}
+
+
 def large():
     """With `keep_fields=False`, its fields are not stored."""
     return sz.models.generalized_car(3 * WAVE[:81], sz.Graph.from_mask(np.ones((9, 9))))
@@ -91,6 +135,31 @@ def by_hand():
             steps.TruncatedStickBreaking(u),
             steps.RMMALA(atoms, np.full(3, 4.0)),
         ]
+
+
+def assigned():
+    """A model whose steps `sample` chooses. Its indicators are many enough to count as a large field."""
+    with pm.Model() as model:
+        gamma = sz.models.Ising("gamma", sz.Graph.from_mask(np.ones((9, 9))), -1.0, 0.5)
+        field = sz.models.GeneralizedCAR("field", SQUARE, rho=0.5, variance=1.0)
+        z, atoms = sz.models.ChineseRestaurant("z", 4, 3), pm.Normal("atoms", shape=3)
+        pm.Normal("y", gamma * pm.Normal("slab", shape=81), observed=3 * WAVE[:81])
+        pm.Normal("x", field + atoms[z], pm.HalfNormal("sd"), observed=WAVE[5:9])
+    return model
+
+
+def without_a_metric():
+    """A model, and `RMMALA` as it comes."""
+    with pm.Model() as model:
+        beta = pm.Normal("beta", shape=2)
+        pm.Poisson("y", pm.math.exp(WAVE[:8].reshape(4, 2) @ beta), observed=[1, 0, 3, 2])
+        return model, [sz.custom_steps.RMMALA(beta)]
+
+
+def edited():
+    with CASES["generalized_car"]() as model:
+        pm.Potential("pull", -0.1 * pm.math.sum(model["mu"] ** 2))
+    return model
 
 
 def log_densities(model):
@@ -138,24 +207,21 @@ def interface():
 def store(folder, model, sampler, **options):
     result = sz.sample(model, sampler, **RUN, checkpoint=folder / "checkpoint", **options)
     sz.save(result, folder / "posterior.nc")
-    if result.attrs["model"] != "custom":
-        summary = {field: values.values.tolist() for field, values in sz.summarize(result).items()}
-        (folder / "summary.json").write_text(json.dumps(summary) + "\n")
+    summary = {field: values.values.tolist() for field, values in sz.summarize(result).items()}
+    (folder / "summary.json").write_text(json.dumps(summary) + "\n")
 
 
 def record(root):
-    for name, build in CASES.items():
-        store(root / "paper" / name, build(), "paper")
-    for name in ("areal_arsb", "areal_dp", "level_set_normal"):
-        store(root / "fast" / name, CASES[name](), "fast")
-    store(root / "generic" / "fmri_activation", CASES["fmri_activation"](), "generic")
-    store(root / "large", large(), "fast", keep_fields=False)
+    """What no earlier release's folder holds."""
+    for name, build in RECOMMENDED.items():
+        store(root / "fast" / name, build(), "fast")
+    store(root / "assigned", assigned(), "fast")
+    store(root / "without_a_metric", *without_a_metric())
+    store(root / "edited", edited(), "fast")
     store(root / "by_hand", *by_hand())
-    model = CASES["level_set"]()
-    store(root / "listed", model, sz.steps(model, "paper"))
     for name, content in {
-        "log_densities": {name: log_densities(build()) for name, build in BUILDS.items()},
-        "fast_draws": {name: last_draw(build()) for name, build in BUILDS.items()},
+        "log_densities": {name: log_densities(build()) for name, build in LATER_BUILDS.items()},
+        "fast_draws": {name: last_draw(build()) for name, build in LATER_BUILDS.items()},
         "interface": interface(),
     }.items():
         (root / f"{name}.json").write_text(json.dumps(content) + "\n")

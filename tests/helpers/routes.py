@@ -33,6 +33,19 @@ def tied():
     pm.Normal("y", gamma * slab + gamma.sum() / 2, observed=data(6))
 
 
+def tied_with_heavy_tails():
+    gamma, slab = pm.Bernoulli("gamma", 0.4, shape=6), pm.Normal("slab", 0, 2, shape=6)
+    pm.StudentT("y", 4, gamma * slab + gamma.sum() / 2, observed=data(6))
+
+
+def zero_inflated():
+    present, effect = (
+        pm.Bernoulli("present", pm.Beta("share", 2, 2), shape=6),
+        pm.Normal("effect", 0, pm.HalfNormal("sd", 0.5), shape=2),
+    )
+    pm.Poisson("y", present * pt.exp(1 + effect)[:, None], observed=data(2, 6, dtype=int))
+
+
 def field_of_counts():
     field = sz.models.GeneralizedCAR(
         "field", GRAPH, pm.Uniform("rho", -1, 1.3), pm.LogNormal("variance", 0.5, 0.6)
@@ -84,16 +97,18 @@ def level_set():
 STICKS = "theta concentration precision intercept dispersion"
 ROUTES = {
     "site-wise": (site_wise, {"AddDeleteSwap": "gamma slab noise centre scale"}),
-    "regression": (regression, {"AddDeleteSwap": "gamma slab share scale", "NUTS": "intercept"}),
-    "tied": (tied, {"AddDeleteSwap": "gamma", "NUTS": "slab"}),
+    "regression": (regression, {"AddDeleteSwap": "gamma slab share scale", "CompiledNUTS": "intercept"}),
+    "tied": (tied, {"DiscreteWalk": "gamma slab"}),
+    "tied with heavy tails": (tied_with_heavy_tails, {"DiscreteWalk": "gamma", "CompiledNUTS": "slab"}),
+    "zero-inflated": (zero_inflated, {"CompiledNUTS": "share sd effect present"}),
     "field of counts": (field_of_counts, {"CarField": "field rho variance intercept"}),
     "switched field": (switched_field, {"CarField": "field gamma rho variance noise"}),
     "ardp": (lambda: sticks("ardp"), {"TruncatedStickBreaking": f"u_V u_gamma {STICKS}"}),
     "arsb": (lambda: sticks("arsb"), {"TruncatedStickBreaking": f"u_V u_field_precision u_z u {STICKS}"}),
     "restaurant": (restaurant, {"NealAlgorithm8": "z mean sd concentration scale"}),
-    "mixture": (mixture, {"CategoricalGibbs": "z rate weights"}),
+    "mixture": (mixture, {"CompiledNUTS": "weights rate z"}),
     "urn": (urn, {"CategoricalGibbs": "z mean mass"}),
-    "level set": (level_set, {"RMMALA": "beta mu", "NUTS": "usual"}),
+    "level set": (level_set, {"RMMALA": "beta mu", "CompiledNUTS": "usual"}),
 }
 
 

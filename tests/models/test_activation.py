@@ -7,13 +7,14 @@ import pywt
 from scipy import special, stats
 
 import spatialzoo as sz
-from spatialzoo.custom_steps.activation.split_merge import split_or_merge
+from spatialzoo import registry
+from spatialzoo.custom_steps.activation.offspring import split_or_merge_noise
+from spatialzoo.custom_steps.core.transforms import Codec
 from spatialzoo.custom_steps.neal_algorithm8.kernel import seating_of
-from spatialzoo.custom_steps.transforms import Codec
-from spatialzoo.models.activation import design
-from spatialzoo.models.activation.contrasts import contrast_weights
-from spatialzoo.models.activation.wavelets import wavelet_rows
-from spatialzoo.models.identity import problem_of
+from spatialzoo.models.core.identity import problem_of
+from spatialzoo.models.fmri import design
+from spatialzoo.models.fmri.contrasts import contrast_weights
+from spatialzoo.models.fmri.wavelets import wavelet_rows
 from spatialzoo.validation.activation import glm
 from spatialzoo.validation.activation.studies import SCENARIOS, read_run, score_replicate
 
@@ -28,7 +29,7 @@ QUIET = {"cores": 1, "random_seed": 1, "progressbar": False}
     [
         ("fast", 1500),
         pytest.param("paper", 1500, marks=pytest.mark.slow),
-        pytest.param("generic", 2000, marks=[pytest.mark.slow, pytest.mark.longest]),
+        pytest.param("generic", 2000, marks=pytest.mark.slow),
     ],
 )
 def test_reference_case(reproduces, sampler, draws):
@@ -96,7 +97,7 @@ def awkward_model(**settings):
 def test_kernels_use_the_declared_likelihood(monkeypatch, as_sums, delay_range):
     terms = (model := awkward_model(delay_range=delay_range)).observed_RVs + model.potentials
     if as_sums:
-        monkeypatch.setattr("spatialzoo.models.activation.likelihood.MOST_COEFFICIENTS", 0)
+        monkeypatch.setattr("spatialzoo.models.fmri.likelihood.MOST_COEFFICIENTS", 0)
         terms = (model := awkward_model()).potentials
     declared, problem = (
         model.compile_fn(
@@ -112,7 +113,6 @@ def test_kernels_use_the_declared_likelihood(monkeypatch, as_sums, delay_range):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_samplers_agree_with_several_conditions_and_runs():
     """`compare` raises a false alarm in at most 1% of runs."""
     comparison = sz.validation.compare(
@@ -127,14 +127,14 @@ def test_split_merge_alone_has_the_right_partition_prior():
     alarm rate 0.001.
     """
     from spatialzoo.custom_steps.activation import noise_clusters as clusters
-    from spatialzoo.models.activation.voxels import NoisePrior
+    from spatialzoo.models.fmri.voxels import NoisePrior
 
     rng, counts, found = np.random.default_rng(0), np.array([1.0, 2.0]), []
     seating = seating_of(np.zeros(4, np.int64), 3)
     atoms = clusters.atoms_of(np.ones(3), np.full(3, 0.5), counts, NoisePrior(3.0, 2.0, 2.0, 1.5))
     for _ in range(30_000):  # data are redrawn from the model, so the prior must be preserved
         squares = rng.chisquare(counts, (4, 2)) / atoms.weights[seating.labels]
-        split_or_merge(seating, atoms, squares, 1.0, rng)
+        split_or_merge_noise(seating, atoms, squares, 1.0, rng)
         clusters.draw_atoms(seating, atoms, squares, rng)
         found.append(seating.occupied[0])
     shares = (np.reshape(found, (50, -1, 1)) == [1, 2, 3]).mean(axis=1)
@@ -268,3 +268,12 @@ def test_audiovisual_separates_visual_from_auditory_cortex(data, run):
     strong = glm.z_scores(bold.runs[0], events, bold.graph, bold.tr, list(called["condition"].values)) > 5
     assert called.values[strong].mean() >= 0.9
     assert called.values[strong[::-1]].mean() < 0.25
+
+
+@pytest.mark.slow
+def test_four_passes_over_the_noise_keep_the_exact_posterior(reproduces, monkeypatch):
+    """As on a real run, whose many clusters no oracle could enumerate."""
+    monkeypatch.setattr("spatialzoo.custom_steps.activation.fast.ActivationCollapsed._rounds", lambda _: 4)
+    reproduces(
+        "fmri_activation", "fast", draws=registry.zoo_model("fmri_activation").validation.draws["fast"]
+    )

@@ -9,15 +9,15 @@ from nilearn.glm.first_level import compute_regressor
 from scipy import stats
 
 import spatialzoo as sz
-from spatialzoo.models.activation import design
-from spatialzoo.models.activation.effects import quantile
-from spatialzoo.models.activation.pooling import pooled
-from spatialzoo.models.activation.recommended import ONE_SUBJECT
-from spatialzoo.models.activation.response import Canonical
-from spatialzoo.models.activation.simulate import canonical_responses
+from spatialzoo.models.activation.builder import RECOMMENDED
+from spatialzoo.models.core.identity import problem_of
 from spatialzoo.models.distributions.ising_normaliser import log_normaliser
-from spatialzoo.models.distributions.learned_ising import LearnedIsing
-from spatialzoo.models.identity import problem_of
+from spatialzoo.models.distributions.ising_tables import SparseTable
+from spatialzoo.models.fmri import design
+from spatialzoo.models.fmri.effects import quantile
+from spatialzoo.models.fmri.pooling import pooled
+from spatialzoo.models.fmri.response import Canonical
+from spatialzoo.models.fmri.simulate import canonical_responses
 from spatialzoo.validation.activation import error_rates, scenarios
 
 SHORT = {"draws": 150, "tune": 80, "chains": 2}
@@ -37,7 +37,7 @@ def test_the_canonical_response_is_nilearns_moved_in_time(shift):
 
 
 def test_the_tabulated_normaliser_is_that_of_enumeration():
-    prior = LearnedIsing(graph := sz.Graph.from_mask(np.ones((4, 3))))
+    prior = SparseTable(graph := sz.Graph.from_mask(np.ones((4, 3))))
     states = np.array(list(itertools.product((0, 1), repeat=12)))
     pairs = np.sum(states[:, graph.edges[:, 0]] * states[:, graph.edges[:, 1]], axis=1)
     for field, coupling in itertools.product(
@@ -60,7 +60,10 @@ def test_the_coupling_and_the_typical_delay_follow_the_data(run):
     for region, shift in (("discs", -2.0), ("specks", 2.0)):
         data = scenarios.simulate(scenarios.Scenario("event", region, 2.0, (shift, shift)), 0, 128)
         found[region] = sz.summarize(
-            run(sz.models.fmri_activation(data.bold, data.events, data.graph, 2.0, **ONE_SUBJECT), **SHORT)
+            run(
+                sz.models.fmri_activation(data.bold, data.events, data.graph, 2.0, preset="recommended"),
+                **SHORT,
+            )
         )
         assert float(found[region]["typical_delay_mean"]) == pytest.approx(5 + shift, abs=0.3)
     assert found["specks"]["coupling_mean"] < 0.6 < 0.9 < found["discs"]["coupling_mean"]
@@ -77,7 +80,7 @@ def patches(run):
     bold = baseline * (
         1 + (a * first.ravel() + b * second.ravel() + 0.5 * rng.standard_normal((200, 144))) / 100
     )
-    settings = ONE_SUBJECT | {
+    settings = RECOMMENDED | {
         "min_effect": 1.0,
         "effect_unit": "percent",
         "contrasts": "a - b",
@@ -103,7 +106,7 @@ def test_percent_is_of_each_conditions_own_event(run):
     blocks = EVENTS[::2].assign(duration=20.0, modulation=10.0)
     shape = canonical_responses(blocks, 200, 2.0) / canonical_responses(blocks[:1], 600, 0.1).max()
     bold = 100 + 2 * shape + 0.3 * np.random.default_rng(0).standard_normal((200, 6))
-    settings = ONE_SUBJECT | {"min_effect": 1.0, "effect_unit": "percent", "contrasts": "a - cue"}
+    settings = RECOMMENDED | {"min_effect": 1.0, "effect_unit": "percent", "contrasts": "a - cue"}
     model = sz.models.fmri_activation(
         bold, pd.concat([blocks, cues]), sz.Graph.from_positions(range(6)), 2.0, **settings
     )
@@ -147,7 +150,7 @@ def test_centred_data_have_no_percent():
     with pytest.raises(sz.InputError, match="centred"):
         sz.models.fmri_activation(*inputs, min_effect=0.5)
     assert "nothing is given in percent" in " ".join(
-        problem_of(sz.models.fmri_activation(*inputs, **ONE_SUBJECT)).notes
+        problem_of(sz.models.fmri_activation(*inputs, preset="recommended")).notes
     )
 
 
@@ -229,3 +232,40 @@ def test_foot_hand_and_tongue_lie_in_order(data, run):
     )
     assert peaks["contrast"].tolist() == ["foot", "hand", "tongue"]
     assert stats.rankdata(-peaks["z_mm"]).tolist() == [1, 2, 3]
+
+
+def rhythms(seed, height=0.0):
+    """Eight patches, each with a rhythm of its own, one of which has the design's period. A ninth may respond."""
+    rng, events = np.random.default_rng(seed), scenarios.events_of("block", 320.0, None)
+    bold, times = 100 + scenarios.ar1_noise(160, 0.0, rng), 2.0 * np.arange(160)[:, None]
+    for patch, period in enumerate(32 * np.exp(0.14 * np.arange(-4, 4))):
+        wave = np.sin(2 * np.pi * (times - 13) / period + (period != 32) * rng.uniform(0, 7))
+        bold[:, 90 * patch : 90 * patch + 30] += (0.55 if period == 32 else 0.7) * wave
+    bold[:, -60:] += height * canonical_responses(events, 160, 2.0)
+    return bold, events, sz.Graph.from_mask(np.ones((30, 30))), 2.0
+
+
+@pytest.mark.slow
+def test_a_rhythm_among_others_is_not_called_but_a_response_is(run):
+    def fit(height, **settings):
+        model = sz.models.fmri_activation(*rhythms(0, height), preset="recommended", **settings)
+        return run(model, draws=50, tune=50, chains=1)
+
+    assert sz.discoveries(fit(0.0, sham_test=False))[360:390].any()
+    assert not sz.discoveries(tested := fit(0.0)).any() and not sz.discoveries(tested, 0.1).any()
+    assert "--no-sham-test" in " ".join(sz.diagnose(tested).cautions)
+    assert sz.discoveries(fit(3.0))[-60:].all()
+
+
+def test_the_sham_test_holds_its_level_and_finds_a_response_of_the_whole_mask():
+    """At a level of 0.1, over 11 of 40 would pass in 0.04% of runs."""
+
+    def p_value(seed, height):
+        rng = np.random.default_rng(seed)
+        events = scenarios.events_of("block" if seed % 2 else "event", 200.0, rng)
+        bold = scenarios.ar1_noise(100, 1.0, rng)[:, :60] + height * canonical_responses(events, 100, 2.0)
+        graph = sz.Graph.from_mask(np.ones((2, 30)))
+        return sz.models.WaveletSeries(bold, events, graph, 2.0, sham_test=True).sham_p_values[0]
+
+    assert sum(p_value(seed, 0.0) <= 0.1 for seed in range(40)) <= 11
+    assert p_value(1, 2.0) == 0.02

@@ -9,12 +9,12 @@ from scipy import special, stats
 
 import spatialzoo as sz
 from spatialzoo.custom_steps import TruncatedStickBreaking
-from spatialzoo.custom_steps.transforms import Codec
+from spatialzoo.custom_steps.core.transforms import Codec
 from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import table_fit
 from spatialzoo.custom_steps.truncated_stick_breaking.marginal_sticks import sweep_labels
 from spatialzoo.custom_steps.truncated_stick_breaking.state import Sticks
+from spatialzoo.models.core.identity import problem_of
 from spatialzoo.models.distributions.stick_breaking import label_prior
-from spatialzoo.models.identity import problem_of
 from spatialzoo.numerics.special import normal_quantile
 from spatialzoo.validation.boundaries.studies import real_model
 
@@ -30,7 +30,7 @@ QUIET = {"cores": 1, "random_seed": 1, "progressbar": False}
     [
         "fast",
         pytest.param("paper", marks=pytest.mark.slow),
-        pytest.param("generic", marks=[pytest.mark.slow, pytest.mark.longest]),
+        pytest.param("generic", marks=pytest.mark.slow),
     ],
 )
 @pytest.mark.parametrize("prior", ["ardp", "arsb", "dp"])
@@ -171,7 +171,6 @@ def test_the_step_serves_a_negative_binomial_beside_nuts(run, prior):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_the_step_agrees_with_stock_steps_on_arsb_with_a_random_concentration():
     """`compare` raises a false alarm in at most 1% of runs."""
     with pm.Model() as model:

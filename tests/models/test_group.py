@@ -11,14 +11,14 @@ from problems import QUICK_FIT
 
 import spatialzoo as sz
 from spatialzoo.cli import main
+from spatialzoo.custom_steps.core.transforms import Codec
 from spatialzoo.custom_steps.group import collapsed_gibbs as kernels
 from spatialzoo.custom_steps.group.fast import GroupCollapsed
-from spatialzoo.custom_steps.transforms import Codec
+from spatialzoo.models.core.identity import problem_of
 from spatialzoo.models.group.summary import cluster_subjects
-from spatialzoo.models.identity import problem_of
-from spatialzoo.validation import exact
 from spatialzoo.validation.group.studies import haxby_model, seghier_model
-from spatialzoo.validation.scores import adjusted_rand, rates
+from spatialzoo.validation.harness import oracle_errors
+from spatialzoo.validation.harness.scores import adjusted_rand, rates
 
 CHAIN = sz.Graph.from_positions(range(3), ids="xyz")
 EVENTS = pd.DataFrame({"onset": [2, 14.5, 24], "duration": [4, 0, 5], "trial_type": ["a", "b", "a"]})
@@ -30,7 +30,7 @@ QUICK = [*QUICK_FIT, "--tune", "40", "--sweeps", "1"]
     [
         ("fast", 2000),
         pytest.param("paper", 2000, marks=pytest.mark.slow),
-        pytest.param("generic", 1600, marks=[pytest.mark.slow, pytest.mark.longest]),
+        pytest.param("generic", 1600, marks=pytest.mark.slow),
     ],
 )
 def test_reference_case(reproduces, sampler, draws):
@@ -53,7 +53,7 @@ def unequal_subjects():
 @pytest.mark.parametrize("as_sums", [False, True])
 def test_kernels_use_the_declared_likelihood(monkeypatch, as_sums):
     if as_sums:
-        monkeypatch.setattr("spatialzoo.models.group.inputs.MOST_COEFFICIENTS", 0)
+        monkeypatch.setattr("spatialzoo.models.fmri.group_series.MOST_COEFFICIENTS", 0)
     model = unequal_subjects()
     assert bool(model.observed_RVs) != as_sums
     terms, problem = model.observed_RVs + model.potentials, problem_of(model)
@@ -127,7 +127,7 @@ def test_similar_subjects_are_one_cluster():
 
 
 def test_vb_never_lowers_its_objective_and_is_marked(simulated, run, tmp_path):
-    for model in (simulated[1], unequal_subjects(), exact.problem_named("group_activation").build()):
+    for model in (simulated[1], unequal_subjects(), oracle_errors.problem_named("group_activation").build()):
         result = run(model, "vb", draws=24)
         assert result["variational"]["worst_fall"] < 1e-10
         assert result["variational"]["passes"].max() > 2

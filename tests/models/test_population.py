@@ -7,13 +7,12 @@ import xarray as xr
 from scipy import stats
 
 import spatialzoo as sz
-from spatialzoo.models.activation.recommended import GROUP
-from spatialzoo.models.activation.simulate import canonical_responses, simulate_events
+from spatialzoo.models.core.identity import problem_of
+from spatialzoo.models.core.sign_flips import flip_test
+from spatialzoo.models.fmri.simulate import canonical_responses, simulate_events
 from spatialzoo.models.group.summary import population_share
-from spatialzoo.models.identity import problem_of
 from spatialzoo.models.population.inputs import checked_design
 from spatialzoo.models.population.problem import without_offsets
-from spatialzoo.models.sign_flips import flip_test
 
 SHORT = {"draws": 100, "tune": 50, "chains": 2}
 IDS = [f"sub-{n:02}" for n in range(1, 25)]
@@ -59,7 +58,7 @@ def cohort(run):
         for n, (name, own) in enumerate(zip(IDS, heights, strict=True))
     }
     table = pd.DataFrame({"group": np.where(patients, "patient", "control")}, [name[4:] for name in IDS])
-    return run(sz.models.group_activation(bold, events, tr=2.0, **GROUP), **SHORT), table
+    return run(sz.models.group_activation(bold, events, tr=2.0, preset="recommended"), **SHORT), table
 
 
 def test_the_share_who_respond(cohort):

@@ -11,11 +11,11 @@ from problems import TINY
 from scipy import special, stats
 
 import spatialzoo as sz
-from spatialzoo.models.distributions.icar import ScaledICAR
+from spatialzoo.models.distributions.icar import IntrinsicField
 from spatialzoo.models.distributions.potts import potts_prior
 from spatialzoo.validation.boundaries.error_rates import score_map
 from spatialzoo.validation.boundaries.scenarios import Scenario, draw_map
-from spatialzoo.validation.cases import GRAPH
+from spatialzoo.validation.harness.cases import GRAPH
 
 SHORT = {"draws": 150, "tune": 50, "chains": 2, "sweeps": 4}
 
@@ -26,7 +26,6 @@ def test_fast_matches_the_oracle(case, reproduces):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_an_edited_potts_model_gets_our_step_for_its_labels(reproduces):
     def edited(model):
         with model:
@@ -77,7 +76,7 @@ def test_the_tabulated_normaliser_is_the_enumerated_one():
 
 
 def test_each_piece_of_the_map_is_scaled_by_its_own_variances():
-    field, weights = ScaledICAR(GRAPH, centred=True), GRAPH.adjacency.toarray()[:4, :4]
+    field, weights = IntrinsicField(GRAPH, centred=True), GRAPH.adjacency.toarray()[:4, :4]
     variances = np.diag(np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights))
     np.testing.assert_allclose(field.stiffness, [stats.gmean(variances), 1.0])
 
@@ -86,8 +85,11 @@ def test_each_piece_of_the_map_is_scaled_by_its_own_variances():
 @pytest.mark.slow
 def test_compare_prefers_steps_on_a_map_of_steps(run):
     *data, truth = draw_map(Scenario("hexagons", "bands", mean_expected=60), np.random.default_rng(0))
-    fits = {"steps": run(sz.models.areal_boundaries(*data, prior="potts"), **SHORT)}
-    fits["smooth"] = run(sz.models.bym2(*data), **SHORT)
+    both = run(model := sz.models.areal_boundaries(*data, prior="potts"), **SHORT)
+    # The second chain starts smooth, and may stay so for hundreds of draws. The verdict must then fail.
+    assert sz.discoveries(both).values[truth].mean() > 0.8 or not sz.diagnose(both)
+    fits = {"steps": run(model, **SHORT | {"chains": 1})}
+    fits["smooth"] = run(sz.models.bym2(*data), **SHORT | {"chains": 1})
     assert az.compare(fits).index[0] == "steps"
     assert sz.discoveries(fits["steps"]).values[truth].mean() > 0.8
 

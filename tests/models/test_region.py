@@ -14,18 +14,18 @@ from scipy import stats
 
 import spatialzoo as sz
 from spatialzoo.cli import main
+from spatialzoo.custom_steps.core.transforms import Codec
 from spatialzoo.custom_steps.region.collapsed_gibbs import target_of
 from spatialzoo.custom_steps.region.full_conditionals import surface_conditional
-from spatialzoo.custom_steps.region.hamiltonian import log_density
 from spatialzoo.custom_steps.region.state import Layout
-from spatialzoo.custom_steps.transforms import Codec
-from spatialzoo.models.identity import problem_of
+from spatialzoo.custom_steps.region.target import log_density
+from spatialzoo.models.core.identity import problem_of
 from spatialzoo.models.region import credible_sets as credible
 from spatialzoo.models.region.basis import HermiteBasis
 from spatialzoo.models.region.surface import heaviside
-from spatialzoo.validation import exact
+from spatialzoo.validation.harness import oracle_errors
+from spatialzoo.validation.harness.scores import dice
 from spatialzoo.validation.region.studies import at_wager_peak, score_shape, wager_model
-from spatialzoo.validation.scores import dice
 
 QUICK = [*QUICK_FIT, "--tune", "60", "--chains", "2"]
 
@@ -34,9 +34,9 @@ QUICK = [*QUICK_FIT, "--tune", "60", "--chains", "2"]
     ("prior", "sampler", "draws"),
     [
         ("normal", "fast", 7000),
-        pytest.param("spike_slab", "fast", 9000, marks=[pytest.mark.slow, pytest.mark.longest]),
+        pytest.param("spike_slab", "fast", 9000, marks=pytest.mark.slow),
         *(
-            pytest.param(prior, sampler, draws, marks=[pytest.mark.slow, pytest.mark.longest])
+            pytest.param(prior, sampler, draws, marks=pytest.mark.slow)
             for prior in ("normal", "spike_slab")
             for sampler, draws in (("paper", 2000), ("generic", 3000))
         ),
@@ -74,7 +74,7 @@ def small_model(**settings):
 
 
 def test_logp_is_the_joint_density():
-    model = exact.problem_named("level_set_spike_slab").build()
+    model = oracle_errors.problem_named("level_set_spike_slab").build()
     problem, v = problem_of(model), problem_of(model).start(np.random.default_rng(0))
     step = 0.5 + np.arctan(problem.images.basis.matrix @ v["beta"] / 0.3) / np.pi
     total = stats.norm.logpdf(
@@ -145,7 +145,6 @@ def test_the_hamiltonian_target_is_the_declared_one_with_delta_integrated_out():
 
 @pytest.mark.parametrize(("prior", "rival"), [("spike_slab", "generic"), ("normal", "paper")])
 @pytest.mark.slow
-@pytest.mark.longest
 def test_samplers_agree_with_background_intercept_and_covariates(prior, rival):
     """`compare` raises a false alarm in at most 1% of runs."""
     model = small_model(prior=prior, spike=0.1, epsilon=0.5)

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, optimize
 
 import spatialzoo as sz
-from spatialzoo.models.identity import problem_of
+from spatialzoo.models.core.identity import problem_of
 
 SHORT = {"draws": 100, "tune": 100, "chains": 2}
 
@@ -91,7 +91,6 @@ def test_too_few_images():
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_fast_agrees_with_stock_steps():
     from spatialzoo.validation.region.error_rates import small_model
 

@@ -12,14 +12,14 @@ import spatialzoo as sz
 from spatialzoo.custom_steps.signals.interweaving import fast_sweeps
 from spatialzoo.custom_steps.signals.site_updates import Visits, draw_sites, visits_of
 from spatialzoo.custom_steps.signals.state import cross_product, given_of, state_of
-from spatialzoo.models import smoothness
-from spatialzoo.models.identity import problem_of
-from spatialzoo.models.signals.empirical_null import empirical_variance
-from spatialzoo.validation import exact
+from spatialzoo.models.core import smoothness
+from spatialzoo.models.core.identity import problem_of
+from spatialzoo.models.signals.empirical_null import empirical_null_variance
+from spatialzoo.validation.harness import oracle_errors
+from spatialzoo.validation.harness.study import Setting
 from spatialzoo.validation.signals.error_rates import score_map
 from spatialzoo.validation.signals.scenarios import Scenario
 from spatialzoo.validation.signals.studies import copy_number
-from spatialzoo.validation.study import Setting
 
 SHORT = {"draws": 100, "tune": 100, "chains": 2}
 
@@ -55,10 +55,10 @@ def test_spaced_links_on_any_graph_are_at_least_that_long():
 def test_the_empirical_variance_ignores_signal_and_is_never_above_one():
     rng, graph = np.random.default_rng(0), sz.Graph.from_mask(np.ones((100, 100)))
     noise, signal = rng.standard_normal(10_000), 5.0 * (np.arange(10_000) < 1000)
-    assert empirical_variance(0.8 + 0.7 * noise + signal, graph, None) == pytest.approx(0.49, rel=0.1)
-    assert empirical_variance(0.8 + 0.7 * noise, graph, 0.0) == 1.0
-    assert empirical_variance(1.5 * noise, graph, None) == 1.0
-    assert empirical_variance(noise * (np.abs(noise) > 1), graph, None) == 1.0
+    assert empirical_null_variance(0.8 + 0.7 * noise + signal, graph, None) == pytest.approx(0.49, rel=0.1)
+    assert empirical_null_variance(0.8 + 0.7 * noise, graph, 0.0) == 1.0
+    assert empirical_null_variance(1.5 * noise, graph, None) == 1.0
+    assert empirical_null_variance(noise * (np.abs(noise) > 1), graph, None) == 1.0
 
 
 def test_a_shift_and_a_scale_of_the_map_change_no_call(run):
@@ -155,7 +155,6 @@ def test_the_report_says_what_was_estimated(run, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_the_error_rate_holds_in_smooth_noise_where_the_papers_model_does_not():
     scenario, limit = Scenario("patches", 0.05, 4.0, 3.5), stats.t.isf(0.001, 11)
     ours, papers = (
@@ -167,7 +166,6 @@ def test_the_error_rate_holds_in_smooth_noise_where_the_papers_model_does_not():
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_copy_number_calls_lie_on_the_known_chromosomes(data):
     outcome = copy_number(Setting(data))
     assert all(outcome.targets.values()), outcome
@@ -177,7 +175,7 @@ def test_copy_number_calls_lie_on_the_known_chromosomes(data):
 @pytest.mark.parametrize("case", ["generalized_spaced", "generalized_car"])
 def test_rescaling_the_field_does_not_blow_up_the_rounding_of_its_running_sum(case):
     """On a few sites, a draw has 100 sweeps, and each multiplies the error in ``mu' W mu`` by its stretch."""
-    problem, rng = problem_of(exact.problem_named(case).build()), np.random.default_rng(0)
+    problem, rng = problem_of(oracle_errors.problem_named(case).build()), np.random.default_rng(0)
     given, errors = given_of(problem), []
     for _ in range(200):
         state = state_of(problem.start(rng), given)

@@ -17,7 +17,7 @@ Y = np.array([3.1, 2.5, 0.3, -0.8, 0.1])
     [
         ("fast", 4000),
         pytest.param("paper", 4000, marks=pytest.mark.slow),
-        pytest.param("generic", 24_000, marks=[pytest.mark.slow, pytest.mark.longest]),
+        pytest.param("generic", 24_000, marks=pytest.mark.slow),
     ],
 )
 def test_reference_case(reproduces, sampler, draws):

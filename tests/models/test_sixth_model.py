@@ -20,7 +20,7 @@ def test_it_is_sampled_summarised_judged_and_saved(run, tmp_path, monkeypatch):
 
     y = np.array([3.5, 2.4, 0.9, -0.6])
     model = sz.models.switched_sites(y, sz.Graph.from_positions(range(4), ids="abcd"))
-    assert [type(step).__name__ for step in sz.steps(model)] == ["AddDeleteSwap", "NUTS"]
+    assert [type(step).__name__ for step in sz.steps(model)] == ["AddDeleteSwap", "CompiledNUTS"]
     run(model, draws=50, tune=200, checkpoint=tmp_path)
     result = run(model, draws=1000, checkpoint=tmp_path, resume=True)
     fields = np.array(list(itertools.product((0, 1), repeat=4)))

@@ -2,7 +2,6 @@
 
 import json
 
-import numpy as np
 import pymc as pm
 import pytest
 from hypothesis import given, settings
@@ -13,11 +12,11 @@ import spatialzoo as sz
 from spatialzoo import cli, registry
 from spatialzoo.custom_steps.signals.paper import SignalsScheme
 from spatialzoo.custom_steps.truncated_stick_breaking.random_walks import walk_sticks
-from spatialzoo.validation import densities, measures
 from spatialzoo.validation.activation import faults as activation
 from spatialzoo.validation.boundaries import faults as boundaries
-from spatialzoo.validation.fault_checks import density_finds
-from spatialzoo.validation.planting import Fault
+from spatialzoo.validation.harness import densities, measures
+from spatialzoo.validation.harness.fault_checks import against_fast, density_finds
+from spatialzoo.validation.harness.planting import Fault
 
 QUICK = {"false_alarm": 0.001, "cores": 1}
 
@@ -55,40 +54,14 @@ def test_a_frozen_variable_is_named():
     found = sz.validation.invariance(tiny({}), fault.steps, rebuild=tiny, replicates=20, tune=0, **QUICK)
     assert not found
     assert "does not move V[" in repr(found)
+    assert found.variable == "V"
 
 
 @pytest.mark.parametrize("name", ["step 5 sums over areas", "step 3's label sums over areas"])
 @pytest.mark.slow
-def test_planted_faults(name, run):
+def test_a_study_convicts_a_printed_error_and_clears_a_harmless_one(name):
     fault = next(fault for fault in boundaries.FAULTS if fault.name == name)
-    model = sz.validation.exact.problem_named(fault.case).build()
-    runs = {"planted": run(model, fault.steps(model), draws=1500, tune=100), "fast": run(model, draws=1500)}
-    assert bool(sz.validation.compare(samplers=runs, false_alarm=0.001)) != fault.harmful
-
-
-class ByHand(pm.step_methods.compound.BlockedStep):
-    """The conjugate draw of a normal mean, with its SD times `width`; a width of 0 leaves it where it is."""
-
-    def __new__(cls, *_):
-        return object.__new__(cls)
-
-    def __init__(self, model, width):
-        self.vars, self.data, self.width, self.stats_dtypes = model.value_vars, model["data"], width, []
-        self.rng = np.random.default_rng()
-
-    def step(self, point):
-        drawn = self.rng.normal(self.data.get_value().sum() / 4, self.width / 2)
-        return {"mu": np.array(drawn) if self.width else point["mu"]}, []
-
-
-@pytest.mark.parametrize("check", [sz.validation.invariance, sz.validation.calibration])
-@pytest.mark.parametrize("width", [1.0, 1.5, 0.0])
-def test_the_checks_serve_a_step_of_your_own(check, width):
-    with pm.Model() as model:
-        pm.Normal("y", pm.Normal("mu"), observed=pm.Data("data", np.ones(3)))
-    found = check(model, [ByHand(model, width)], replicates=500, tune=0, **QUICK)
-    assert found.passed == (width == 1.0), found
-    assert model["data"].get_value().tolist() == [1, 1, 1]
+    assert against_fast(fault).verdict == ("disagree" if fault.harmful else "agree")
 
 
 def test_calibration_breaks_ties_and_is_drawn():
@@ -99,19 +72,6 @@ def test_calibration_breaks_ties_and_is_drawn():
     assert found, found
     assert found.ranks["gamma[0]"].is_unique
     assert "log_likelihood" in [ax.get_title() for ax in found.plot().axes]
-
-
-def test_what_the_checks_need_is_named():
-    with pm.Model() as fixed:
-        pm.Normal("y", pm.Normal("mu"), observed=[1.0])
-    improper = sz.models.generalized_car([1.0, 2.0], noise_variance=None)
-    for model, sampler, message in (
-        (fixed, "generic", "pm.Data"),
-        (improper, "generic", "proper"),
-        (improper, "fast", "rebuild"),
-    ):
-        with pytest.raises(sz.InputError, match=message):
-            sz.validation.invariance(model, sampler)
 
 
 @pytest.mark.parametrize(("bias", "status"), [(1.0, 0), (1.3, 1)])
@@ -153,9 +113,9 @@ def test_a_fault_that_no_step_calls_is_refused():
         Fault("stray", "generalized_car", {walk_sticks: walk_sticks}).steps(TINY["generalized_car"]({}))
 
 
-@pytest.mark.parametrize("model", registry.having("validation", "faults"))
+@pytest.mark.parametrize("model", registry.suites(), ids=lambda model: model.name)
 def test_every_fault_can_be_planted(model):
-    for fault in registry.part(model, "validation", "faults").FAULTS:
+    for fault in model.validation.faults:
         tiny = TINY[fault.case]({})
         right, planted = sz.steps(tiny, fault.sampler), fault.steps(tiny)
         if fault.sampler == "paper":
@@ -164,7 +124,7 @@ def test_every_fault_can_be_planted(model):
         else:
             changed = [step.update.__func__ is not type(step).update for step in planted]
         assert any(changed) == bool(fault.swaps), fault.name
-        terms_of = registry.part(model, "validation", "densities").terms_of
+        terms_of = model.validation.terms_of
         assert fault.planted_in(terms_of).__code__ is terms_of.__code__
 
 

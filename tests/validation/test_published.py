@@ -1,12 +1,14 @@
 """The simulators and scores behind the papers' rebuilt figures."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from spatialzoo.validation import published_parts as parts
 from spatialzoo.validation.group import published_data as group
-from spatialzoo.validation.scores import auc
+from spatialzoo.validation.harness import published_parts as parts
+from spatialzoo.validation.harness.scores import auc
 from spatialzoo.validation.signals import published_data as signals
 from spatialzoo.validation.signals import published_modes as modes
 
@@ -69,21 +71,26 @@ def test_the_mass_of_no_signal_is_its_integral():
     assert modes.log_mass_of_no_signal(statistic, 4.0) == pytest.approx(np.log(expected))
 
 
-def test_the_odds_of_signal_match_draws_from_the_prior():
-    rng, size, draws = np.random.default_rng(0), 12, 200_000
+def test_the_odds_of_signal_match_a_sum_over_every_set_of_genes():
+    """The effects are integrated out exactly, and the rest is drawn. 4 standard errors: a false alarm in 15,000."""
+    rng, size, draws = np.random.default_rng(0), 8, 40_000
     statistic = 1.5 + rng.standard_normal(size)
     sigma2, eta = np.exp(rng.uniform(np.log(0.4), np.log(2), draws)), np.exp(rng.logistic(size=draws))
-    rho, p = rng.uniform(size=draws), rng.beta(5, 1, draws)
-    values, vectors = np.linalg.eigh(1 - np.eye(size))
-    spread = np.sqrt((eta * sigma2)[:, None] / (size - 1 - np.outer(rho, values)))
-    mu, sd = spread * rng.standard_normal((draws, size)) @ vectors.T, np.sqrt(sigma2)[:, None]
-    each = p[:, None] * stats.norm.pdf(statistic, 0, sd) + (1 - p[:, None]) * stats.norm.pdf(
-        statistic, mu, sd
-    )
-    on_grid = (rho > 0.5) & (p > 0.5) & (p < 0.98)
-    mass = special.logsumexp(np.log(each[on_grid]).sum(axis=1)) + np.log(np.log(5) / size / draws)
-    expected = mass - modes.log_mass_of_no_signal(statistic, 5.0)
-    assert modes.log_odds_of_signal(statistic[None], 5.0) == pytest.approx(expected, abs=0.25)
+    rho, p = special.expit(rng.uniform(0, 14, draws)), rng.uniform(0.5, 0.98, draws)
+    prior = np.log(5) * 14 * rho * (1 - rho) / size * 0.48 * stats.beta.pdf(p, 5, 1)
+    precision = (size - 1) * np.eye(size) - rho[:, None, None] * (1 - np.eye(size))
+    variance, shared = eta * sigma2 * np.linalg.inv(precision)[:, 0, :2].T
+    own, fit = sigma2 + variance - shared, np.zeros(draws)
+    for on in map(np.array, itertools.product([False, True], repeat=size)):
+        count, total = on.sum(), statistic[on].sum()
+        squares = (np.sum(statistic[on] ** 2) - shared * total**2 / (own + count * shared)) / own
+        squares += np.sum(statistic[~on] ** 2) / sigma2
+        volume = own ** (count - 1.0) * (own + count * shared) * sigma2 ** (size - count)
+        fit += (1 - p) ** count * p ** (size - count) * np.exp(-squares / 2) / np.sqrt(volume)
+    odds = prior * fit / (2 * np.pi) ** (size / 2) / np.exp(modes.log_mass_of_no_signal(statistic, 5.0))
+    assert (error := stats.sem(odds)) < 0.025 * odds.mean()
+    found = np.exp(modes.log_odds_of_signal(statistic[None], 5.0))
+    assert found == pytest.approx(odds.mean(), abs=4 * error)
 
 
 def test_table_one_fits_the_patterns_sizes():

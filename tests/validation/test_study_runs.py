@@ -2,6 +2,9 @@
 
 import json
 import runpy
+import subprocess
+import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +16,9 @@ from scipy import stats
 
 import spatialzoo as sz
 from spatialzoo import cli
-from spatialzoo.validation.comparison_plots import untied
+from spatialzoo.validation.checks.comparison_plots import untied
+from spatialzoo.validation.harness.study import Outcome
 from spatialzoo.validation.signals import studies
-from spatialzoo.validation.study import Outcome
 
 TABLES = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "fill_tables.py"))
 
@@ -24,7 +27,7 @@ TABLES = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "fill_tables.py
 def validate(tmp_path, monkeypatch):
     """Runs two made-up studies. `done` lists their jobs, and the job numbered `stop_at` raises `error`."""
 
-    def job(number, report):
+    def job(number):
         if number == run.stop_at:
             raise run.error
         run.done.append(number)
@@ -47,7 +50,7 @@ def validate(tmp_path, monkeypatch):
         return status, json.loads((tmp_path / "results.json").read_text())
 
     run.done, run.stop_at, run.error = [], None, KeyboardInterrupt()
-    monkeypatch.setattr(studies, "STUDIES", (first, second, lacking))
+    monkeypatch.setattr(studies, "SUITE", replace(studies.SUITE, studies=(first, second, lacking)))
     return run
 
 
@@ -126,6 +129,17 @@ def test_a_figure_in_a_line_is_rewritten_and_values_are_renamed():
     assert "| Bee | 0.9 |" in TABLES["filled"](page, results)
 
 
+def test_a_span_leaves_out_what_is_missing_and_does_not_repeat_itself():
+    for values, span in (([2500.0, None, 3.14159], "3.14 to 2,500"), ([7.0, None], "7")):
+        results = {"studies": [{"model": "m", "name": "s", "table": [{"x": own} for own in values]}]}
+        assert f"-->{span}<" in TABLES["filled"]("<!-- figure: m s: {x.span} --><!-- end -->", results)
+
+
+def test_a_studys_own_column_of_models_is_kept():
+    results = {"studies": [{"model": "custom", "name": "s", "table": [{"model": "rats"}]}]}
+    assert "| rats |" in TABLES["filled"]("<!-- table: custom s\nModel: {model}\n-->\n<!-- end -->", results)
+
+
 def test_the_ranks_of_counts_are_uniform_unless_a_chain_strays():
     """Eight Kolmogorov tests at 0.0001 each."""
     counts = xr.DataArray(
@@ -139,3 +153,16 @@ def test_the_ranks_of_counts_are_uniform_unless_a_chain_strays():
     assert len(sz.validation.plot_rank(idata, ["n"], backend="matplotlib").viz["figure"].item().axes) == 2
     with pytest.raises(sz.InputError, match="has no m"):
         sz.validation.plot_rank(idata, "m")
+
+
+def test_only_validate_and_benchmark_load_the_validation():
+    code = "import sys; from spatialzoo import cli; cli.parser(); print(*sys.modules)"
+    assert "spatialzoo.validation" not in subprocess.check_output([sys.executable, "-c", code], text=True)
+
+
+@pytest.mark.parametrize(
+    ("words", "said"), [("validate bym2", "studies"), ("benchmark population", "benchmarks")]
+)
+def test_a_model_without_such_studies_is_refused(words, said, tmp_path, capsys):
+    assert cli.main([*words.split(), "--out", str(tmp_path)]) == 2
+    assert f"has no {said}." in capsys.readouterr().err

@@ -6,33 +6,33 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 
 import spatialzoo as sz
 from spatialzoo.custom_steps.activation.collapsed_gibbs import switch_voxels
-from spatialzoo.models.activation.inputs import prepare
-from spatialzoo.models.activation.recommended import ONE_SUBJECT
-from spatialzoo.models.identity import problem_of
-from spatialzoo.validation import commands, measures, twins
+from spatialzoo.models.core.identity import problem_of
+from spatialzoo.models.fmri.inputs import prepare
 from spatialzoo.validation.activation import glm, workloads
 from spatialzoo.validation.activation.by_hand import twin
-from spatialzoo.validation.study import Outcome, Setting, in_fresh_process
+from spatialzoo.validation.harness import commands, measures, twins
+from spatialzoo.validation.harness.measures import Runs
+from spatialzoo.validation.harness.study import Outcome, Setting, in_fresh_process
 
 
-def _model(shape: tuple[int, ...], scans: int = 256, **settings: Any) -> Any:
-    data = sz.models.simulate_activation(
-        shape, scans, effect=float(np.sqrt(min(256 / scans, 1.0))), random_seed=0
-    )
+def _model_of(data: Any, **settings: Any) -> pm.Model:
     return sz.models.fmri_activation(data.bold, data.events, data.graph, data.tr, **settings)
 
 
+def _model(shape: tuple[int, ...], scans: int = 256, **settings: Any) -> pm.Model:
+    effect = float(np.sqrt(min(256 / scans, 1.0)))
+    return _model_of(sz.models.simulate_activation(shape, scans, effect=effect, random_seed=0), **settings)
+
+
 def efficiency(setting: Setting) -> Outcome:
-    """ESS per CPU second on an 6x6x128 slice, over the scalars and every voxel's parameters."""
-    runs: dict[str, measures.Runner] = {
-        "fast": {"tune": 100},
-        "paper": {"tune": 100},
-        "generic": {"draws": 800, "tune": 200},
-    }
-    return measures.efficiency(_model((6, 6), 128, max_clusters=8), runs, {"generic": 1000})
+    """ESS per CPU second on a 6x6x128 slice, over the scalars and every voxel's parameters."""
+    runs: Runs = {"fast": {"tune": 100}, "paper": {"tune": 100}, "generic": {"draws": 800, "tune": 200}}
+    found = measures.efficiency(_model((6, 6), 128, max_clusters=8), runs, {"generic": 1000})
+    return measures.joined("problem", {"One subject, 6x6x128": found})
 
 
 def floor(setting: Setting) -> Outcome:
@@ -63,7 +63,7 @@ def scans(setting: Setting) -> Outcome:
     lengths = (64, 256, 1024)
     costs = measures.seconds(*(measures.Tuned(_model((20, 25, 10), length), 2, 70) for length in lengths))
     table = pd.DataFrame({"scans": lengths, "ms_per_sweep": 500 * np.array(costs)})
-    return Outcome(table, {"16 times the scans cost under twice as much": bool(costs[2] < 2 * costs[0])})
+    return Outcome(table, {"16 times the scans cost under twice as much": costs[2] < 2 * costs[0]})
 
 
 def whole_brain(setting: Setting) -> Outcome:
@@ -75,7 +75,7 @@ def whole_brain(setting: Setting) -> Outcome:
 
 def _fit_whole_brain() -> dict[str, Any]:
     def fit(data: Any, **options: Any) -> Any:
-        model = sz.models.fmri_activation(data.bold, data.events, data.graph, data.tr, **ONE_SUBJECT)
+        model = _model_of(data, preset="recommended")
         return sz.diagnose(sz.sample(model, random_seed=1, progressbar=False, **options))
 
     # Compiling is left out of our time, as importing is left out of nilearn's.
@@ -92,13 +92,11 @@ def _fit_whole_brain() -> dict[str, Any]:
 def by_hand(setting: Setting) -> Outcome:
     """ESS per CPU second on a 6x6x128 slice, written by hand, and built with its prior on the delays tilted."""
     data = sz.models.simulate_activation((6, 6), 128, random_seed=0)
-    model = sz.models.fmri_activation(
-        data.bold, data.events, data.graph, data.tr, max_clusters=8, standardize=False
-    )
+    model = _model_of(data, max_clusters=8, standardize=False)
     series = prepare(data.bold, data.events, None, data.graph, problem_of(model).timing, None, [])
-    runs: dict[str, measures.Runner] = {
+    runs: Runs = {
         "fast": {"tune": 100},
-        "by hand": twins.runner(lambda built: twin(built, series), tune=300),
+        "by hand": twins.runner(lambda built: twin(built, series), tune=300, sampler=[]),
         "tilted": twins.runner(twins.tilted("lambda", lambda delay: -2 * delay.mean()), tune=100),
         "generic": {"draws": 200, "tune": 100, "chains": 2},
     }
@@ -107,36 +105,28 @@ def by_hand(setting: Setting) -> Outcome:
 
 def command(setting: Setting) -> Outcome:
     """One run, from files to a passing verdict and a report. The peer is nilearn's GLM, from files to maps."""
-    runs: dict[str, tuple[commands.Workload, int, dict[str, float]]] = {
-        "60,000 x 90, uneven noise": (
-            partial(workloads.simulated, (50, 40, 30), 90, True),
-            2,
-            {"cpu_over_peer": 12},
-        ),
-        "50,000 x 256": (partial(workloads.simulated, (50, 40, 25), 256, False), 2, {"cpu_over_peer": 8}),
-    }
+
+    def timed(workload: commands.Workload, tr: int, **most: float) -> Outcome:
+        return commands.judged(commands.to_verdict(workload, setting, workloads.GLM.format(tr=tr)), **most)
+
+    uneven = partial(workloads.simulated, (50, 40, 30), 90, True)
+    even = partial(workloads.simulated, (50, 40, 25), 256, False)
+    found = {"Simulated, 60,000 voxels x 90 scans, uneven noise": timed(uneven, 2, cpu_over_peer=8)}
+    found["Simulated, 50,000 x 256"] = timed(even, 2, cpu_over_peer=8)
     if setting.data is not None:
-        runs["audiovisual, 15,155 x 64"] = workloads.audiovisual, 3, {}
-    found = {
-        name: commands.judged(commands.to_verdict(workload, setting, workloads.GLM.format(tr=tr)), **most)
-        for name, (workload, tr, most) in runs.items()
-    }
-    return measures.joined("run", found)
+        found["Real, 15,155 x 64, two conditions"] = timed(workloads.audiovisual, 3, cpu_over_peer=15)
+    return measures.joined("data", found)
 
 
 def to_verdict(setting: Setting) -> Outcome:
     """CPU time to a passing verdict with the command's model, as a run of 256 scans grows."""
 
-    def build(slices: int) -> Any:
+    def build(slices: int) -> pm.Model:
         data = sz.models.simulate_activation((20, 25, slices), response="canonical", random_seed=0)
-        return sz.models.fmri_activation(data.bold, data.events, data.graph, data.tr, **ONE_SUBJECT)
+        return _model_of(data, preset="recommended")
 
     return measures.to_verdict({500 * n: partial(build, n) for n in (4, 40)}, "voxels")
 
 
-def first_use(setting: Setting) -> Outcome:
-    """Wall time of a small fit from the command line, with nothing compiled yet and then again."""
-    return commands.first_use(partial(workloads.simulated, (6, 6, 2), 64, False), setting)
-
-
+first_use = measures.first_use(partial(workloads.simulated, (6, 6, 2), 64, False))
 STUDIES = (command, to_verdict, first_use, efficiency, by_hand, floor, scaling, scans, whole_brain)

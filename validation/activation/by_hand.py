@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 
 from spatialzoo import models
-from spatialzoo.models.identity import problem_of
+from spatialzoo.models.core.identity import problem_of
 
 
 def regressor(delay: Any, lagged: np.ndarray) -> Any:

@@ -3,56 +3,46 @@
 from typing import Any
 
 import numpy as np
+import pymc as pm
 
 from spatialzoo import models
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.activation.full_conditionals import slab_conditional
-from spatialzoo.custom_steps.activation.ising_pass import begin_pass
 from spatialzoo.custom_steps.activation.noise_clusters import log_base
 from spatialzoo.custom_steps.activation.pooled_delays import Moments, log_delay_prior, log_pool_density
 from spatialzoo.custom_steps.activation.state import Layout
+from spatialzoo.custom_steps.fmri.ising_pass import begin_pass
 from spatialzoo.graph import Graph
-from spatialzoo.models.activation import voxels as vx
+from spatialzoo.models.activation.problem import Activation
 from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
-from spatialzoo.validation.densities import Terms, ising_terms, random_pair
-from spatialzoo.values import Values
+from spatialzoo.models.fmri import voxels as vx
+from spatialzoo.validation.harness.densities import ising_terms, random_pair
+from spatialzoo.validation.harness.suite import Terms
 
 
-def random_model(case: str, graph: Graph, rng: np.random.Generator) -> Any:
+def random_model(case: str, graph: Graph, rng: np.random.Generator) -> pm.Model:
     scans, events = int(rng.integers(17, 50)), {"onset": [1.0, rng.uniform(8, 14)], "duration": [4.0, 3.0]}
-    settings: dict[str, Any] = {
-        "ising": (rng.uniform(-2, 0), rng.uniform(0, 1)),
-        "psi_prior": random_pair(rng),
-        "alpha_prior": random_pair(rng),
-    }
-    settings |= {
-        "slab_variance": rng.uniform(0.5, 2),
-        "standardize": bool(rng.integers(2)),
-        "tr": rng.uniform(1, 2.5),
-    }
+    settings: dict[str, Any] = {"ising": (rng.uniform(-2, 0), rng.uniform(0, 1))}
+    settings.update(psi_prior=random_pair(rng), alpha_prior=random_pair(rng))
+    settings.update(slab_variance=rng.uniform(0.5, 2), standardize=bool(rng.integers(2)))
+    settings.update(tr=rng.uniform(1, 2.5))
     bold = rng.normal(size=(2, scans, len(graph)))
     if case == "fmri_learned":
-        settings |= {
-            "ising": "learned",
-            "response": "canonical",
-            "delay_range": (0.0, 10.0),
-            "pool_delays": True,
-        }
+        settings.update(ising="learned", response="canonical", delay_range=(0.0, 10.0), pool_delays=True)
     if case == "group_activation":
-        return models.group_activation(
-            bold, events, graph, atoms=3, concentration=random_pair(rng), **settings
-        )
+        settings.update(atoms=3, concentration=random_pair(rng))
+        return models.group_activation(bold, events, graph, **settings)
     return models.fmri_activation(bold[0], events, graph, confounds=rng.normal(size=(scans, 1)), **settings)
 
 
-def terms_of(problem: Any) -> Terms:
+def terms_of(problem: Activation) -> Terms:
     layout = Layout(problem)
     given, voxels = layout.given, problem.voxels
 
     def whole(v: Values) -> float:
         state, (psi, alpha) = layout.state_of(v), (v["psi_atom"], v["alpha_atom"])
-        fit = vx.log_likelihood(
-            state.work, voxels, state.beta, state.delay, psi[v["cluster"]], alpha[v["cluster"]]
-        )
+        own = v["cluster"]
+        fit = vx.log_likelihood(state.work, voxels, state.beta, state.delay, psi[own], alpha[own])
         base = sum(log_base(*atom, layout.noise_prior) for atom in zip(psi, alpha, strict=True))
         base += sum(log_delay_prior(state.pool, delay) for delay in state.delay)
         return fit + base - np.log(psi).sum() - np.sum(v["slab"] ** 2 / given.slab_variance) / 2
@@ -73,12 +63,9 @@ def terms_of(problem: Any) -> Terms:
         state, tau = layout.state_of(v), given.slab_variance[0]
         slab_conditional(state, given, 0, 0)
         usual = vx.log_bayes_factor(state.work, voxels, 0, np.ones(1, np.int64), tau)
-        usual += log_prior_odds(
-            given.graph, v["gamma"], 0, (state.ising.sparsity[0], state.ising.coupling[0])
-        )
-        odds = begin_pass(
-            given.graph, state.gamma, state.ising.sparsity, state.ising.coupling[0], np.random.default_rng(0)
-        ).odds[0, 0]
+        sparsity, coupling = state.ising.sparsity, state.ising.coupling[0]
+        usual += log_prior_odds(given.graph, v["gamma"], 0, (sparsity[0], coupling))
+        odds = begin_pass(given.graph, state.gamma, sparsity, coupling, np.random.default_rng(0)).odds[0, 0]
         quick = vx.log_bayes_factor_alone(state.work, voxels, 0, 0, tau) + np.log(odds)
         return switch(v) + v["gamma"][0] * (quick - usual)
 

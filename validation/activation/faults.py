@@ -8,17 +8,17 @@ from numpy.random import Generator
 
 from spatialzoo.custom_steps.activation.full_conditionals import log_odds_on, slab_conditional, switch
 from spatialzoo.custom_steps.activation.noise_clusters import log_base
+from spatialzoo.custom_steps.activation.offspring import log_gap_density
 from spatialzoo.custom_steps.activation.pooled_delays import log_constant
-from spatialzoo.custom_steps.activation.split_merge import log_gap_density
 from spatialzoo.custom_steps.activation.state import Given, State
 from spatialzoo.custom_steps.add_delete_swap.kernel import flip_back, move_probability, propose
 from spatialzoo.custom_steps.neal_algorithm8.kernel import Seating, unseat
-from spatialzoo.models.activation.priors import DelayPrior
-from spatialzoo.models.activation.voxels import NoisePrior
 from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
+from spatialzoo.models.fmri.priors import DelayPrior
+from spatialzoo.models.fmri.voxels import NoisePrior
 from spatialzoo.numerics.compiling import helper, hot
-from spatialzoo.validation.exact import problem_named
-from spatialzoo.validation.planting import Fault, slip
+from spatialzoo.validation.harness.oracle_errors import problem_named
+from spatialzoo.validation.harness.planting import Fault, slip
 
 
 @hot
@@ -31,18 +31,13 @@ def propose_as_if_symmetric(n_on: int, n_sites: int, rng: Generator) -> tuple[in
 def _switch_at_the_drawn_effect(
     state: State, given: Given, condition: int, voxel: int, rng: Generator
 ) -> float:
-    (mean, precision), gamma, beta = (
-        slab_conditional(state, given, condition, voxel),
-        state.gamma[condition],
-        state.beta[condition],
-    )
+    mean, precision = slab_conditional(state, given, condition, voxel)
+    gamma, beta = state.gamma[condition], state.beta[condition]
     gamma[voxel] ^= 1
     if gamma[voxel]:
         beta[voxel] = mean + rng.standard_normal() / math.sqrt(precision)
-    gain = (
-        beta[voxel] * precision * (mean - beta[voxel] / 2)
-        - math.log(2 * math.pi * given.slab_variance[voxel]) / 2
-    )
+    gain = beta[voxel] * precision * (mean - beta[voxel] / 2)
+    gain -= math.log(2 * math.pi * given.slab_variance[voxel]) / 2
     return (2 * gamma[voxel] - 1) * (gain + log_prior_odds(given.graph, gamma, voxel, given.ising))
 
 
@@ -98,19 +93,12 @@ def _free_clusters() -> Any:
 
 
 CASE = "fmri_activation"
+_NO_PROPOSAL = {propose: propose_as_if_symmetric, switch: _switch_at_the_drawn_effect}
+_SWAP_APART = {switch: _score_without_switching, flip_back: _switch_if_accepted}
 FAULTS = (
-    Fault(
-        "the ratio drops the proposal",
-        CASE,
-        {propose: propose_as_if_symmetric, switch: _switch_at_the_drawn_effect},
-    ),
+    Fault("the ratio drops the proposal", CASE, _NO_PROPOSAL),
     Fault("it drops only the move probabilities at empty sets", CASE, {move_probability: _always_a_third}),
-    Fault(
-        "a swap multiplies two conditionals",
-        CASE,
-        {switch: _score_without_switching, flip_back: _switch_if_accepted},
-        exposed_by=_star,
-    ),
+    Fault("a swap multiplies two conditionals", CASE, _SWAP_APART, exposed_by=_star),
     # The denominator is common to all choices and q_0 is never used, so neither changes a line of code.
     Fault("Algorithm 8's denominator and q_0", CASE, harmful=False),
     Fault("psi's random walk drops a Jacobian", CASE, {log_base: _density_of_log_psi}, printed=False),

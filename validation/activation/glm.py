@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from nilearn.glm.first_level import FirstLevelModel
 from nilearn.glm.second_level import SecondLevelModel
-from scipy import stats
 
 from spatialzoo.graph import Graph
 
@@ -27,30 +26,21 @@ def first_level(
     mask = np.atleast_3d(graph.grid.mask)
     volume = np.zeros((*mask.shape, len(bold)), np.float32)
     volume[mask] = bold.T
-    model: Any = FirstLevelModel(
-        tr, hrf_model="spm", mask_img=nib.Nifti1Image(mask.astype(np.uint8), np.eye(4)), signal_scaling=False
-    )
+    mask_image = nib.Nifti1Image(mask.astype(np.uint8), np.eye(4))
+    model: Any = FirstLevelModel(tr, hrf_model="spm", mask_img=mask_image, signal_scaling=False)
     with warnings.catch_warnings(action="ignore"):
         model.fit(nib.Nifti1Image(volume, np.eye(4)), events)
-        return np.array(
-            [model.compute_contrast(contrast, output_type=output).get_fdata()[mask] for contrast in contrasts]
-        )
+        maps = [model.compute_contrast(contrast, output_type=output) for contrast in contrasts]
+        return np.array([image.get_fdata()[mask] for image in maps])
 
 
 def second_level(effects: np.ndarray, graph: Graph) -> np.ndarray:
     """The z-scores of the mean, and of the difference between alternate subjects."""
     assert graph.grid is not None
     images = [nib.Nifti1Image(np.atleast_3d(graph.grid.fill(own, 0.0)), np.eye(4)) for own in effects]
-    mask, design = (
-        np.atleast_3d(graph.grid.mask),
-        pd.DataFrame({"mean": 1.0, "gap": np.resize([-0.5, 0.5], len(images))}),
-    )
+    mask = np.atleast_3d(graph.grid.mask)
+    design = pd.DataFrame({"mean": 1.0, "gap": np.resize([-0.5, 0.5], len(images))})
     model: Any = SecondLevelModel(mask_img=nib.Nifti1Image(mask.astype(np.uint8), np.eye(4)))
     with warnings.catch_warnings(action="ignore"):
         model.fit(images, design_matrix=design)
         return np.array([model.compute_contrast(name).get_fdata()[mask] for name in design])
-
-
-def fdr_calls(z: np.ndarray, rate: float = 0.05) -> np.ndarray:
-    """Two-sided Benjamini-Hochberg within each map."""
-    return stats.false_discovery_control(2 * stats.norm.sf(np.abs(z)), axis=-1) <= rate

@@ -6,15 +6,15 @@ each voxel's delay, and the delays' common centre and spread are integrated on g
 
 import math
 from collections.abc import Iterator
-from functools import cache, reduce
+from functools import cache, partial, reduce
 
 import numpy as np
 from scipy import special, stats
 
-from spatialzoo.validation import quadrature as rules
 from spatialzoo.validation.activation.series_oracle import Run, run_of
-from spatialzoo.validation.ising_oracle import ising_prior
-from spatialzoo.validation.quadrature import Answer, Given
+from spatialzoo.validation.oracles import quadrature as rules
+from spatialzoo.validation.oracles.ising import ising_prior
+from spatialzoo.validation.oracles.quadrature import Answer, Given
 
 
 def solve(given: Given, effort: int) -> Answer:
@@ -22,23 +22,16 @@ def solve(given: Given, effort: int) -> Answer:
     run, (shape, scale) = run_of(given, given["bold"], delays), given["psi_prior"]
     alpha, alpha_shares = rules.legendre(0.0, 1.0, 10 * effort)
     psi = np.exp(np.arange(-3.5, 4.0, 0.15 / effort))
-    base = np.outer(
-        psi**-shape * np.exp(-scale / psi), alpha_shares * stats.beta.pdf(alpha, *given["alpha_prior"])
-    )
+    alpha_shares = alpha_shares * stats.beta.pdf(alpha, *given["alpha_prior"])
+    base = np.outer(psi**-shape * np.exp(-scale / psi), alpha_shares)
     # The grid holds all of the posterior, but not all of the prior, whose constant counts once for each cluster.
     base = base.ravel() * scale**shape / special.gamma(shape) * 0.15 / effort
     psi, alpha = np.repeat(psi, alpha.size), np.tile(alpha, psi.size)
     # For each voxel and quantity: its integral against the likelihood, by pool, indicators and atom.
-    tables = [
-        {
-            name: np.einsum("hd,gda->hga", delay_weights, values, optimize=True)
-            for name, values in _voxel(given, run, voxel, delays, psi, alpha)
-        }
-        for voxel in range(len(run.y))
-    ]
-    prior, coupling = ising_prior(
-        np.asarray(given["graph"], float), given["ising"], given["fwhm"], len(run.x)
-    )
+    integrate = partial(np.einsum, "hd,gda->hga", delay_weights, optimize=True)
+    voxels = (_voxel(given, run, voxel, delays, psi, alpha) for voxel in range(len(run.y)))
+    tables = [{name: integrate(values) for name, values in quantities} for quantities in voxels]
+    prior, coupling = ising_prior(given["graph"], given["ising"], given["fwhm"], len(run.x))
     prior = np.multiply.outer(pool_shares, prior)
 
     @cache
@@ -53,9 +46,7 @@ def solve(given: Given, effort: int) -> Answer:
     def joint(marked: int = -1, name: str = "one") -> Iterator[tuple[int, np.ndarray]]:
         for partition in rules.partitions(range(len(tables))):
             if len(partition) <= (given["max_clusters"] or len(tables)):
-                seats = math.prod(
-                    given["concentration"] * math.factorial(len(block) - 1) for block in partition
-                )
+                seats = math.prod(given["concentration"] * math.factorial(len(b) - 1) for b in partition)
                 blocks = (cluster(b, *((marked, name) if marked in b else (-1, "one"))) for b in partition)
                 yield len(partition), reduce(np.multiply, blocks, seats * prior)
 
@@ -87,9 +78,8 @@ def _delay_prior(given: Given, effort: int) -> tuple[np.ndarray, np.ndarray, Ans
     spreads, spread_shares = rules.legendre(width / 24, width / 6, 2 + effort)
     centre, spread = np.repeat(centres, spreads.size), np.tile(spreads, centres.size)
     weights = shares * stats.norm.pdf(delays, centre[:, None], spread[:, None])
-    prior = np.outer(
-        centre_shares * stats.norm.pdf(centres, low + width / 2, width / 6), spread_shares
-    ).ravel()
+    centre_prior = centre_shares * stats.norm.pdf(centres, low + width / 2, width / 6)
+    prior = np.outer(centre_prior, spread_shares).ravel()
     pool = {"typical_delay_mean": centre, "delay_spread_mean": spread}
     return delays, weights / weights.sum(axis=1, keepdims=True), pool, prior
 
@@ -100,15 +90,12 @@ def _voxel(
     """The likelihood times each quantity's mean, by indicators, delay and atom. Effects are in the data's units."""
     precision = 2.0 ** np.outer(alpha, run.level) / (run.scale**2 * psi[:, None])
     y, states = run.y[voxel], rules.binary_states(len(run.x))
-    slab_sd = (
-        np.sqrt(given["slab_variance"]) * (run.voxel_sd[voxel] if given["standardize"] else 1.0) / run.heights
-    )
+    voxel_sd = run.voxel_sd[voxel]
+    slab_sd = np.sqrt(given["slab_variance"]) * (voxel_sd if given["standardize"] else 1.0) / run.heights
     x = run.x * slab_sd[:, None, None]
     score = np.moveaxis((x * y) @ precision.T, 0, -1) * states[:, None, None]
-    gram = (
-        np.moveaxis((x[:, None] * x) @ precision.T, (0, 1), (-2, -1))
-        * (states[:, None] * states[..., None])[:, None, None]
-    )
+    both_on = (states[:, None] * states[..., None])[:, None, None]
+    gram = np.moveaxis((x[:, None] * x) @ precision.T, (0, 1), (-2, -1)) * both_on
     covariance = np.linalg.inv(np.eye(len(x)) + gram)
     mean = (covariance @ score[..., None])[..., 0]
     log_density = np.log(np.linalg.det(covariance)) + np.sum(mean * score, axis=-1)
@@ -122,11 +109,7 @@ def _voxel(
         return special.ndtr((mean @ (weights * slab_sd) - least) / np.maximum(sd, 1e-100)) * (sd > 0)
 
     found = {"one": 1.0, "lambda_mean": delays[:, None], "psi_mean": run.scale**2 * psi, "alpha_mean": alpha}
-    unit = (
-        run.voxel_sd[voxel]
-        if given["effect_unit"] == "noise"
-        else np.mean(given["bold"], axis=0)[voxel] / 100
-    )
+    unit = voxel_sd if given["effect_unit"] == "noise" else np.mean(given["bold"], axis=0)[voxel] / 100
     for number, own in enumerate(np.eye(len(x))):
         found[f"p_active/{number}"] = states[:, number, None, None]
         found[f"beta_mean/{number}"] = mean[..., number] * slab_sd[number]

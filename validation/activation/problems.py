@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from spatialzoo.models.activation.recommended import ONE_SUBJECT
-from spatialzoo.models.activation.response import canonical_step
-from spatialzoo.validation.problems import Maker, SmallProblem, chain, fwhm_of, random_graph
+from spatialzoo.models.activation.builder import RECOMMENDED
+from spatialzoo.models.activation.problem import Activation
+from spatialzoo.models.fmri.response import canonical_step
+from spatialzoo.validation.harness.problems import Maker, SmallProblem, chain, fwhm_of, random_graph
+from spatialzoo.validation.oracles.quadrature import Given
 
 #: For 32 scans, 2 s apart: long enough for a drift term.
 EVENTS = {"onset": [2.0, 18.0, 33.0, 49.0], "duration": [5.0, 5.0, 5.0, 5.0]}
 
 
-def derived(problem: Any) -> dict[str, Any]:
+def derived(problem: Activation) -> Given:
     return {"fwhm": fwhm_of(problem), "contrasts": problem.settings["contrasts"]}
 
 
@@ -30,25 +32,19 @@ def random_run(n_voxels: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def _problem(rng: np.random.Generator, n_voxels: int = 4, **options: Any) -> SmallProblem:
-    data = {
-        "bold": random_run(n_voxels, rng),
-        "events": EVENTS,
-        "graph": random_graph(n_voxels, rng),
-        "tr": 2.0,
-    }
+    bold, graph = random_run(n_voxels, rng), random_graph(n_voxels, rng)
+    data = {"bold": bold, "events": EVENTS, "graph": graph, "tr": 2.0}
     return SmallProblem("fmri_activation", data | options)
 
 
-_TWO: dict[str, Any] = {"events": EVENTS | {"trial_type": list("abab")}, "contrasts": ["a - b"]}
+_TWO: dict[str, Any] = RECOMMENDED | {"events": EVENTS | {"trial_type": list("abab")}, "contrasts": ["a - b"]}
+_ON_A_CHAIN = partial(_problem, graph=chain(4))
+_PERCENT: dict[str, Any] = {"min_effect": 1.0, "effect_unit": "percent"}
 RANDOM: dict[str, Maker] = {
     "the builder's defaults": _problem,
-    "the command's defaults": partial(_problem, graph=chain(4), **ONE_SUBJECT),
-    "the command's defaults, two conditions": partial(
-        _problem, n_voxels=3, graph=chain(3), **ONE_SUBJECT | _TWO
-    ),
-    "spaced links, effects in percent": partial(
-        _problem, graph=chain(4), fwhm=1.5, ising=(-1.5, 1.2), min_effect=1.0, effect_unit="percent"
-    ),
+    "the command's defaults": partial(_ON_A_CHAIN, **RECOMMENDED),
+    "the command's defaults, two conditions": partial(_problem, n_voxels=3, graph=chain(3), **_TWO),
+    "spaced links, effects in percent": partial(_ON_A_CHAIN, fwhm=1.5, ising=(-1.5, 1.2), **_PERCENT),
     "pooled Poisson delays, two slots": partial(
         _problem, pool_delays=True, ising=(-1.0, 0.5), max_clusters=2
     ),

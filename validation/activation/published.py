@@ -3,14 +3,16 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
 
 import spatialzoo as sz
+from spatialzoo.core.style import BLUE, GREEN, ORANGE
 from spatialzoo.models.activation.simulate import NOISE_CLUSTERS, SimulatedActivation
-from spatialzoo.style import BLUE, GREEN, ORANGE
-from spatialzoo.validation import published_parts as parts
-from spatialzoo.validation.scores import adjusted_rand, rates
-from spatialzoo.validation.study import Outcome, Setting
+from spatialzoo.validation.harness import published_parts as parts
+from spatialzoo.validation.harness.scores import adjusted_rand, rates
+from spatialzoo.validation.harness.study import Outcome, Setting
 
 _GOOD = "good estimates"
 
@@ -54,16 +56,12 @@ def paper_figures(setting: Setting) -> Outcome:
         "the calls match the true map (MCC over 0.8)": found["mcc"] > 0.8,
         "beta and lambda correlate with the truth by over 0.9 and 0.7": beta[0] > 0.9 and delay[0] > 0.7,
         "three clusters, and the true ones (adjusted Rand over 0.9)": clusters == 3 and agreement > 0.9,
-        "each band's psi is within 25%, and its alpha within 0.05": bool(
-            np.allclose(psi, true_psi, rtol=0.25) and np.allclose(alpha, true_alpha, atol=0.05)
-        ),
+        "each band's psi is within 25%, and its alpha within 0.05": np.allclose(psi, true_psi, rtol=0.25)
+        and np.allclose(alpha, true_alpha, atol=0.05),
     }
-    pictures = {
-        "Figure 1: activation, effects and delays. The scatter plots show the active voxels.": _figure_1(
-            data, summary
-        ),
-        "Figure 2: the noise's clusters and parameters.": _figure_2(summary),
-    }
+    caption = "Figure 1: activation, effects and delays. The scatter plots show the active voxels."
+    pictures = {caption: _figure_1(data, summary)}
+    pictures["Figure 2: the noise's clusters and parameters."] = _figure_2(summary)
     return Outcome(parts.side_by_side(rows), targets, pictures)
 
 
@@ -75,7 +73,7 @@ def _listed(values: np.ndarray) -> str:
     return ", ".join(f"{value:.3g}" for value in values.round(2))
 
 
-def _figure_1(data: SimulatedActivation, summary: Any) -> Any:
+def _figure_1(data: SimulatedActivation, summary: xr.Dataset) -> Figure:
     figure, axes = parts.panels(2, 3)
     beta, delay, active = summary["beta_mean"].values, summary["lambda_mean"].values, data.active
     parts.show_calls(axes[0, 0], active, "(a) True activation")
@@ -88,7 +86,7 @@ def _figure_1(data: SimulatedActivation, summary: Any) -> Any:
     return figure
 
 
-def _figure_2(summary: Any) -> Any:
+def _figure_2(summary: xr.Dataset) -> Figure:
     figure, axes = parts.panels(1, 3)
     colours = ListedColormap([BLUE, ORANGE, GREEN, "black"])
     cluster = summary["noise_cluster"].values

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import ndimage, signal
 
 import spatialzoo as sz
-from spatialzoo.models.activation.simulate import SimulatedRuns, canonical_responses, simulate_events
+from spatialzoo.models.fmri.simulate import SimulatedRuns, canonical_responses, simulate_events
 
 
 class Scenario(NamedTuple):
@@ -48,9 +48,8 @@ def region_of(name: str, rng: np.random.Generator) -> np.ndarray:
         return rng.random(len(places)) < 0.1
     if name == "ring":
         return np.abs(np.linalg.norm(places - SIDE / 2, axis=1) - 9) < 2
-    return np.any(
-        [np.linalg.norm(places - centre, axis=1) < 3.7 for centre in ((7, 9), (21, 7), (16, 22))], axis=0
-    )
+    centres = (7, 9), (21, 7), (16, 22)
+    return np.any([np.linalg.norm(places - centre, axis=1) < 3.7 for centre in centres], axis=0)
 
 
 def ar1_noise(n_scans: int, blur: float, rng: np.random.Generator) -> np.ndarray:

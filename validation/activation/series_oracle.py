@@ -8,7 +8,7 @@ import pandas as pd
 import pywt
 from scipy import stats
 
-from spatialzoo.validation.quadrature import Given
+from spatialzoo.validation.oracles.quadrature import Given
 
 _LAGS = np.arange(-20, 70)
 
@@ -46,22 +46,12 @@ class Run:
 
 def run_of(given: Given, bold: Any, delays: np.ndarray) -> Run:
     bold, events = np.asarray(bold, float), pd.DataFrame(given["events"])
-    scans, each = (
-        np.arange(len(bold)),
-        [own for _, own in events.groupby(events.get("trial_type", lambda _: 0))],
-    )
+    scans = np.arange(len(bold))
+    each = [own for _, own in events.groupby(events.get("trial_type", lambda _: 0))]
     second = (given["start_time"] + given["tr"] * scans - _LAGS[:, None])[..., None]
-    stimuli = np.array(
-        [
-            np.clip(
-                np.minimum(second + 1, (own.onset + own.duration).values)
-                - np.maximum(second, own.onset.values),
-                0,
-                1,
-            ).sum(axis=-1)
-            for own in each
-        ]
-    )
+    spans = [(own.onset.values, (own.onset + own.duration).values) for own in each]
+    overlaps = [np.minimum(second + 1, end) - np.maximum(second, start) for start, end in spans]
+    stimuli = np.array([np.clip(overlap, 0, 1).sum(axis=-1) for overlap in overlaps])
     cutoff = 0.01 * given["standardize"] if given["high_pass"] == "auto" else given["high_pass"] or 0.0
     orders = np.arange(int(2 * scans.size * given["tr"] * cutoff) + 1)
     drift = np.linalg.qr(np.cos(np.pi * np.outer(scans + 0.5, orders) / scans.size))[0]
@@ -70,10 +60,8 @@ def run_of(given: Given, bold: Any, delays: np.ndarray) -> Run:
         smooth, detail = pywt.dwt(smooth, given["wavelet"], "periodization", axis=0)
         details.insert(0, detail)
     rows = np.vstack(details)
-    cleaned, middle = (
-        rows - rows @ drift @ drift.T,
-        response(given["response"], np.mean(given["delay_range"])),
-    )
+    cleaned = rows - rows @ drift @ drift.T
+    middle = response(given["response"], np.mean(given["delay_range"]))
     run = Run(
         (cleaned @ bold).T,
         response(given["response"], delays) @ stimuli @ cleaned.T,

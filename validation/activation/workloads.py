@@ -6,7 +6,7 @@ import nibabel as nib
 import numpy as np
 
 import spatialzoo as sz
-from spatialzoo.validation.study import Setting
+from spatialzoo.validation.harness.study import Setting
 
 #: nilearn's analysis of the same files, up to a thresholded map for each condition.
 GLM = """

@@ -5,8 +5,8 @@ from typing import Any
 import pymc as pm
 
 from spatialzoo import models
-from spatialzoo.models.identity import problem_of
-from spatialzoo.values import Values
+from spatialzoo.core.values import Values
+from spatialzoo.models.core.identity import problem_of
 
 
 def twin(built: Any, overdispersed: bool = False) -> pm.Model:

@@ -29,7 +29,7 @@ from spatialzoo.models.distributions.label_prior import FieldPrior
 from spatialzoo.numerics.compiling import helper, kernel
 from spatialzoo.numerics.neighbours import neighbour_sum
 from spatialzoo.numerics.vectors import dot
-from spatialzoo.validation.planting import Fault, slip
+from spatialzoo.validation.harness.planting import Fault, slip
 
 
 def _no_expected_counts(given: Given) -> Given:
@@ -66,11 +66,8 @@ def _relabel_over_areas(field: ndarray, labels: ndarray, cuts: ndarray) -> None:
 
 @helper
 def _one_sided_change(prior: FieldPrior, field: ndarray, area: int, new: float) -> float:
-    return (
-        (new - field[area])
-        * (neighbour_sum(prior.graph, field, area) - prior.diagonal[area] * field[area])
-        / 2
-    )
+    pull = neighbour_sum(prior.graph, field, area) - prior.diagonal[area] * field[area]
+    return (new - field[area]) * pull / 2
 
 
 @kernel
@@ -81,7 +78,7 @@ def _are_below_one(lengths: ndarray) -> bool:
 @kernel
 def _precision_over_areas(state: State, given: Given, rng: Generator) -> float:
     fit, labels, outcome = state.labelling.fit, state.labelling.sticks.labels, given.outcome
-    rate = outcome.precision_rate + ((fit.level[labels] - fit.beta[0]) ** 2).sum() / 2
+    rate = outcome.precision_rate + ((fit.level[labels] - fit.beta[0]) ** 2.0).sum() / 2
     fit.scalars[ATOM_PRECISION] = rng.standard_gamma(outcome.precision_shape + labels.size / 2) / rate
     return 1.0
 
@@ -119,13 +116,10 @@ def _no_normaliser(coupling: float, normaliser: Normaliser) -> float:
 
 
 CASE = "areal_ardp"
+_NO_LINK = {area_log_likelihood: _area_with_no_link, log_likelihood: _all_with_no_link}
 FAULTS = (
     Fault("S1.1 has no expected counts", CASE, misread=_no_expected_counts),
-    Fault(
-        "S1.1 has no log link",
-        CASE,
-        {area_log_likelihood: _area_with_no_link, log_likelihood: _all_with_no_link},
-    ),
+    Fault("S1.1 has no log link", CASE, _NO_LINK),
     Fault("step 3's label sums over areas", CASE, {relabel: _relabel_over_areas}, harmful=False),
     Fault("step 3 has the proposal on one side", CASE, {log_prior_change: _one_sided_change}),
     Fault("step 4 lets V leave (0, 1)", CASE, {are_sticks: _are_below_one}),

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from spatialzoo.validation import quadrature as rules
 from spatialzoo.validation.boundaries import partition_oracle as priors
-from spatialzoo.validation.quadrature import Answer, Given
+from spatialzoo.validation.oracles import quadrature as rules
+from spatialzoo.validation.oracles.quadrature import Answer, Given
 
 
 class _Outcome(NamedTuple):
@@ -88,18 +88,15 @@ def _given_partition(
     given: Given, outcome: _Outcome, members: np.ndarray, size: int, seed: list[int]
 ) -> tuple[float, Answer]:
     weights, (n_areas, n_levels) = np.asarray(given["graph"], float), members.shape
-    design = np.column_stack(
-        [np.ones(n_areas), *([] if given["covariates"] is None else [given["covariates"]])]
-    )
+    covariates = [] if given["covariates"] is None else [given["covariates"]]
+    design = np.column_stack([np.ones(n_areas), *covariates])
     kind = given.get("prior", "bym2")
     scale = 0.025 if kind == "potts" and given["residual_scale"] is None else given["residual_scale"]
     points = rules.sobol(size, 4 + n_levels + design.shape[1] + n_areas, seed)
     shape, rate = given.get("atom_precision_prior", (1.0, 1.0))
-    precision, log_weight, sigma2 = (
-        special.gammaincinv(shape, points[0]) / rate,
-        np.zeros(size),
-        np.ones((size, 1)),
-    )
+    precision = special.gammaincinv(shape, points[0]) / rate
+    log_weight = np.zeros(size)
+    sigma2 = np.ones((size, 1))
     found = {"atom_precision_mean": precision} if n_levels else {}
     # The predictor is these columns times standard normals.
     columns = [members / np.sqrt(precision)[:, None, None], np.tile(given["beta_sd"] * design, (size, 1, 1))]
@@ -134,7 +131,6 @@ def _edges(given: Given, outcome: _Outcome, predictor: np.ndarray, levels: np.nd
         least, compared = np.log(given["min_ratio"]), np.log(risk)
     found = {"risk_mean": risk, "p_exceeds": np.abs(compared[:, first] - compared[:, second]) > least}
     if "prior" in given:
-        found["p_boundary"] = np.abs(levels[:, first] - levels[:, second]) > least * (
-            given["prior"] == "potts"
-        )
+        least_step = least if given["prior"] == "potts" else 0.0
+        found["p_boundary"] = np.abs(levels[:, first] - levels[:, second]) > least_step
     return found

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 from scipy import special, stats
 
-from spatialzoo.validation import quadrature as rules
-from spatialzoo.validation.quadrature import Given, Partition
+from spatialzoo.validation.oracles import quadrature as rules
+from spatialzoo.validation.oracles.quadrature import Given, Partition
 
 
 def labels_of(partition: Partition) -> np.ndarray:
@@ -20,11 +20,10 @@ def potts(given: Given, weights: np.ndarray, every: list[Partition]) -> tuple[np
     """With the mean coupling given each partition."""
     cut = [np.sum(weights * (u[:, None] != u)) / 2 for u in map(labels_of, every)]
     ways = np.array([math.perm(given["levels"] or 6, len(partition)) for partition in every])
-    couplings, shares = (
-        rules.legendre(given["coupling_limits"][0], given["coupling_limits"][1], 16)
-        if given["coupling"] is None
-        else (np.array([given["coupling"]]), np.ones(1))
-    )
+    if given["coupling"] is None:
+        couplings, shares = rules.legendre(given["coupling_limits"][0], given["coupling_limits"][1], 16)
+    else:
+        couplings, shares = np.array([given["coupling"]]), np.ones(1)
     each = ways * np.exp(-np.outer(couplings, cut))
     each /= each.sum(axis=1, keepdims=True)
     return shares @ each, shares * couplings @ each / np.maximum(shares @ each, 1e-300)
@@ -56,15 +55,11 @@ def _own_sticks(given: Given, covariance: np.ndarray, every: list[Partition], ef
     stick = 1 - points[0] ** (1 / given["concentration"])
     if given["prior"] == "dp":
         return np.array(list(map(_walk(np.tile(stick, (len(covariance), 1)), given["atoms"]), every)))
-    field, (shape, rate) = (
-        np.linalg.cholesky(covariance) @ special.ndtri(points[1:]),
-        given["field_precision_prior"],
-    )
+    field = np.linalg.cholesky(covariance) @ special.ndtri(points[1:])
+    (shape, rate) = given["field_precision_prior"]
     levels, shares = rules.legendre(0.0, 1.0, 8 * effort)
-    walks = [
-        _walk(stick * special.expit(field / np.sqrt(precision)), given["atoms"])
-        for precision in stats.gamma.ppf(levels, shape) / rate
-    ]
+    precisions = stats.gamma.ppf(levels, shape) / rate
+    walks = [_walk(stick * special.expit(field / np.sqrt(own)), given["atoms"]) for own in precisions]
     return shares @ np.array([list(map(walk, every)) for walk in walks])
 
 

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.boundaries.potts.labels import log_coupling
-from spatialzoo.custom_steps.boundaries.potts.state import SIGMA2, log_likelihood, log_sd_prior, smooth_pull
+from spatialzoo.custom_steps.boundaries.potts.state import SIGMA2, log_sd_prior, smooth_pull
 from spatialzoo.custom_steps.boundaries.potts.step import given_of, state_of
+from spatialzoo.custom_steps.boundaries.regression import log_likelihood_at
 from spatialzoo.models.distributions.swendsen_wang import boundary_length
-from spatialzoo.validation.densities import Terms
-from spatialzoo.values import Values
+from spatialzoo.validation.harness.suite import Terms
 
 
 def terms_of(problem: Any) -> Terms:
@@ -17,7 +18,8 @@ def terms_of(problem: Any) -> Terms:
 
     def fit(v: Values) -> float:
         state = state_of(v, problem, given)
-        return sum(log_likelihood(given.outcome, i, state.predictor[i], state.scalars[SIGMA2]) for i in areas)
+        sigma2 = state.scalars[SIGMA2]
+        return sum(log_likelihood_at(given.outcome, i, state.predictor[i], sigma2) for i in areas)
 
     def fields(v: Values) -> float:
         smooth, residual = v["smooth"], given.residual
@@ -30,9 +32,8 @@ def terms_of(problem: Any) -> Terms:
         return fit(v) + log_sd_prior(smooth_sd, rough_sd, given.residual.sd_rate) - np.log(jacobian)
 
     def labels(v: Values) -> float:
-        return fit(v) + log_coupling(
-            float(v["coupling"]), (boundary_length(given.graph, v["u"]), given.normaliser)
-        )
+        length = boundary_length(given.graph, v["u"])
+        return fit(v) + log_coupling(float(v["coupling"]), (length, given.normaliser))
 
     terms: Terms = {
         "smooth_pull": (("smooth", "rough"), fields),

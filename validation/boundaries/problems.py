@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from spatialzoo.validation.problems import Maker, SmallProblem, random_graph
+from spatialzoo.validation.harness.problems import Maker, SmallProblem, random_graph
+from spatialzoo.validation.oracles.quadrature import Given
 
 _AREAS = 5
 
 
-def derived(problem: Any) -> dict[str, Any]:
+def derived(problem: Any) -> Given:
     """A learned coupling's limits come from simulating its prior."""
     return {"coupling_limits": problem.prior.limits} if problem.settings.get("coupling", 0.0) is None else {}
 
@@ -31,19 +32,19 @@ def _problem(
 
 def _fixed_coupling(rng: np.random.Generator) -> SmallProblem:
     options: dict[str, Any] = {"levels": 3, "coupling": 0.8, "residual_scale": 0.0, "names": list("abcde")}
+    options["exceeds"] = 1.2
     return _problem(rng, prior="potts", covariates=rng.normal(0, 0.3, _AREAS), **options)
 
 
+_POTTS = partial(_problem, prior="potts")
 RANDOM: dict[str, Maker] = {
     "the builder's defaults": _problem,
     "ARSB": partial(_problem, prior="arsb"),
     "the DP": partial(_problem, prior="dp"),
-    "the command's defaults": partial(_problem, prior="potts"),
+    "the command's defaults": _POTTS,
     "Potts, fixed coupling, no residual, a covariate": _fixed_coupling,
-    "Potts, binomial": partial(_problem, prior="potts", outcome="binomial"),
-    "Potts, Gaussian, unknown errors": partial(
-        _problem, prior="potts", outcome="unknown errors", residual_scale=0.2
-    ),
+    "Potts, binomial": partial(_POTTS, outcome="binomial"),
+    "Potts, Gaussian, unknown errors": partial(_POTTS, outcome="unknown errors", residual_scale=0.2),
     "BYM2": partial(_problem, builder="bym2"),
     "BYM2, Gaussian, known errors": partial(_problem, builder="bym2", outcome="known errors"),
 }
@@ -54,9 +55,6 @@ _SHARED: dict[str, Any] = {
     "beta_sd": 0.4,
     "residual_scale": 0.25,
 }
-FIXED = {
-    "areal_potts": SmallProblem(
-        "areal_boundaries", _SHARED | {"prior": "potts", "levels": 3, "atom_precision_prior": (4.0, 1.0)}
-    ),
-    "areal_bym2": SmallProblem("bym2", _SHARED),
-}
+_LEVELS = {"prior": "potts", "levels": 3, "atom_precision_prior": (4.0, 1.0)}
+FIXED = {"areal_potts": SmallProblem("areal_boundaries", _SHARED | _LEVELS)}
+FIXED["areal_bym2"] = SmallProblem("bym2", _SHARED)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import spatialzoo as sz
-from spatialzoo.validation.study import Setting
+from spatialzoo.validation.harness.study import Setting
 
 
 def glasgow(folder: Path, setting: Setting) -> list[str]:
@@ -18,21 +18,10 @@ def glasgow(folder: Path, setting: Setting) -> list[str]:
 def small(folder: Path, setting: Setting) -> list[str]:
     graph = sz.Graph.from_mask(np.ones((6, 6)))
     data = sz.models.simulate_boundaries(graph, random_seed=0)
-    pd.DataFrame({"id": range(36), "y": data.counts, "e": data.expected}).to_csv(
-        folder / "areas.csv", index=False
-    )
+    table = pd.DataFrame({"id": range(36), "y": data.counts, "e": data.expected})
+    table.to_csv(folder / "areas.csv", index=False)
     rows = np.split(graph.adjacency.indices, graph.adjacency.indptr[1:-1])
     lines = [f"{area} {row.size}\n{' '.join(map(str, row))}\n" for area, row in enumerate(rows)]
     (folder / "areas.gal").write_text("36\n" + "".join(lines))
-    return [
-        "boundaries",
-        "areas.csv",
-        "--id",
-        "id",
-        "--counts",
-        "y",
-        "--expected",
-        "e",
-        "--graph",
-        "areas.gal",
-    ]
+    columns = ["--id", "id", "--counts", "y", "--expected", "e"]
+    return ["boundaries", "areas.csv", *columns, "--graph", "areas.gal"]

@@ -9,21 +9,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 
 import spatialzoo as sz
-from spatialzoo.limits import available_cores
-from spatialzoo.models.activation.recommended import GROUP
+from spatialzoo.core.limits import available_cores
 from spatialzoo.sampling.workers import Workers
-from spatialzoo.validation import commands, measures, twins
 from spatialzoo.validation.activation import glm
-from spatialzoo.validation.clusters import separate_cluster
 from spatialzoo.validation.group import workloads
 from spatialzoo.validation.group.by_hand import twin
-from spatialzoo.validation.scores import adjusted_rand
-from spatialzoo.validation.study import Outcome, Setting, in_fresh_process
+from spatialzoo.validation.harness import commands, measures, twins
+from spatialzoo.validation.harness.clusters import separate_cluster
+from spatialzoo.validation.harness.measures import Runs
+from spatialzoo.validation.harness.scores import adjusted_rand
+from spatialzoo.validation.harness.study import Outcome, Row, Setting, in_fresh_process, run
 
 
-def _model(subjects: int, shape: tuple[int, int], scans: int = 256, **settings: Any) -> Any:
+def _model(subjects: int, shape: tuple[int, int], scans: int = 256, **settings: Any) -> pm.Model:
     data = sz.models.simulate_group(subjects, shape, scans, random_seed=0)
     return sz.models.group_activation(data.bold, data.events, data.graph, data.tr, **settings)
 
@@ -38,14 +39,11 @@ def efficiency(setting: Setting) -> Outcome:
         (3, (4, 3), {"draws": 400, "tune": 200}),
         (4, (6, 6), {"draws": 700, "tune": 150, "chains": 2}),
     ):
-        runs: dict[str, measures.Runner] = {
-            "fast": {"tune": 100, "sweeps": 10},
-            "paper": {"tune": 100},
-            "generic": generic,
-        }
+        runs: Runs = {"fast": {"tune": 100, "sweeps": 10}, "paper": {"tune": 100}, "generic": generic}
         model = _model(subjects, shape, 128, atoms=6)
-        found[f"{subjects} x {shape[0]}x{shape[1]}"] = measures.efficiency(model, runs, {"generic": 1000})
-    return measures.joined("subjects x voxels", found)
+        name = f"{subjects} subjects, {shape[0]}x{shape[1]}x128"
+        found[name] = measures.efficiency(model, runs, {"generic": 1000})
+    return measures.joined("problem", found)
 
 
 def scaling(setting: Setting) -> Outcome:
@@ -62,9 +60,8 @@ def threads(setting: Setting) -> Outcome:
         chain()
 
     costs = np.array(measures.seconds(*(partial(sweep, number) for number in cores), clock=time.perf_counter))
-    return Outcome(
-        pd.DataFrame({"cores": cores, "ms_per_sweep": 1000 * costs, "speed_up": costs[0] / costs}), {}
-    )
+    table = pd.DataFrame({"cores": cores, "ms_per_sweep": 1000 * costs, "speed_up": costs[0] / costs})
+    return Outcome(table)
 
 
 def against_glm(setting: Setting) -> Outcome:
@@ -72,39 +69,23 @@ def against_glm(setting: Setting) -> Outcome:
     data = sz.models.simulate_group(random_seed=0)
     design, rows = (data.events, data.graph, data.tr), []
     for sampler in ("fast", "vb"):  # compiled outside the timing, as nilearn is imported outside it
-        sz.sample(
-            sz.models.group_activation(data.bold[:2], *design),
-            sampler,
-            draws=4,
-            tune=0,
-            cores=1,
-            progressbar=False,
-        )
+        run(sz.models.group_activation(data.bold[:2], *design), sampler, draws=4, tune=0)
     began = time.perf_counter()
     for bold in data.bold:
         glm.z_scores(bold, *design, ["task"])
     rival = time.perf_counter() - began
     for sampler in ("fast", "vb"):
         began = time.perf_counter()
-        result = sz.sample(
-            sz.models.group_activation(data.bold, *design), sampler, random_seed=1, progressbar=False
-        )
+        model = sz.models.group_activation(data.bold, *design)
+        result = sz.sample(model, sampler, random_seed=1, progressbar=False)
         passes, seconds = sz.diagnose(result).ok, time.perf_counter() - began
         found = adjusted_rand(sz.summarize(result)["subject_cluster"].values, data.pattern)
-        rows.append(
-            {
-                "sampler": sampler,
-                "passes": passes,
-                "seconds": seconds,
-                "glm_seconds": rival,
-                "ratio": seconds / rival,
-                "groups_ari": found,
-            }
-        )
+        times = {"seconds": seconds, "glm_seconds": rival, "ratio": seconds / rival}
+        rows.append({"sampler": sampler, "passes": passes} | times | {"groups_ari": found})
     table = pd.DataFrame(rows)
     targets = {
-        "both pass within 20 times the GLM": bool((table["passes"] & (table["ratio"] <= 20)).all()),
-        "the four groups are recovered": bool((table["groups_ari"] == 1).all()),
+        "both pass within 20 times the GLM": (table["passes"] & (table["ratio"] <= 20)).all(),
+        "the four groups are recovered": (table["groups_ari"] == 1).all(),
     }
     return Outcome(table, targets)
 
@@ -115,27 +96,24 @@ def memory(setting: Setting) -> Outcome:
     return Outcome(pd.DataFrame([row]), {"at most 2 GB": row["peak_gb"] <= 2})
 
 
-def _fit_large() -> dict[str, Any]:
+def _fit_large() -> Row:
     def subject(seed: int) -> np.ndarray:
         return sz.models.simulate_group(1, (100, 200), random_seed=seed).bold[0]
 
     like = sz.models.simulate_group(1, (100, 200))
-    model = sz.models.group_activation(
-        [partial(subject, seed) for seed in range(30)], like.events, like.graph, like.tr
-    )
+    subjects = [partial(subject, seed) for seed in range(30)]
+    model = sz.models.group_activation(subjects, like.events, like.graph, like.tr)
     result = sz.sample(model, draws=8, tune=2, random_seed=1, progressbar=False)
-    return {
-        "voxels": sz.summarize(result)["p_active"].size,
-        "cpu_seconds_per_draw": result.attrs["cpu_time"] / 40,
-    }
+    voxels = sz.summarize(result)["p_active"].size
+    return {"voxels": voxels, "cpu_seconds_per_draw": result.attrs["cpu_time"] / 40}
 
 
 def by_hand(setting: Setting) -> Outcome:
     """ESS per CPU second on four 6x6x128 slices, written by hand, and built with the prior on the atoms tilted."""
     tilt = twins.tilted("phi", lambda phi: -0.25 * (phi**2).sum())
-    runs: dict[str, measures.Runner] = {
+    runs: Runs = {
         "fast": {"tune": 100, "sweeps": 10},
-        "by hand": twins.runner(twin, draws=1500, tune=300),
+        "by hand": twins.runner(twin, draws=1500, tune=300, sampler=[]),
         "tilted": twins.runner(tilt, tune=100, sweeps=10),
         "generic": {"draws": 150, "tune": 80, "chains": 2},
     }
@@ -144,14 +122,8 @@ def by_hand(setting: Setting) -> Outcome:
 
 def to_verdict(setting: Setting) -> Outcome:
     """CPU time to a passing verdict with the command's model, as ten subjects' slices of 128 scans grow."""
-
-    def build(rows: int) -> Any:
-        data = sz.models.simulate_group(10, (rows, 20), 128, random_seed=0)
-        return sz.models.group_activation(data.bold, data.events, data.graph, data.tr, **GROUP)
-
-    return measures.to_verdict(
-        {200 * rows: partial(build, rows) for rows in (15, 150)}, "voxels of all subjects"
-    )
+    builders = {200 * n: partial(_model, 10, (n, 20), 128, preset="recommended") for n in (15, 150)}
+    return measures.to_verdict(builders, "voxels of all subjects")
 
 
 def cluster(setting: Setting) -> Outcome:
@@ -168,9 +140,5 @@ def cluster(setting: Setting) -> Outcome:
     return Outcome(pd.DataFrame(rows).assign(speed_up=lambda table: table["seconds"][0] / table["seconds"]))
 
 
-def first_use(setting: Setting) -> Outcome:
-    """Wall time of a small fit from the command line, with nothing compiled yet and then again."""
-    return commands.first_use(partial(workloads.slices, 6, 6), setting)
-
-
+first_use = measures.first_use(partial(workloads.slices, 6, 6))
 STUDIES = (to_verdict, cluster, first_use, efficiency, by_hand, scaling, threads, against_glm, memory)

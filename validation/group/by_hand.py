@@ -6,8 +6,8 @@ import numpy as np
 import pymc as pm
 
 from spatialzoo import models
+from spatialzoo.models.core.identity import problem_of
 from spatialzoo.models.distributions.stick_breaking import stick_weights
-from spatialzoo.models.identity import problem_of
 from spatialzoo.validation.activation.by_hand import regressor
 
 

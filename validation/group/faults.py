@@ -6,8 +6,8 @@ from typing import Any
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.activation.delay_proposals import CELLS, log_guided, walk_delay
 from spatialzoo.custom_steps.add_delete_swap.kernel import propose
+from spatialzoo.custom_steps.fmri.delay_proposals import CELLS, log_guided, walk_delay
 from spatialzoo.custom_steps.group.franchise import Franchise, seat_weights
 from spatialzoo.custom_steps.group.full_conditionals import (
     next_noise,
@@ -19,15 +19,15 @@ from spatialzoo.custom_steps.group.full_conditionals import (
 )
 from spatialzoo.custom_steps.group.paper import FranchiseAtomGibbs
 from spatialzoo.custom_steps.group.state import State
-from spatialzoo.models.activation import voxels as vx
-from spatialzoo.models.activation.voxels import NoisePrior, Voxels, Work
 from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
+from spatialzoo.models.fmri import voxels as vx
+from spatialzoo.models.fmri.voxels import NoisePrior, Voxels, Work
 from spatialzoo.models.group.cohort import Cohort
 from spatialzoo.numerics.compiling import helper, hot
 from spatialzoo.numerics.draws import categorical
 from spatialzoo.validation.activation.faults import propose_as_if_symmetric
-from spatialzoo.validation.exact import problem_named
-from spatialzoo.validation.planting import Fault, slip
+from spatialzoo.validation.harness.oracle_errors import problem_named
+from spatialzoo.validation.harness.planting import Fault, slip
 
 
 @helper
@@ -73,9 +73,8 @@ def _seats_with_atoms_integrated(state: State, cohort: Cohort, subject: int, vox
                     sums = voxel_products(state, cohort, i, v)
                     score, precision = score + sums[0], precision + sums[1]
         more, tighter = score + own_score, precision + own_gram
-        seats[atom] *= math.sqrt(precision / tighter) * math.exp(
-            min(more**2 / tighter - score**2 / precision, 1000.0) / 2
-        )
+        gain = min(more**2.0 / tighter - score**2.0 / precision, 1000.0) / 2
+        seats[atom] *= math.sqrt(precision / tighter) * math.exp(gain)
         total += seats[atom]
     return math.log(total / normaliser)
 
@@ -128,26 +127,19 @@ def _wide_slab() -> Any:
 
 
 CASE = "group_activation"
+_AS_DRAWN = {switch: _switch_at_the_drawn_atom, settle: _settle_as_seated}
+_INTEGRATED = {weigh_seats: _seats_with_atoms_integrated}
 FAULTS = (
-    Fault(
-        "the ratio drops the proposal",
-        CASE,
-        {propose: propose_as_if_symmetric, switch: _switch_at_the_drawn_atom, settle: _settle_as_seated},
-    ),
+    Fault("the ratio drops the proposal", CASE, {propose: propose_as_if_symmetric, **_AS_DRAWN}),
     Fault("it drops only the franchise's normaliser", CASE, {seat_weights: _seats_with_no_normaliser}),
     Fault(
         "seating integrates the atoms out, and their old values are used",
         CASE,
-        {weigh_seats: _seats_with_atoms_integrated},
+        _INTEGRATED,
         put_last=FranchiseAtomGibbs,
         exposed_by=_wide_slab,
     ),
-    Fault(
-        "it does, but they are redrawn at once",
-        CASE,
-        {weigh_seats: _seats_with_atoms_integrated},
-        harmful=False,
-    ),
+    Fault("it does, but they are redrawn at once", CASE, _INTEGRATED, harmful=False),
     Fault("psi is drawn before alpha", CASE, {next_noise: _psi_before_alpha}),
     Fault("an atom sums over a product of sets", CASE, {sum_by_atom: _sum_over_products}),
     # The paper's list has no such move to begin with.

@@ -10,10 +10,10 @@ from functools import cache
 import numpy as np
 from scipy import special, stats
 
-from spatialzoo.validation import quadrature as rules
 from spatialzoo.validation.activation.series_oracle import Run, run_of
-from spatialzoo.validation.ising_oracle import ising_prior
-from spatialzoo.validation.quadrature import Answer, Given
+from spatialzoo.validation.oracles import quadrature as rules
+from spatialzoo.validation.oracles.ising import ising_prior
+from spatialzoo.validation.oracles.quadrature import Answer, Given
 
 
 def solve(given: Given, effort: int) -> Answer:
@@ -24,10 +24,8 @@ def solve(given: Given, effort: int) -> Answer:
     slab = rules.normalised(-(phi**2) / given["slab_variance"] / 2)
     units = np.array([run.sd for run in runs]) / np.median([run.heights for run in runs])
     # Each voxel's likelihood at each atom, over that at zero; and its mean delay there.
-    tables = [
-        _ratios(given, run, unit * phi, delays, delay_shares, effort)
-        for run, unit in zip(runs, units, strict=True)
-    ]
+    each = zip(runs, units, strict=True)
+    tables = [_ratios(given, run, unit * phi, delays, delay_shares, effort) for run, unit in each]
     ratios, mean_delays = np.concatenate(tables, axis=1)
     ising = given["ising"] or (-3.0, min(1.0, 4 / np.median(weights.sum(axis=1))))
     prior, subject = ising_prior(weights, ising, 0.0, 1)[0], np.repeat(range(len(runs)), len(weights))
@@ -35,14 +33,10 @@ def solve(given: Given, effort: int) -> Answer:
     for gamma in rules.binary_states(subject.size):
         log_prior = sum(np.log(prior[tuple(own)]) for own in gamma.reshape(len(runs), -1))
         for partition in rules.partitions(np.flatnonzero(gamma).tolist()):
-            counts = sorted(
-                tuple(np.bincount(subject[list(b)], minlength=len(runs)).tolist()) for b in partition
-            )
-            weight, effect, delay = (
-                sharing.probability(tuple(counts)),
-                np.zeros(gamma.size),
-                mean_delays[:, phi.size // 2].copy(),
-            )
+            counts = [np.bincount(subject[list(block)], minlength=len(runs)).tolist() for block in partition]
+            weight = sharing.probability(tuple(sorted(map(tuple, counts))))
+            effect = np.zeros(gamma.size)
+            delay = mean_delays[:, phi.size // 2].copy()
             for block in map(list, partition):
                 atom = slab * ratios[block].prod(axis=0)
                 weight *= atom.sum()
@@ -59,12 +53,10 @@ def _ratios(
     (alpha, alpha_shares), (shape, scale) = rules.legendre(0.0, 1.0, 12 * effort), given["psi_prior"]
     residuals = (run.y[:, None, None] - effects[:, None, None] * run.x[0]) / run.scale
     squares = residuals**2 @ 2.0 ** np.outer(run.level, alpha)
-    log_density = np.log(2) * alpha * (run.free @ run.level) / 2 - (shape + run.free.sum() / 2) * np.log(
-        scale + squares / 2
-    )
-    density = np.exp(log_density - log_density.max()) @ (
-        alpha_shares * stats.beta.pdf(alpha, *given["alpha_prior"])
-    )
+    log_density = np.log(2) * alpha * (run.free @ run.level) / 2
+    log_density = log_density - (shape + run.free.sum() / 2) * np.log(scale + squares / 2)
+    alpha_prior = alpha_shares * stats.beta.pdf(alpha, *given["alpha_prior"])
+    density = np.exp(log_density - log_density.max()) @ alpha_prior
     total = density @ shares
     return np.array([total / total[:, [effects.size // 2]], density @ (shares * delays) / total])
 

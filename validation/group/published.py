@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
 
 import spatialzoo as sz
-from spatialzoo.validation import published_parts as parts
 from spatialzoo.validation.group.published_data import TABLE_I, Slices, detection, moved_inside, simulate
-from spatialzoo.validation.study import Outcome, Setting
+from spatialzoo.validation.harness import published_parts as parts
+from spatialzoo.validation.harness.study import Outcome, Setting, run
 
 #: Parameter -> its symbol, and whether the data speak of it only where a voxel is active.
 _PARAMETERS = {"beta": ("β", True), "lambda": ("λ", True), "psi": ("ψ", False), "alpha": ("α", False)}
@@ -34,64 +36,47 @@ def paper_figures(setting: Setting) -> Outcome:
     replicates = setting.replicate(partial(_replicate, subjects), times)
     by_pattern = pd.concat([each.table for each in replicates]).groupby("pattern")
     scores = pd.DataFrame([each.scores for each in replicates])
-    rows = [
-        (
-            f"Table I: {name}, patterns 1 to 4",
-            "; ".join(f"{value:.{digits}f}" for value in TABLE_I[name]),
-            "; ".join(parts.with_error(values, digits) for _, values in by_pattern[name]),
-        )
-        for name, digits in _DIGITS.items()
-    ]
+    rows = []
+    for name, digits in _DIGITS.items():
+        ours = "; ".join(parts.with_error(values, digits) for _, values in by_pattern[name])
+        rows.append((f"Table I: {name}, patterns 1 to 4", parts.listed(TABLE_I[name], digits), ours))
+    gain = parts.with_error(scores["gain"], 3)
     rows += [
-        (
-            "Text: MCC gained by moving the patches off the edge",
-            "very similar results",
-            parts.with_error(scores["gain"], 3),
-        ),
+        ("Text: MCC gained by moving the patches off the edge", "very similar results", gain),
         ("Fig. 1: called where the effect is under 0.5", parts.UNSTATED, parts.with_error(scores["weak"])),
         ("Fig. 1: called where it is over 1", parts.UNSTATED, parts.with_error(scores["strong"])),
-        *(
-            (
-                f"Fig. {2 if if_active else 3}: {name}, {'active' if if_active else 'all'} voxels",
-                parts.UNSTATED,
-                f"correlation {parts.with_error(scores[f'{name} r'], 3)}, "
-                f"slope {parts.with_error(scores[f'{name} slope'], 3)}",
-            )
-            for name, (_, if_active) in _PARAMETERS.items()
-        ),
-        ("Fits that converged", parts.UNSTATED, f"{scores['converged'].sum():.0f} of {2 * times}"),
     ]
+    for name, (_, if_active) in _PARAMETERS.items():
+        result = f"Fig. 2: {name}, active voxels" if if_active else f"Fig. 3: {name}, all voxels"
+        r, slope = (parts.with_error(scores[f"{name} {measure}"], 3) for measure in ("r", "slope"))
+        rows.append((result, parts.UNSTATED, f"correlation {r}, slope {slope}"))
+    rows.append(("Fits that converged", parts.UNSTATED, f"{scores['converged'].sum():.0f} of {2 * times}"))
     means = by_pattern.mean()
+    are_misses = means["FPR (%)"] < np.minimum(1.0, means["FNR (%)"])
     targets = {
-        "the inner loops converged, with enough importance samples": bool((scores["converged"] == 2).all()),
-        "size does not matter: the patterns' MCCs lie within 0.05": bool(np.ptp(means["MCC"]) <= 0.05),
-        "place does not matter: off the edge, MCC changes by under 0.05": bool(
-            abs(scores["gain"].mean()) < 0.05
-        ),
-        "as in Table I, errors are misses: FPR under 1% and under FNR": bool(
-            (means["FPR (%)"] < np.minimum(1.0, means["FNR (%)"])).all()
-        ),
+        "the inner loops converged, with enough importance samples": (scores["converged"] == 2).all(),
+        "size does not matter: the patterns' MCCs lie within 0.05": np.ptp(means["MCC"]) <= 0.05,
+        "place does not matter: off the edge, MCC changes by under 0.05": abs(scores["gain"].mean()) < 0.05,
+        "as in Table I, errors are misses: FPR under 1% and under FNR": are_misses.all(),
     }
-    examples = replicates[0].examples
+    shown = replicates[0].examples
     pictures = {
-        "Figure 1: true and called maps, for one subject of each pattern.": _maps(examples),
-        "Figure 2: effects and delays of those subjects' active voxels.": _scatter(
-            examples, "beta", "lambda"
-        ),
-        "Figure 3: noise parameters of all those subjects' voxels.": _scatter(examples, "psi", "alpha"),
+        "Figure 1: true and called maps, for one subject of each pattern.": _maps(shown),
+        "Figure 2: effects and delays of those subjects' active voxels.": _scatter(shown, "beta", "lambda"),
+        "Figure 3: noise parameters of all those subjects' voxels.": _scatter(shown, "psi", "alpha"),
     }
     return Outcome(parts.side_by_side(rows), targets, pictures)
 
 
-def _fit(data: Slices, seed: int) -> tuple[Any, pd.DataFrame, bool]:
+def _fit(data: Slices, seed: int) -> tuple[xr.Dataset, pd.DataFrame, bool]:
     model = sz.models.group_activation(data.bold, data.events, data.graph, data.tr)
-    result = sz.sample(model, "vb", draws=100, cores=1, random_seed=seed, progressbar=False)
+    result = run(model, "vb", seed, draws=100)
     summary = sz.summarize(result)
     table = pd.DataFrame(map(detection, summary["p_active"].values, data.active)).assign(pattern=data.pattern)
     return summary, table, sz.diagnose(result).ok
 
 
-def _replicate(subjects: int, seed: int, report: Any) -> Replicate:
+def _replicate(subjects: int, seed: int) -> Replicate:
     data = simulate(subjects, seed)
     summary, table, converged = _fit(data, seed)
     _, inside, converged_inside = _fit(moved_inside(data), seed)
@@ -112,7 +97,7 @@ def _replicate(subjects: int, seed: int, report: Any) -> Replicate:
     return Replicate(table.groupby("pattern").mean(), scores, examples)
 
 
-def _maps(examples: list[dict[str, Any]]) -> Any:
+def _maps(examples: list[dict[str, Any]]) -> Figure:
     figure, axes = parts.panels(2, len(examples), 2.2, 2.3)
     for number, example in enumerate(examples):
         parts.show_calls(axes[0, number], example["gamma"][0], f"Pattern {number + 1}: true")
@@ -120,7 +105,7 @@ def _maps(examples: list[dict[str, Any]]) -> Any:
     return figure
 
 
-def _scatter(examples: list[dict[str, Any]], *names: str) -> Any:
+def _scatter(examples: list[dict[str, Any]], *names: str) -> Figure:
     figure, axes = parts.panels(len(names), len(examples), 2.4, 2.4)
     for number, example in enumerate(examples):
         for row, name in enumerate(names):

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import stats
 
 import spatialzoo as sz
-from spatialzoo.models.activation.simulate import long_memory_noise, responses, simulate_events
-from spatialzoo.validation.scores import auc, rates
+from spatialzoo.models.fmri.simulate import long_memory_noise, responses, simulate_events
+from spatialzoo.validation.harness.scores import auc, rates
 
 #: Table I, averaged over subjects 1-7, 8-15, 16-22 and 23-30.
 TABLE_I = {
@@ -47,11 +47,8 @@ def simulate(subjects: int, seed: int, scans: int = 256) -> Slices:
     shape, events = layout.active.shape, simulate_events("block", scans * layout.tr, rng)
     beta, delay = layout.active * rng.choice(ATOMS, shape), rng.uniform(2.0, 7.0, shape)
     psi, alpha = rng.uniform(2.0, 12.0, shape), rng.uniform(0.1, 0.7, shape)
-    bold = [
-        beta[i] * responses(events, scans, layout.tr, delay[i])
-        + long_memory_noise(scans, psi[i], alpha[i], rng)
-        for i in range(subjects)
-    ]
+    signals = (beta[i] * responses(events, scans, layout.tr, delay[i]) for i in range(subjects))
+    bold = [signal + long_memory_noise(scans, psi[i], alpha[i], rng) for i, signal in enumerate(signals)]
     truth = {"beta": beta, "lambda": delay, "psi": psi, "alpha": alpha}
     return Slices(100 + np.array(bold, np.float32), events, layout.graph, layout.tr, layout.pattern, truth)
 
@@ -60,11 +57,8 @@ def moved_inside(data: Slices) -> Slices:
     """The same series, rearranged so that every patch lies off the slice's edge."""
     grid = np.arange(SIDE**2).reshape(SIDE, SIDE)
     order = np.array([np.roll(grid, _SHIFTS[pattern], (0, 1)).ravel() for pattern in data.pattern])
-    return replace(
-        data,
-        bold=np.take_along_axis(data.bold, order[:, None], axis=2),
-        truth={name: np.take_along_axis(values, order, axis=1) for name, values in data.truth.items()},
-    )
+    truth = {name: np.take_along_axis(values, order, axis=1) for name, values in data.truth.items()}
+    return replace(data, bold=np.take_along_axis(data.bold, order[:, None], axis=2), truth=truth)
 
 
 def detection(probability: np.ndarray, active: np.ndarray) -> dict[str, float]:

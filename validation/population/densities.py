@@ -1,34 +1,32 @@
 """The population model's kernels as log densities."""
 
-from typing import Any
-
 import numpy as np
+import pymc as pm
 
 from spatialzoo import models
-from spatialzoo.custom_steps.ising_parameters import parameters_of
+from spatialzoo.core.values import Values
+from spatialzoo.custom_steps.core.ising_parameters import parameters_of
 from spatialzoo.custom_steps.population import collapsed_gibbs as kernels
 from spatialzoo.graph import Graph
 from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
-from spatialzoo.validation.densities import Terms, ising_terms
-from spatialzoo.values import Values
+from spatialzoo.models.population.problem import Population
+from spatialzoo.validation.harness.densities import ising_terms
+from spatialzoo.validation.harness.suite import Terms
 
 
-def random_model(case: str, graph: Graph, rng: np.random.Generator) -> Any:
+def random_model(case: str, graph: Graph, rng: np.random.Generator) -> pm.Model:
     shape = int(rng.integers(5, 12)), len(graph)
     covariates = rng.normal(size=(shape[0], 2))
-    return models.population_effects(
-        rng.normal(size=shape), rng.uniform(0.3, 2, shape), graph, covariates=covariates, fwhm=None
-    )
+    effects, errors = rng.normal(size=shape), rng.uniform(0.3, 2, shape)
+    return models.population_effects(effects, errors, graph, covariates=covariates, fwhm=None)
 
 
-def terms_of(problem: Any) -> Terms:
+def terms_of(problem: Population) -> Terms:
     sites = problem.sites
 
     def state_of(v: Values) -> kernels.State:
-        theta = v["gamma"] * v["slab"]
-        return kernels.State(
-            v["gamma"], theta, v["g"], v["tau"], parameters_of(v, problem.ising), np.zeros(theta.shape)
-        )
+        theta, ising = v["gamma"] * v["slab"], parameters_of(v, problem.ising)
+        return kernels.State(v["gamma"], theta, v["g"], v["tau"], ising, np.zeros(theta.shape))
 
     def switch(v: Values) -> float:
         """Indicator and effect together: the Bayes factor, times the effect's conditional."""
@@ -42,11 +40,9 @@ def terms_of(problem: Any) -> Terms:
 
     def spread(v: Values) -> float:
         """With the absent effects' slabs put back, and as a density of tau itself."""
-        state, squares, variances = (
-            state_of(v),
-            np.empty(len(sites.design)),
-            kernels.slab_variances(state_of(v), sites),
-        )
+        state = state_of(v)
+        squares = np.empty(len(sites.design))
+        variances = kernels.slab_variances(state_of(v), sites)
         kernels.square_residuals(squares, state, sites, 0)
         unused = (1 - v["gamma"][:, 0]) @ (v["slab"] ** 2 / variances + np.log(variances))[:, 0] / 2
         return kernels.log_tau_density(state, sites, squares, 0, v["tau"][0]) - np.log(v["tau"][0]) - unused
@@ -57,9 +53,8 @@ def terms_of(problem: Any) -> Terms:
         unused = (1 - v["gamma"][0, 0]) * (v["slab"][0, 0] ** 2 / variance + np.log(variance)) / 2
         return -(shape + 1) * np.log(g) - size / g - unused
 
-    own: Terms = {
+    return {
         "g_conditional": (("g[0]",), scale),
         "conditional": (("gamma[0]", "slab[0]"), switch),
         "log_tau_density": (("tau[0]",), spread),
-    }
-    return own | ising_terms(problem.ising)
+    } | ising_terms(problem.ising)

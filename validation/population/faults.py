@@ -2,10 +2,10 @@
 
 from numpy import ndarray
 
-from spatialzoo.custom_steps.ising_parameters import Counts, coupling_density
+from spatialzoo.custom_steps.core.ising_parameters import Counts, coupling_density
 from spatialzoo.models.distributions.ising_normaliser import Normaliser, log_normaliser
 from spatialzoo.numerics.compiling import helper
-from spatialzoo.validation.planting import slip
+from spatialzoo.validation.harness.planting import slip
 
 
 @helper
@@ -16,10 +16,5 @@ def _normalised_once(coupling: float, given: tuple[Normaliser, Counts, ndarray])
     return total
 
 
-FAULTS = (
-    slip(
-        "the coupling's ratio has only the first map's normaliser",
-        "population_effects",
-        {coupling_density: _normalised_once},
-    ),
-)
+CASE, _ONCE = "population_effects", {coupling_density: _normalised_once}
+FAULTS = (slip("the coupling's ratio has only the first map's normaliser", CASE, _ONCE),)

@@ -10,30 +10,23 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from spatialzoo.validation import quadrature as rules
-from spatialzoo.validation.ising_oracle import ising_prior
-from spatialzoo.validation.quadrature import Answer, Given
+from spatialzoo.validation.oracles import quadrature as rules
+from spatialzoo.validation.oracles.ising import ising_prior
+from spatialzoo.validation.oracles.quadrature import Answer, Given
 
 
 def solve(given: Given, effort: int) -> Answer:
     effects, errors = np.asarray(given["effects"], float), np.asarray(given["standard_errors"], float)
     covariates = pd.DataFrame(given["covariates"], range(len(effects))).to_numpy(float)
-    design = np.column_stack(
-        [np.ones(len(effects)), (covariates - covariates.mean(axis=0)) / covariates.std(axis=0)]
-    )
+    standardised = (covariates - covariates.mean(axis=0)) / covariates.std(axis=0)
+    design = np.column_stack([np.ones(len(effects)), standardised])
     states = rules.binary_states(design.shape[1])
-    sites = [
-        [_site(y, error, design, on, effort) for on in states]
-        for y, error in zip(effects.T, errors.T, strict=True)
-    ]
-    prior, coupling = ising_prior(
-        np.asarray(given["graph"], float), "learned", given["fwhm"], design.shape[1]
-    )
+    sites = [[_site(y, errors[:, n], design, on, effort) for on in states] for n, y in enumerate(effects.T)]
+    prior, coupling = ising_prior(given["graph"], "learned", given["fwhm"], design.shape[1])
     posterior = prior * reduce(np.multiply.outer, [np.array([own[0] for own in site]) for site in sites])
     posterior /= posterior.sum()
-    own = np.array(
-        [np.moveaxis(posterior, site, 0).reshape(len(states), -1).sum(axis=1) for site in range(len(sites))]
-    )
+    by_site = (np.moveaxis(posterior, site, 0).reshape(len(states), -1) for site in range(len(sites)))
+    own = np.array([joint.sum(axis=1) for joint in by_site])
     means = np.einsum("vg,vgt->tv", own, [[mean for _, mean in site] for site in sites])
     return {
         "p_effect": (own @ states).T,
@@ -48,15 +41,11 @@ def _site(
     """The evidence for these indicators, and the effects' means. Both grids are even in the logarithm."""
     ratio, g = np.exp(np.arange(-9.0, 6.0, 0.4 / effort)), np.exp(np.arange(-3.0, 9.0, 0.6 / effort))
     tau, sizes = np.median(errors) * ratio, np.array(list(itertools.product(g, repeat=on.size)))
-    prior = np.outer(
-        ratio / (1 + ratio**2), np.prod(sizes * stats.invgamma.pdf(sizes, 1.5, scale=1.5), axis=1)
-    )
-    slab = np.multiply.outer(
-        np.median(errors) ** 2 + tau**2, on * sizes * np.where(np.arange(on.size), 0.25, 1.0)
-    )
-    covariance = (design * slab[..., None, :]) @ design.T + (errors**2 + tau[:, None] ** 2)[
-        :, None, None
-    ] * np.eye(y.size)
+    size_prior = np.prod(sizes * stats.invgamma.pdf(sizes, 1.5, scale=1.5), axis=1)
+    prior, shares = np.outer(ratio / (1 + ratio**2), size_prior), np.where(np.arange(on.size), 0.25, 1.0)
+    slab = np.multiply.outer(np.median(errors) ** 2 + tau**2, on * sizes * shares)
+    noise = (errors**2 + tau[:, None] ** 2)[:, None, None] * np.eye(y.size)
+    covariance = (design * slab[..., None, :]) @ design.T + noise
     solved = np.linalg.solve(covariance, y)
     weights = prior * np.exp(-(np.linalg.slogdet(covariance)[1] + solved @ y) / 2)
     return weights.sum(), np.einsum("tg,tgk->k", weights, slab * (solved @ design)) / weights.sum()

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from spatialzoo.validation.problems import Maker, SmallProblem, chain, fwhm_of
+from spatialzoo.models.population.problem import Population
+from spatialzoo.validation.harness.problems import Maker, SmallProblem, chain, fwhm_of
+from spatialzoo.validation.oracles.quadrature import Given
 
 
-def derived(problem: Any) -> dict[str, Any]:
+def derived(problem: Population) -> Given:
     """The effects are those left once any offsets are removed."""
     return {"fwhm": fwhm_of(problem), "effects": problem.sites.effects.T}
 
@@ -27,15 +29,11 @@ RANDOM: dict[str, Maker] = {
     "the command's defaults": _problem,
     "a covariate, spaced links, offsets": _with_covariate,
 }
-FIXED = {
-    "population_effects": SmallProblem(
-        "population_effects",
-        {
-            "effects": np.array([[1.4, 0.9, -0.3], [0.6, 1.1, 0.5], [1.9, -0.2, -0.8], [1.0, 0.7, 0.4]]),
-            "standard_errors": np.outer([0.8, 1.0, 1.2, 1.0], [1.0, 0.9, 1.1]),
-            "graph": chain(3),
-            "fwhm": None,
-            "covariates": {"age": np.array([32.0, 28.0, 32.0, 28.0])},
-        },
-    )
+_FOUR_SUBJECTS = {
+    "effects": np.array([[1.4, 0.9, -0.3], [0.6, 1.1, 0.5], [1.9, -0.2, -0.8], [1.0, 0.7, 0.4]]),
+    "standard_errors": np.outer([0.8, 1.0, 1.2, 1.0], [1.0, 0.9, 1.1]),
+    "graph": chain(3),
+    "fwhm": None,
+    "covariates": {"age": np.array([32.0, 28.0, 32.0, 28.0])},
 }
+FIXED = {"population_effects": SmallProblem("population_effects", _FOUR_SUBJECTS)}

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import ndimage
 
 import spatialzoo as sz
-from spatialzoo.models.activation.simulate import canonical_responses
+from spatialzoo.models.fmri.simulate import canonical_responses
 from spatialzoo.validation.activation.scenarios import SIDE, TR, ar1_noise, events_of, region_of
 
 SUBJECTS, SCANS = 20, 128
@@ -56,20 +56,16 @@ def simulate(scenario: Scenario, seed: int) -> Cohort:
     rng, covariates = np.random.default_rng([20, seed]), two_groups(SUBJECTS)
     region, events = region_of(scenario.region, rng), events_of("block", SCANS * TR, rng)
     blur = 0, scenario.blur, scenario.blur
-    own = ndimage.gaussian_filter(rng.standard_normal((SUBJECTS, SIDE, SIDE)), blur, mode="wrap").reshape(
-        SUBJECTS, -1
-    )
+    own = ndimage.gaussian_filter(rng.standard_normal((SUBJECTS, SIDE, SIDE)), blur, mode="wrap")
+    own, spread = own.reshape(SUBJECTS, -1), np.where(region, scenario.spread, scenario.elsewhere)
     responds = rng.random(SUBJECTS) < scenario.share
     means = scenario.mean * responds + scenario.gap * (covariates["group"] == "b").to_numpy()
-    heights = np.outer(means, region) + own / own.std() * np.where(
-        region, scenario.spread, scenario.elsewhere
-    )
+    heights = np.outer(means, region) + own / own.std() * spread
     shapes = canonical_responses(events, SCANS, TR, rng.uniform(-1.5, 1.5, SUBJECTS)).T
     bold = [
         100 + np.outer(shape / np.ptp(shape), height) + ar1_noise(SCANS, scenario.blur, rng)
         for shape, height in zip(shapes, heights, strict=True)
     ]
     truth = np.array([region & (scenario.mean > 0), region & (scenario.gap > 0)])
-    return Cohort(
-        (bold, events, sz.Graph.from_mask(np.ones((SIDE, SIDE))), TR), covariates, truth, responds.mean()
-    )
+    inputs = bold, events, sz.Graph.from_mask(np.ones((SIDE, SIDE))), TR
+    return Cohort(inputs, covariates, truth, responds.mean())

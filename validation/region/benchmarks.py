@@ -3,21 +3,22 @@
 from functools import partial
 from typing import Any
 
+import pymc as pm
 import xarray as xr
 
 import spatialzoo as sz
-from spatialzoo.validation import commands, measures, peers, twins
+from spatialzoo.validation.harness import commands, measures, peers, twins
+from spatialzoo.validation.harness.study import Outcome, Setting
 from spatialzoo.validation.region import workloads
 from spatialzoo.validation.region.by_hand import AS_PRINTED, twin
-from spatialzoo.validation.study import Outcome, Setting
 
 
-def _model(shape: tuple[int, ...], **settings: Any) -> Any:
+def _model(shape: tuple[int, ...], **settings: Any) -> pm.Model:
     data = sz.models.simulate_region(shape, genotypes=20, random_seed=0)
     return sz.models.level_set(data.images, data.genotypes, **settings)
 
 
-def with_nutpie(model: Any, **length: int) -> xr.DataTree:
+def with_nutpie(model: pm.Model, **length: int) -> xr.DataTree:
     """The normal prior has no discrete variable, so nutpie takes the model as declared."""
     return peers.nutpie(model, model, lambda values, rng: values, **length)
 
@@ -27,7 +28,7 @@ def efficiency(setting: Setting) -> Outcome:
 
     nutpie needs the normal prior. The smaller image is one on which generic has a chance of converging.
     """
-    runs: dict[str, dict[str, measures.Runner]] = {
+    runs: dict[str, measures.Runs] = {
         "20x20x20, spike and slab": {
             "fast": {"draws": 2000, "chains": 2},
             "paper": {"draws": 500, "tune": 300, "chains": 2},
@@ -50,13 +51,9 @@ def efficiency(setting: Setting) -> Outcome:
         _model((8, 8, 8), prior="normal", degree=3),
     )
     least: dict[str, float] = {"generic": 100, "nutpie": 30}
-    return measures.joined(
-        "image",
-        {
-            name: measures.efficiency(model, runs[name], least)
-            for name, model in zip(runs, built, strict=True)
-        },
-    )
+    each = zip(runs, built, strict=True)
+    found = {f"Level set, {name}": measures.efficiency(model, runs[name], least) for name, model in each}
+    return measures.joined("problem", found)
 
 
 def scaling(setting: Setting) -> Outcome:
@@ -66,9 +63,9 @@ def scaling(setting: Setting) -> Outcome:
 
 def by_hand(setting: Setting) -> Outcome:
     """ESS per CPU second of the paper's model on 12x12x12, written by hand, and built with tau2_mu's prior tilted."""
-    runs: dict[str, measures.Runner] = {
+    runs: measures.Runs = {
         "fast": {"draws": 2000, "chains": 2},
-        "by hand": twins.runner(twin, draws=1000, tune=400, chains=2),
+        "by hand": twins.runner(twin, draws=1000, tune=400, chains=2, sampler=[]),
         "tilted": twins.runner(twins.tilted("tau2_mu", lambda variance: -5 * variance), draws=2000, chains=2),
         "generic": {"draws": 200, "tune": 200, "max_treedepth": 8, "chains": 2},
     }
@@ -82,14 +79,10 @@ def to_verdict(setting: Setting) -> Outcome:
 
 def command(setting: Setting) -> Outcome:
     """300 images of 16x16x16 voxels and 2,000 real SNPs, from files to a passing verdict and a report."""
-    return commands.judged(
-        commands.to_verdict(workloads.locus, setting), cpu_over_baseline=1 / 5, posterior_mb=40
-    )
+    table = commands.to_verdict(workloads.locus, setting)
+    found = commands.judged(table, cpu_over_baseline=1 / 5, posterior_mb=40)
+    return measures.joined("data", {"300 simulated images of 4,096 voxels, 2,000 real SNPs": found})
 
 
-def first_use(setting: Setting) -> Outcome:
-    """Wall time of a small fit from the command line, with nothing compiled yet and then again."""
-    return commands.first_use(workloads.small, setting)
-
-
+first_use = measures.first_use(workloads.small)
 STUDIES = (command, to_verdict, first_use, efficiency, by_hand, scaling)

@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 
 from spatialzoo import models
-from spatialzoo.models.identity import problem_of
+from spatialzoo.models.core.identity import problem_of
 
 #: The builder's arguments for the paper's own model, in the data's units.
 AS_PRINTED: dict[str, Any] = {"background": False, "standardize": False, "intensity_prior": (2.0, 0.5)}
@@ -16,10 +16,8 @@ def twin(built: Any) -> pm.Model:
     """Of one that was built ``AS_PRINTED``."""
     problem = problem_of(built)
     first, second = problem.images, problem.regression
-    basis, n_snps = (
-        models.level_set_basis(problem.grid.mask, degree=problem.settings["degree"]),
-        len(second.snps),
-    )
+    basis = models.level_set_basis(problem.grid.mask, degree=problem.settings["degree"])
+    n_snps = len(second.snps)
     with pm.Model() as model:
         if second.prior == "normal":
             variance = pm.InverseGamma("tau2_eta", *second.effect_prior)

@@ -3,34 +3,29 @@
 from typing import Any
 
 import numpy as np
+import pymc as pm
 
 from spatialzoo import models
+from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.region import heritability, intensities
 from spatialzoo.custom_steps.region.coefficients import whiten
 from spatialzoo.custom_steps.region.full_conditionals import residual_of, surface_conditional
-from spatialzoo.custom_steps.region.hamiltonian import Target, log_density
 from spatialzoo.custom_steps.region.state import Layout
+from spatialzoo.custom_steps.region.target import Target, log_density
 from spatialzoo.graph import Graph
-from spatialzoo.validation.densities import Terms
-from spatialzoo.values import Values
+from spatialzoo.models.region.problem import Region
+from spatialzoo.validation.harness.suite import Terms
 
 
-def random_model(case: str, graph: Graph, rng: np.random.Generator) -> Any:
-    data = models.simulate_region(
-        (len(graph) + 2, 5), 8, genotypes=rng.integers(3, size=(8, 4)), random_seed=rng
-    )
-    return models.level_set(
-        data.images,
-        data.genotypes,
-        prior=case.removeprefix("level_set_"),
-        epsilon=rng.uniform(0.05, 0.5),
-        background=bool(rng.integers(2)),
-        edge_penalty=rng.uniform(0, 0.3),
-        standardize=bool(rng.integers(2)),
-    )
+def random_model(case: str, graph: Graph, rng: np.random.Generator) -> pm.Model:
+    calls = rng.integers(3, size=(8, 4))
+    data = models.simulate_region((len(graph) + 2, 5), 8, genotypes=calls, random_seed=rng)
+    settings: dict[str, Any] = {"epsilon": rng.uniform(0.05, 0.5), "background": bool(rng.integers(2))}
+    settings.update(edge_penalty=rng.uniform(0, 0.3), standardize=bool(rng.integers(2)))
+    return models.level_set(data.images, data.genotypes, prior=case.removeprefix("level_set_"), **settings)
 
 
-def terms_of(problem: Any) -> Terms:
+def terms_of(problem: Region) -> Terms:
     layout, images, regression = Layout(problem), problem.images, problem.regression
 
     def weighted(v: Values) -> tuple[np.ndarray, float]:
@@ -46,36 +41,25 @@ def terms_of(problem: Any) -> Terms:
         overlap = intensities.overlap_of(stack, images.basis.surface(v["beta"]), images.epsilon)
         means = v["mu"] - residual_of(layout.state_of(v), layout)
         for i, (mu, sigma2) in enumerate(zip(v["mu"], v["sigma2"], strict=True)):
-            precision, score, spread = intensities.conditional(
-                stack, overlap, i, sigma2, means[i], float(v["tau2_mu"])
-            )
+            prior = means[i], float(v["tau2_mu"])
+            precision, score, spread = intensities.conditional(stack, overlap, i, sigma2, *prior)
             total += mu * (score - precision * mu / 2)
             if spread:
-                total -= (
-                    (floor[i] - spread * (stack.totals[i] - mu * overlap.mass)) ** 2 / (spread * sigma2) / 2
-                )
+                centre = spread * (stack.totals[i] - mu * overlap.mass)
+                total -= (floor[i] - centre) ** 2 / (spread * sigma2) / 2
         return total
-
-    def conditional(
-        v: Values, coefficients: np.ndarray, variances: np.ndarray, design: np.ndarray, y: np.ndarray
-    ) -> float:
-        factor, half = whiten(design, y, variances, float(v["tau2_mu"]))
-        return np.log(np.diag(factor)).sum() - np.sum((coefficients @ factor - half) ** 2) / 2
 
     def variances(v: Values) -> float:
         """With the effects integrated out, times the effects' conditional."""
         assert layout.spectrum is not None
         (sizes, directions), rest = layout.spectrum, v["mu"] - v["delta"] @ regression.fixed
-        logs, priors = (
-            np.log([v["tau2_eta"], v["tau2_mu"]]),
-            (regression.effect_prior, regression.intensity_prior),
-        )
-        marginal = (
-            heritability.log_marginal(logs[0], logs[1], (directions @ rest) ** 2, sizes, priors) - logs.sum()
-        )
-        return marginal + conditional(
-            v, v["eta"], np.full(v["eta"].size, v["tau2_eta"]), layout.given.panel.snps, rest
-        )
+        logs = np.log([v["tau2_eta"], v["tau2_mu"]])
+        priors = (regression.effect_prior, regression.intensity_prior)
+        marginal = heritability.log_marginal(logs[0], logs[1], (directions @ rest) ** 2, sizes, priors)
+        prior_variances = np.full(v["eta"].size, v["tau2_eta"])
+        factor, half = whiten(layout.given.panel.snps, rest, prior_variances, float(v["tau2_mu"]))
+        conditional = np.log(np.diag(factor)).sum() - np.sum((v["eta"] @ factor - half) ** 2) / 2
+        return marginal - logs.sum() + conditional
 
     normal: Terms = {"log_marginal": (("tau2_eta", "tau2_mu", "eta"), variances)}
     return {

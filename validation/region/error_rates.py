@@ -6,38 +6,43 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import pymc as pm
+import xarray as xr
 
 import spatialzoo as sz
-from spatialzoo.validation.rates import with_errors
+from spatialzoo.models.core.planting import flipped, z_scores
+from spatialzoo.stats.summaries import fdr_calls
+from spatialzoo.validation.harness.scores import dice, with_errors
+from spatialzoo.validation.harness.study import Outcome, Row, Setting, run
 from spatialzoo.validation.region import scenarios
-from spatialzoo.validation.scores import dice
-from spatialzoo.validation.study import Outcome, Setting
 
-_SHORT: dict[str, Any] = {"draws": 50, "tune": 100, "chains": 1, "cores": 1, "progressbar": False}
 #: The paper's model is fitted to one set in this many, since it takes longest and its outcome hardly varies.
 _PAPER_EVERY = 5
+#: A soft edge and no background, with a wide spike, keep the posterior within reach of stock samplers.
+SMOOTH: dict[str, Any] = {"degree": 2, "epsilon": 0.5, "background": False}
 
 
-def _fit(images: np.ndarray, mask: np.ndarray, seed: int, from_mean: bool, **options: Any) -> Any:
+def _fit(
+    images: np.ndarray, mask: np.ndarray, seed: int, from_mean: bool, draws: int = 50, tune: int = 100
+) -> xr.DataTree:
     model = sz.models.level_set(images, mask=mask, from_mean=from_mean)
-    return sz.sample(model, random_seed=seed, **_SHORT | options)
+    return run(model, seed=seed, draws=draws, tune=tune, chains=1)
 
 
 def _t_calls(images: np.ndarray) -> np.ndarray:
-    return stats.false_discovery_control(stats.ttest_1samp(images, 0.0).pvalue) <= 0.05
+    return fdr_calls(z_scores(images)[0])
 
 
 def no_region(setting: Setting) -> Outcome:
     """How often anything is called on 100 sign-flipped sets of 30 subjects' residuals. The t-tests are at FDR 0.05."""
     scores = pd.DataFrame(setting.replicate(partial(score_null, setting.folder("wager2008_emoreg")), 100))
     table = with_errors(scores.assign(planted="nothing"), ["planted"], list(scores))
-    return Outcome(table, {"a region on at most 10% of the sets": bool(table["called"].max() <= 0.1)})
+    return Outcome(table, {"a region on at most 10% of the sets": table["called"].max() <= 0.1})
 
 
-def score_null(folder: Path, seed: int, report: Any = None) -> dict[str, float]:
+def score_null(folder: Path, seed: int) -> dict[str, float]:
     residuals, grid = scenarios.wager_residuals(folder)
-    images = scenarios.flipped(residuals, np.random.default_rng([22, seed]))
+    images = flipped(residuals, np.random.default_rng([22, seed]))
 
     def is_called(from_mean: bool) -> float:
         return float(sz.discoveries(_fit(images, grid.mask, seed, from_mean, tune=10, draws=10)).any())
@@ -53,27 +58,24 @@ def planted(setting: Setting) -> Outcome:
     multiples of its own.
     """
     job = partial(score_planted, setting.folder("wager2008_emoreg"))
-    rows = [row for shape in scenarios.SHAPES for row in setting.replicate(partial(job, shape), 10)]
-    scores = pd.DataFrame(rows)
-    table = with_errors(
-        pd.concat([scores, scores.assign(shape="all")]), ["shape"], ["dice", "enclosed", "t_dice"]
-    )
+    scores = setting.scores(job, "shape", scenarios.SHAPES, 10)
+    pooled = pd.concat([scores, scores.assign(shape="all")])
+    table = with_errors(pooled, ["shape"], ["dice", "enclosed", "t_dice"])
     targets = {
-        "mean Dice at least 0.8 for each shape": bool(table["dice"].min() >= 0.8),
-        "the contours enclose the region in at least 90% of sets": bool(scores["enclosed"].mean() >= 0.9),
+        "mean Dice at least 0.8 for each shape": table["dice"].min() >= 0.8,
+        "the contours enclose the region in at least 90% of sets": scores["enclosed"].mean() >= 0.9,
     }
     return Outcome(table, targets)
 
 
-def score_planted(folder: Path, shape: str, seed: int, report: Any = None) -> dict[str, Any]:
+def score_planted(folder: Path, shape: str, seed: int) -> Row:
     (residuals, grid), rng = scenarios.wager_residuals(folder), np.random.default_rng([23, len(shape), seed])
     truth, sd = scenarios.planted(shape, grid, rng), residuals.std(axis=0 if seed % 2 else None)
-    images = scenarios.flipped(residuals, rng) + 1.2 * sd * truth
+    images = flipped(residuals, rng) + 1.2 * sd * truth
     summary = sz.summarize(_fit(images, grid.mask, seed, True))
     inner, outer = summary["inner"].values, summary["outer"].values
     paper = None if seed % _PAPER_EVERY else sz.discoveries(_fit(images, grid.mask, seed, False)).values
     return {
-        "shape": shape,
         "dice": dice(summary["p_region"].values > 0.5, truth),
         "paper_dice": np.nan if paper is None else dice(paper, truth),
         "t_dice": dice(_t_calls(images), truth),
@@ -85,21 +87,15 @@ def score_planted(folder: Path, shape: str, seed: int, report: Any = None) -> di
 
 def from_mean_agreement(setting: Setting) -> Outcome:
     """fast against generic on 10 images of 8x8 with 4 SNPs, under each prior."""
-    options: dict[str, Any] = {
-        "draws": 4000,
-        "tune": 500,
-        "random_seed": 1,
-        "false_alarm": 0.001,
-        "progressbar": False,
-    }
+    options = setting.where | {"draws": 4000, "tune": 500, "random_seed": 1, "progressbar": False}
     rows = []
     for prior in ("spike_slab", "normal"):
-        found = sz.validation.compare(small_model(prior), ("fast", "generic"), **options, **setting.where)
+        found = sz.validation.compare(small_model(prior), ("fast", "generic"), false_alarm=0.001, **options)
         rows.append(
             {
                 "prior": prior,
                 "verdict": found.verdict,
-                "largest": abs(found.differences["z"].iloc[0]),
+                "largest": found.largest,
                 "limit": found.limit,
                 "detectable": found.detectable,
             }
@@ -107,14 +103,10 @@ def from_mean_agreement(setting: Setting) -> Outcome:
     return Outcome(pd.DataFrame(rows), {"both agree": all(row["verdict"] == "agree" for row in rows)})
 
 
-def small_model(prior: str) -> Any:
-    """A soft edge, a wide spike and no background keep the posterior within reach of stock samplers."""
+def small_model(prior: str) -> pm.Model:
     data = sz.models.simulate_region((8, 8), 10, snr=1.0, genotypes=4, random_seed=0)
-    settings: dict[str, Any] = {
-        "degree": 2,
-        "epsilon": 0.5,
-        "spike": 0.1,
-        "background": False,
-        "edge_penalty": 0.1,
-    }
+    settings: dict[str, Any] = SMOOTH | {"spike": 0.1, "edge_penalty": 0.1}
     return sz.models.level_set(data.images, data.genotypes, prior=prior, from_mean=True, **settings)
+
+
+STUDIES = (no_region, planted, from_mean_agreement)

@@ -9,8 +9,8 @@ from spatialzoo.custom_steps.region.regression import Panel
 from spatialzoo.custom_steps.region.spike_and_slab import Cache, weigh_partners
 from spatialzoo.custom_steps.rmmala.kernel import Local, half_log_determinant
 from spatialzoo.numerics.compiling import kernel
-from spatialzoo.validation.exact import problem_named
-from spatialzoo.validation.planting import slip
+from spatialzoo.validation.harness.oracle_errors import problem_named
+from spatialzoo.validation.harness.planting import slip
 
 
 def _nothing(local: Local) -> float:
@@ -25,9 +25,8 @@ def _partners_unsummed(into: ndarray, panel: Panel, cache: Cache, snp: int) -> f
 
 def _uneven_linkage() -> Any:
     """The exact case's images, with two SNPs in close linkage and a third that is not, none of them the cause."""
-    return problem_named("level_set_spike_slab").build(
-        genotypes=np.array([[1, 1, 2], [0, 0, 0], [2, 2, 0], [2, 2, 1], [2, 1, 0]])
-    )
+    genotypes = np.array([[1, 1, 2], [0, 0, 0], [2, 2, 0], [2, 2, 1], [2, 1, 0]])
+    return problem_named("level_set_spike_slab").build(genotypes=genotypes)
 
 
 FAULTS = (

@@ -4,6 +4,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from nibabel.spatialimages import SpatialImage
 
 import spatialzoo as sz
 from spatialzoo.graph.lattice import Grid, grid_of
@@ -11,13 +12,15 @@ from spatialzoo.graph.lattice import Grid, grid_of
 SHAPES = ("ball", "small ball", "box", "two balls")
 
 
+def contrast_images(folder: Path) -> list[SpatialImage]:
+    return [sz.io.read_image(path) for path in sorted(folder.glob("sub-*_con.nii.gz"))]
+
+
 @cache
 def wager_residuals(folder: Path) -> tuple[np.ndarray, Grid]:
     """Subjects by voxels."""
     grid = grid_of(sz.io.read_image(folder / "mask.nii.gz"))
-    values = np.array(
-        [sz.io.read_image(path).get_fdata()[grid.mask] for path in sorted(folder.glob("sub-*_con.nii.gz"))]
-    )
+    values = np.array([image.get_fdata()[grid.mask] for image in contrast_images(folder)])
     return values - values.mean(axis=0), grid
 
 
@@ -31,7 +34,3 @@ def planted(shape: str, grid: Grid, rng: np.random.Generator) -> np.ndarray:
     radius = {"ball": 8, "small ball": 5, "two balls": 6}[shape]
     inside = np.linalg.norm(first, axis=1) < radius
     return inside | (np.linalg.norm(second, axis=1) < radius) if shape == "two balls" else inside
-
-
-def flipped(residuals: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    return residuals * rng.choice([-1.0, 1.0], (len(residuals), 1))

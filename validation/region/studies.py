@@ -1,5 +1,6 @@
-"""Studies of the level-set model."""
+"""Studies of the level-set model, and the record of all its checks."""
 
+import itertools
 import time
 from functools import cache, partial
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 from nibabel.affines import apply_affine
 from scipy import stats
 
@@ -14,13 +16,21 @@ import spatialzoo as sz
 from spatialzoo.graph.lattice import grid_of
 from spatialzoo.models.region.simulate import SHAPES
 from spatialzoo.results import chain_means
-from spatialzoo.validation.region import error_rates
+from spatialzoo.validation.harness.scores import auc, dice
+from spatialzoo.validation.harness.study import (
+    MissingDataError,
+    Outcome,
+    Row,
+    Setting,
+    in_fresh_process,
+    run,
+    run_as_command,
+)
+from spatialzoo.validation.harness.suite import Suite
+from spatialzoo.validation.region import benchmarks, densities, error_rates, oracle, prior_models, problems
 from spatialzoo.validation.region.faults import FAULTS
-from spatialzoo.validation.scores import auc, dice
-from spatialzoo.validation.study import MissingDataError, Outcome, Setting, in_fresh_process
-from spatialzoo.validation.suite import Suite
+from spatialzoo.validation.region.scenarios import contrast_images
 
-_SHORT: dict[str, Any] = {"draws": 100, "tune": 150, "chains": 2, "cores": 1, "progressbar": False}
 #: Millimetres of the peak that the data's notes name.
 _WAGER_PEAK = (7, 24, 54)
 
@@ -29,30 +39,22 @@ def shapes(setting: Setting) -> Outcome:
     """Dice overlap with the truth for 30 subjects, beside voxelwise t statistics at FDR 0.05 and at their
     best threshold.
     """
-    cases = [
-        (grid, region, snr)
-        for grid in ((150, 150), (20, 20, 20))
-        for snr in (2.0, 0.5, 0.2)
-        for region in SHAPES
-    ]
-    table = pd.DataFrame(
-        setting.replicate(lambda number, report: score_shape(*cases[number], number), len(cases))
-    )
+    cases = enumerate(itertools.product(((150, 150), (20, 20, 20)), (2.0, 0.5, 0.2), SHAPES))
+    jobs = [(grid, region, snr, seed) for seed, (grid, snr, region) in cases]
+    table = pd.DataFrame(setting.starmap(score_shape, jobs))
     strong, weak = table[table["snr"] == 2], table[table["snr"] < 1]
     targets = {
-        "Dice at least 0.9 at a ratio of 2": bool(strong["dice"].min() >= 0.9),
-        "from starts that agree, to a Dice of 0.98": bool(strong["between_chains"].min() >= 0.98),
-        "above the best t threshold when the signal is weak": bool((weak["dice"] > weak["t_best"]).all()),
+        "Dice at least 0.9 at a ratio of 2": strong["dice"].min() >= 0.9,
+        "from starts that agree, to a Dice of 0.98": strong["between_chains"].min() >= 0.98,
+        "above the best t threshold when the signal is weak": (weak["dice"] > weak["t_best"]).all(),
     }
     return Outcome(table, targets)
 
 
-def score_shape(grid: tuple[int, ...], region: str, snr: float, seed: int) -> dict[str, Any]:
+def score_shape(grid: tuple[int, ...], region: str, snr: float, seed: int) -> Row:
     data = sz.models.simulate_region(grid, region=region, snr=snr, random_seed=seed)
-    result, truth = (
-        sz.sample(sz.models.level_set(data.images), random_seed=seed, **_SHORT),
-        data.region.ravel(),
-    )
+    result = run(sz.models.level_set(data.images), seed=seed, draws=100, tune=150, chains=2)
+    truth = data.region.ravel()
     test = stats.ttest_1samp(data.images.reshape(len(data.images), -1), 0.0, alternative="greater")
     hits = np.cumsum(truth[np.argsort(-test.statistic)])
     return {
@@ -79,28 +81,18 @@ def genetics(setting: Setting) -> Outcome:
     folders = setting.folder("kg_chr20_dense"), setting.folder("niedu_vbm")
     tables = []
     for planted, replicates in ((5, 40), (0, 8)):
-        scores = pd.concat(setting.replicate(partial(score_genetics, *folders, planted), replicates)).groupby(
-            "method", sort=False
-        )
-        means = scores.mean()
+        found = setting.replicate(partial(score_genetics, *folders, planted), replicates)
+        scores = pd.concat(found).groupby("method", sort=False)
+        means = scores.mean().assign(planted=planted, auc_se=scores["auc"].sem())
         coverage = means.pop("covering") / means["sets"]
         error = np.sqrt(coverage * (1 - coverage) / scores["sets"].sum())
-        extra = {
-            "planted": planted,
-            "auc_se": scores["auc"].sem(),
-            "coverage": coverage,
-            "coverage_se": error,
-        }
-        tables.append(means.assign(**extra).reset_index())
+        tables.append(means.assign(coverage=coverage, coverage_se=error).reset_index())
     ours, susie = tables[0].iloc[:2], tables[0].iloc[2]
+    is_level = ours["auc"].min() >= susie["auc"] - susie["auc_se"]
     targets = {
-        "AUC within a standard error of SuSiE's, or above": bool(
-            ours["auc"].min() >= susie["auc"] - susie["auc_se"]
-        ),
-        "at least 90% of credible sets hold a planted SNP": bool(ours["coverage"].min() >= 0.9),
-        "with no effect, nothing is selected": bool(
-            not tables[1].iloc[:2][["sets", "over_half"]].any(axis=None)
-        ),
+        "AUC within a standard error of SuSiE's, or above": is_level,
+        "at least 90% of credible sets hold a planted SNP": ours["coverage"].min() >= 0.9,
+        "with no effect, nothing is selected": not tables[1].iloc[:2][["sets", "over_half"]].any(axis=None),
     }
     return Outcome(pd.concat(tables), targets)
 
@@ -113,7 +105,7 @@ def _real_parts(genomes: Path, brains: Path) -> tuple[np.ndarray, np.ndarray]:
     return calls[:, np.abs(calls.mean(axis=0) / 2 - 0.5) < 0.45], residuals / residuals.std()
 
 
-def score_genetics(genomes: Path, brains: Path, planted: int, seed: int, report: Any = None) -> pd.DataFrame:
+def score_genetics(genomes: Path, brains: Path, planted: int, seed: int) -> pd.DataFrame:
     import pysusie
 
     (calls, residuals), rng = _real_parts(genomes, brains), np.random.default_rng([planted, seed])
@@ -121,19 +113,15 @@ def score_genetics(genomes: Path, brains: Path, planted: int, seed: int, report:
     data = sz.models.simulate_region(
         residuals.shape[1:], snr=2.0, genotypes=calls, n_causal=planted, heritability=0.4, random_seed=rng
     )
-    images = data.images + np.tensordot(
-        rng.standard_normal((len(calls), len(residuals))), residuals, 1
-    ) / np.sqrt(len(residuals))
-    longer: dict[str, Any] = _SHORT | {"draws": 400, "tune": 100}
+    mixing = rng.standard_normal((len(calls), len(residuals)))
+    images = data.images + np.tensordot(mixing, residuals, 1) / np.sqrt(len(residuals))
     found = {}
     for method, from_mean in (("from_mean", True), ("paper", False)):
         model = sz.models.level_set(images, calls, from_mean=from_mean)
-        summary = sz.summarize(sz.sample(model, random_seed=seed, **longer))
+        summary = sz.summarize(run(model, seed=seed, draws=400, tune=100, chains=2))
         labels = summary["credible_set"].values
-        found[method] = (
-            summary["p_selected"].values,
-            [np.flatnonzero(labels == n + 1) for n in range(labels.max())],
-        )
+        sets = [np.flatnonzero(labels == n + 1) for n in range(labels.max())]
+        found[method] = summary["p_selected"].values, sets
     fit = pysusie.susie(calls, images[:, data.region].mean(axis=1))
     found["SuSiE"] = np.asarray(fit.pip), fit.sets["cs"] or []
     truth = data.eta != 0
@@ -161,23 +149,23 @@ def real_data(setting: Setting) -> Outcome:
     return Outcome(pd.DataFrame([row]), targets)
 
 
-def wager_model(folder: Path, **settings: Any) -> Any:
-    images = [sz.io.read_image(path) for path in sorted(folder.glob("sub-*_con.nii.gz"))]
+def wager_model(folder: Path, **settings: Any) -> pm.Model:
+    images = contrast_images(folder)
     return sz.models.level_set(images, mask=sz.io.read_image(folder / "mask.nii.gz"), **settings)
 
 
 def at_wager_peak(folder: Path, values: np.ndarray) -> float:
     grid = grid_of(sz.io.read_image(folder / "mask.nii.gz"))
-    return float(
-        grid.fill(values)[
-            tuple(apply_affine(np.linalg.inv(np.array(grid.affine)), _WAGER_PEAK).round().astype(int))
-        ]
-    )
+    return float(grid.fill(values)[wager_peak(np.array(grid.affine))])
 
 
-def _fit_wager(folder: Path) -> dict[str, Any]:
+def wager_peak(affine: np.ndarray) -> tuple[int, ...]:
+    return tuple(apply_affine(np.linalg.inv(affine), _WAGER_PEAK).round().astype(int))
+
+
+def _fit_wager(folder: Path) -> Row:
     began = time.perf_counter()
-    result = sz.sample(wager_model(folder), draws="auto", random_seed=1, progressbar=False)
+    result = run_as_command(wager_model(folder))
     diagnosis, each = sz.diagnose(result), chain_means(result)["p_region"].values > 0.5
     return {
         "share": float(sz.discoveries(result).mean()),
@@ -189,43 +177,37 @@ def _fit_wager(folder: Path) -> dict[str, Any]:
     }
 
 
-def _smooth(case: str, images: np.ndarray, genotypes: np.ndarray) -> Any:
-    """A soft edge, a wide spike and no background keep the posterior within reach of stock samplers."""
+def _smooth(case: str, images: np.ndarray, genotypes: np.ndarray) -> pm.Model:
     prior = case.removeprefix("level_set_")
-    return sz.models.level_set(
-        images, genotypes, prior=prior, degree=2, epsilon=0.5, spike=0.05, background=False
-    )
+    return sz.models.level_set(images, genotypes, prior=prior, spike=0.05, **error_rates.SMOOTH)
 
 
-def _moderate(case: str) -> Any:
+def _moderate(case: str) -> pm.Model:
     data = sz.models.simulate_region((8, 8), 12, genotypes=6, random_seed=0)
     return _smooth(case, data.images, np.asarray(data.genotypes))
 
 
-def _real(case: str, setting: Setting) -> Any:
+def _real(case: str, setting: Setting) -> pm.Model:
     """Every third voxel around the peak of 12 subjects' contrasts, with six common SNPs of 12 other people."""
-    paths = sorted(setting.folder("wager2008_emoreg").glob("sub-*_con.nii.gz"))[:12]
-    images = [sz.io.read_image(path) for path in paths]
-    i, j, k = apply_affine(np.linalg.inv(images[0].affine), _WAGER_PEAK).round().astype(int)
+    images = contrast_images(setting.folder("wager2008_emoreg"))[:12]
+    i, j, k = wager_peak(images[0].affine)
     patch = np.nan_to_num([image.get_fdata()[i - 9 : i + 10 : 3, j - 12 : j + 7 : 3, k] for image in images])
-    calls = sz.io.read_genotypes(setting.folder("kg_chr20_dense") / "chr20.bed", notes=[]).calls.to_numpy(
-        float
-    )[:12]
+    genotypes = sz.io.read_genotypes(setting.folder("kg_chr20_dense") / "chr20.bed", notes=[])
+    calls = genotypes.calls.to_numpy(float)[:12]
     return _smooth(case, patch, calls[:, calls.std(axis=0) > 0.6][:, :120:20])
 
 
 SUITE = Suite(
-    ["level_set_normal", "level_set_spike_slab"],
-    {"fast": 10000, "paper": 8000, "generic": 14000},
-    _moderate,
-    _real,
-    FAULTS,
-)
-STUDIES = (
-    shapes,
-    genetics,
-    real_data,
-    error_rates.no_region,
-    error_rates.planted,
-    error_rates.from_mean_agreement,
+    cases=prior_models.PRIOR_MODELS,
+    moderate=_moderate,
+    real=_real,
+    random_model=densities.random_model,
+    terms_of=densities.terms_of,
+    oracle=oracle.solve,
+    derived=problems.derived,
+    random_problems=problems.RANDOM,
+    draws={"fast": 10000, "paper": 8000, "generic": 14000},
+    faults=FAULTS,
+    studies=(shapes, genetics, real_data, *error_rates.STUDIES),
+    benchmarks=benchmarks.STUDIES,
 )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import spatialzoo as sz
-from spatialzoo.validation.study import Setting
+from spatialzoo.validation.harness.study import Setting
 
 
 def _write_images(folder: Path, calls: pd.DataFrame, shape: tuple[int, ...]) -> list[str]:

@@ -4,7 +4,6 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +12,13 @@ import xarray as xr
 from scipy.special import expit, logit
 
 import spatialzoo as sz
-from spatialzoo.models.identity import problem_of
-from spatialzoo.models.signals.inputs import recommended
+from spatialzoo.core.values import Values
+from spatialzoo.models.core.identity import problem_of
 from spatialzoo.sampling.chain import reproducible
-from spatialzoo.validation import commands, measures, peers, twins
+from spatialzoo.validation.harness import commands, measures, peers, twins
+from spatialzoo.validation.harness.study import Outcome, Setting
 from spatialzoo.validation.signals import workloads
 from spatialzoo.validation.signals.by_hand import ising_spike_and_slab, twin, variable_selection
-from spatialzoo.validation.study import Outcome, Setting
-from spatialzoo.values import Values
 
 # JAGS has no undirected graphs, so the field's density enters as Poisson zeros, which keeps each update local.
 _JAGS = """model {
@@ -40,57 +38,43 @@ _JAGS = """model {
 }"""
 
 
-def _model(shape: tuple[int, ...] = (32, 32)) -> Any:
+def _model(shape: tuple[int, ...] = (32, 32)) -> pm.Model:
     data = sz.models.simulate_signals(shape, n_signals=90 * int(np.prod(shape)) // 1024, random_seed=0)
     return sz.models.generalized_car(data.statistic, data.graph)
 
 
-def with_jags(model: Any, **length: int) -> xr.DataTree:
+def with_jags(model: pm.Model, **length: int) -> xr.DataTree:
     problem = problem_of(model)
     precision, table = problem.precision, problem.precision.table
     scaled = precision.scale[:, None] * problem.graph.adjacency.toarray() * precision.scale
-    data = {
-        "y": problem.statistic,
-        "diagonal": precision.diagonal,
-        "nu": np.linalg.eigvalsh(scaled),
-        "none": 0,
-    }
-    data |= {"null_alpha": problem.null_alpha, "lower": table.lower, "upper": table.upper} | peers.links(
-        problem.graph
-    )
+    data = {"y": problem.statistic, "diagonal": precision.diagonal, "nu": np.linalg.eigvalsh(scaled)}
+    data.update(none=0, null_alpha=problem.null_alpha, lower=table.lower, upper=table.upper)
+    data |= peers.links(problem.graph)
 
     def start(values: Values) -> Values:
         position = logit((values["rho"] - table.lower) / (table.upper - table.lower))
-        return {name: values[name] for name in ("p", "mu", "gamma")} | {
-            "log_eta": np.log(values["eta"]),
-            "position": position,
-        }
+        kept = {name: values[name] for name in ("p", "mu", "gamma")}
+        return kept | {"log_eta": np.log(values["eta"]), "position": position}
 
     def recover(values: Values, rng: np.random.Generator) -> Values:
         rho = table.lower + (table.upper - table.lower) * expit(values["position"])
-        return values | {
-            "eta": np.exp(values["log_eta"]),
-            "rho": rho,
-            "gamma": values["gamma"].astype(np.int8),
-        }
+        gamma = values["gamma"].astype(np.int8)
+        return values | {"eta": np.exp(values["log_eta"]), "rho": rho, "gamma": gamma}
 
     return peers.jags(model, _JAGS, data, start, recover, **length)
 
 
-def with_nutpie(model: Any, **length: int) -> xr.DataTree:
+def with_nutpie(model: pm.Model, **length: int) -> xr.DataTree:
     problem = problem_of(model)
-    y, limits = problem.statistic, sz.models.GeneralizedCAR.rho_limits(problem.precision)
+    y, limits = problem.statistic, sz.models.GeneralizedCAR.rho_limits(problem.graph)
     with pm.Model() as summed:
-        p, eta = (
-            pm.Beta("p", problem.null_alpha, 1.0),
-            pm.math.exp(pm.Logistic("log_eta", 0.0, 1.0, initval=1.0)),
-        )
+        p = pm.Beta("p", problem.null_alpha, 1.0)
+        eta = pm.math.exp(pm.Logistic("log_eta", 0.0, 1.0, initval=1.0))
         # From its default start, nutpie can settle in a minor mode in which all sites are null.
         rho = pm.Uniform("rho", *limits, initval=0.99 * limits[1])
-        mu = sz.models.GeneralizedCAR("mu", problem.precision, rho=rho, variance=eta, initval=y / 2)
-        pm.Potential(
-            "statistic", pm.math.logaddexp(pm.math.log(p), pm.math.log1p(-p) + mu * (y - mu / 2)).sum()
-        )
+        mu = sz.models.GeneralizedCAR("mu", problem.graph, rho=rho, variance=eta, initval=y / 2)
+        by_site = pm.math.logaddexp(pm.math.log(p), pm.math.log1p(-p) + mu * (y - mu / 2))
+        pm.Potential("statistic", by_site.sum())
 
     def recover(values: Values, rng: np.random.Generator) -> Values:
         on = rng.logistic(size=y.size) < values["mu"] * (y - values["mu"] / 2) - logit(values["p"])
@@ -101,14 +85,15 @@ def with_nutpie(model: Any, **length: int) -> xr.DataTree:
 
 def efficiency(setting: Setting) -> Outcome:
     """ESS per CPU second on the simulated 32x32 grid, over the scalars and every site's gamma and effect."""
-    runs: dict[str, measures.Runner] = {
+    runs: measures.Runs = {
         "fast": {"draws": 1500, "tune": 150},
         "paper": {"draws": 1500, "tune": 150},
         "generic": {"draws": 2000, "tune": 500},
         "JAGS": partial(with_jags, tune=300, draws=500, thin=5),
         "nutpie": partial(with_nutpie, tune=400, draws=2000),
     }
-    return measures.efficiency(_model(), runs, {"generic": 1000, "JAGS": 30, "nutpie": 30})
+    found = measures.efficiency(_model(), runs, {"generic": 1000, "JAGS": 30, "nutpie": 30})
+    return measures.joined("problem", {"CAR, 32x32": found})
 
 
 def floor(setting: Setting) -> Outcome:
@@ -130,16 +115,14 @@ def scaling(setting: Setting) -> Outcome:
 
 def startup(setting: Setting) -> Outcome:
     """Wall time of a default fit of 100 sites from the command line, with a warm cache; medians of 5."""
+    libraries = "import pymc, numba, arviz_stats, matplotlib.figure, h5netcdf"
     with tempfile.TemporaryDirectory() as name:
         fit = ["-m", "spatialzoo", *workloads.small(Path(name), setting), "--out", "out", "--force"]
         runs = {
             "import pymc": ["-c", "import pymc"],
             "signals": fit,
             "--help": ["-m", "spatialzoo", "--help"],
-            "import the libraries that a fit needs": [
-                "-c",
-                "import pymc, numba, arviz_stats, matplotlib.figure, h5netcdf",
-            ],
+            "import the libraries that a fit needs": ["-c", libraries],
         }
         times = [
             [commands.timed([sys.executable, *words], Path(name))["seconds"] for words in runs.values()]
@@ -147,14 +130,14 @@ def startup(setting: Setting) -> Outcome:
         ]
     usual = np.median(times[1:], axis=0)
     found = pd.DataFrame({"command": list(runs), "seconds": usual, "ratio": usual / usual[0]})
-    return Outcome(found, {"at most 3 times as long as importing PyMC": bool(usual[1] <= 3 * usual[0])})
+    return Outcome(found, {"at most 3 times as long as importing PyMC": usual[1] <= 3 * usual[0]})
 
 
 def by_hand(setting: Setting) -> Outcome:
     """ESS per CPU second of the 32x32 model written by hand, and of the built one with its prior on eta tilted."""
-    runs: dict[str, measures.Runner] = {
+    runs: measures.Runs = {
         "fast": {"draws": 1500, "tune": 150},
-        "by hand": twins.runner(twin, draws=1500, tune=200),
+        "by hand": twins.runner(twin, draws=1500, tune=200, sampler=[]),
         "tilted": twins.runner(twins.tilted("eta", lambda eta: -pm.math.log(eta)), draws=1500, tune=150),
         "generic": {"draws": 600, "tune": 200, "chains": 2},
         "JAGS": partial(with_jags, tune=200, draws=200, thin=5),
@@ -170,12 +153,11 @@ def indicators(setting: Setting) -> Outcome:
     with reproducible():
         costs = np.array(measures.seconds(*chains)) / 20
     names = ["built CAR, 2,500 sites", "AddDeleteSwap, 2,500 sites", "AddDeleteSwap, 25,000 sites"]
-    table = pd.DataFrame(
-        {"sweep": names, "ms": 1000 * costs, "over_the_row_above": costs / [np.nan, *costs[:2]]}
-    )
+    table = pd.DataFrame({"sweep": names, "ms": 1000 * costs})
+    table["over_the_row_above"] = costs / [np.nan, *costs[:2]]
     targets = {
-        "at most 5 sweeps of the built CAR": bool(costs[1] <= 5 * costs[0]),
-        "ten times the sites take at most 12 times as long": bool(costs[2] <= 12 * costs[1]),
+        "at most 5 sweeps of the built CAR": costs[1] <= 5 * costs[0],
+        "ten times the sites take at most 12 times as long": costs[2] <= 12 * costs[1],
     }
     return Outcome(table, targets)
 
@@ -195,34 +177,20 @@ def selection(setting: Setting) -> Outcome:
 def to_verdict(setting: Setting) -> Outcome:
     """CPU time to a passing verdict with the command's model, as a map grows."""
 
-    def build(slices: int) -> Any:
+    def build(slices: int) -> pm.Model:
         data = sz.models.simulate_signals((25, 20, slices), n_signals=44 * slices, random_seed=0)
-        return sz.models.generalized_car(data.statistic, data.graph, **recommended(data.graph, 500 * slices))
+        return sz.models.generalized_car(data.statistic, data.graph, preset="recommended")
 
     return measures.to_verdict({500 * n: partial(build, n) for n in (10, 100)}, "voxels")
 
 
 def command(setting: Setting) -> Outcome:
     """The motor map, from its file to a passing verdict and a report."""
-    return commands.judged(
-        commands.to_verdict(workloads.motor, setting), cpu_over_baseline=1 / 3, posterior_mb=15
-    )
+    table = commands.to_verdict(workloads.motor, setting)
+    found = commands.judged(table, cpu_over_baseline=1 / 3, posterior_mb=15)
+    return measures.joined("data", {"The motor map, 45,448 voxels": found})
 
 
-def first_use(setting: Setting) -> Outcome:
-    """Wall time of a small fit from the command line, with nothing compiled yet and then again."""
-    return commands.first_use(workloads.small, setting)
-
-
-STUDIES = (
-    command,
-    to_verdict,
-    first_use,
-    efficiency,
-    by_hand,
-    indicators,
-    selection,
-    floor,
-    scaling,
-    startup,
-)
+first_use = measures.first_use(workloads.small)
+_OF_SAMPLERS = efficiency, by_hand, indicators, selection, floor, scaling
+STUDIES = (command, to_verdict, first_use, *_OF_SAMPLERS, startup)

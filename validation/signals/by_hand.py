@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 
 from spatialzoo import Graph, models
-from spatialzoo.models.identity import problem_of
+from spatialzoo.models.core.identity import problem_of
 
 
 def twin(built: Any) -> pm.Model:

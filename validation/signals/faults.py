@@ -3,7 +3,7 @@
 from spatialzoo.custom_steps.signals.full_conditionals import log_determinant
 from spatialzoo.custom_steps.signals.state import Dependence, Given
 from spatialzoo.numerics.compiling import helper
-from spatialzoo.validation.planting import Fault, slip
+from spatialzoo.validation.harness.planting import Fault, slip
 
 
 def _smaller_shape(given: Given) -> Given:

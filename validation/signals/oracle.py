@@ -6,8 +6,8 @@ Indicators are enumerated. p, mu and the null mean are integrated in closed form
 import numpy as np
 from scipy import special
 
-from spatialzoo.validation import quadrature as rules
-from spatialzoo.validation.quadrature import Answer, Given
+from spatialzoo.validation.oracles import quadrature as rules
+from spatialzoo.validation.oracles.quadrature import Answer, Given
 
 
 def solve(given: Given, effort: int) -> Answer:
@@ -66,9 +66,8 @@ def _log_evidence(
     """Of ``Normal(0, sigma2 (I + eta field) + mean_variance 11')``, over rho, eta and sigma2."""
     sizes, axes = np.linalg.eigh(field)
     inverse, data, ones = 1 / (1 + eta[:, None] * np.abs(sizes[:, None])), y @ axes, axes.sum(axis=1)
-    yy, y1, oo = (
-        inverse @ (a * b)[..., None] / sigma2 for a, b in ((data, data), (data, ones), (ones, ones))
-    )
+    pairs = (data, data), (data, ones), (ones, ones)
+    yy, y1, oo = (inverse @ (a * b)[..., None] / sigma2 for a, b in pairs)
     log_determinant = y.size * np.log(sigma2) - np.log(inverse).sum(axis=-1, keepdims=True)
     widened = 1 + mean_variance * oo
     return -(log_determinant + np.log(widened) + yy - mean_variance * y1**2 / widened) / 2

@@ -1,19 +1,21 @@
 """The figures of Brown, Datta and Lazar's supplement (2017) that need none of its real data."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+import xarray as xr
+from matplotlib.figure import Figure
 
 import spatialzoo as sz
-from spatialzoo.style import BLUE, ORANGE
-from spatialzoo.validation import published_parts as parts
+from spatialzoo.core.style import BLUE, ORANGE
+from spatialzoo.stats.diagnostics import Diagnosis
+from spatialzoo.validation.harness import published_parts as parts
+from spatialzoo.validation.harness.study import Outcome, Setting
 from spatialzoo.validation.signals import published_data as simulated
 from spatialzoo.validation.signals.published_fits import Fit, paper_model, sampled
 from spatialzoo.validation.signals.published_pathways import paper_pathways
-from spatialzoo.validation.study import Outcome, Setting
 
 #: Figure 10's cases: the share of genes that the graph misplaces, and the noise's correlation.
 _ASSUMPTIONS = {
@@ -40,32 +42,20 @@ def paper_priors(setting: Setting) -> Outcome:
     active, on = image.active.ravel(), image.statistic[image.active]
     beside = lattice.neighbour_sum(active.astype(float))[active].sum() / lattice.degree[active].sum()
     mean_error = on.std(ddof=1) / np.sqrt(on.size)
+    ratios = parts.listed(ratio[[0, 30, 60]])
+    shares = parts.listed([active.mean(), beside])
     rows = [
-        (
-            "Fig. 1: half-t density over Scott and Berger's, at 0.001; 1; 1,000",
-            "curves only",
-            "; ".join(f"{value:.2f}" for value in ratio[[0, 30, 60]]),
-        ),
-        (
-            "Fig. 2: active share of sites; of their neighbours",
-            "an Ising draw",
-            f"{active.mean():.2f}; {beside:.2f}",
-        ),
+        ("Fig. 1: half-t density over Scott and Berger's, at 0.001; 1; 1,000", "curves only", ratios),
+        ("Fig. 2: active share of sites; of their neighbours", "an Ising draw", shares),
         ("Fig. 3: mean at the active sites", "3.5", f"{on.mean():.2f} ± {mean_error:.2f}"),
-        *(
-            (
-                f"S2.1: rho's upper limit at d = 0; 1; 10, {name}",
-                "grows with d",
-                "; ".join(f"{value:.3f}" for value in upper[[0, 3, 6]]),
-            )
-            for name, upper in limits.items()
-        ),
     ]
+    for name, upper in limits.items():
+        found = parts.listed(upper[[0, 3, 6]], 3)
+        rows.append((f"S2.1: rho's upper limit at d = 0; 1; 10, {name}", "grows with d", found))
+    grows = all(abs(upper[0] - 1) < 1e-3 and (np.diff(upper) > 0).all() for upper in limits.values())
     targets = {
         "the declared prior of eta is Scott and Berger's": np.allclose(declared * (1 + variance) ** 2, 1),
-        "rho's upper limit is 1 at d = 0, and grows with d": all(
-            abs(upper[0] - 1) < 1e-3 and bool((np.diff(upper) > 0).all()) for upper in limits.values()
-        ),
+        "rho's upper limit is 1 at d = 0, and grows with d": grows,
     }
 
     curves, (prior, limit) = parts.panels(1, 2, 4.2, 3.2)
@@ -96,58 +86,41 @@ def paper_microarray(setting: Setting) -> Outcome:
     """
     draws, times = (500, 3) if setting.full else (250, 2)
     replicates = setting.replicate(partial(_both_models, draws), times)
-    checks = dict(
-        zip(_ASSUMPTIONS, setting.replicate(partial(_moran, draws), len(_ASSUMPTIONS)), strict=True)
-    )
+    moran = setting.replicate(partial(_moran, draws), len(_ASSUMPTIONS))
+    checks = dict(zip(_ASSUMPTIONS, moran, strict=True))
+    statistics = [simulated.microarray(seed).statistic for seed in range(times)]
     worst = pd.DataFrame(
-        {
-            name: simulated.shortfalls(simulated.microarray(seed).statistic, fit.probability).max()
-            for name, fit in fits.items()
-        }
-        for seed, fits in enumerate(replicates)
+        {name: simulated.shortfalls(statistic, fit.probability).max() for name, fit in fits.items()}
+        for statistic, fits in zip(statistics, replicates, strict=True)
     )
     diagnoses = [fit.diagnosis for fits in replicates for fit in fits.values()]
     diagnoses += [diagnosis for _, diagnosis in checks.values()]
     data, fits = simulated.microarray(0), replicates[0]
     gene = int(simulated.shortfalls(data.statistic, fits["CAR"].probability).argmax())
+    circled = "Fig. 6: the circled gene's statistic; its probability under CAR; under Scott-Berger"
+    at_gene = [data.statistic[gene], *(fit.probability[gene] for fit in fits.values())]
     rows = [
         ("Fig. 5: largest shortfall, CAR", "jagged", parts.with_error(worst["CAR"])),
         ("Fig. 5: largest shortfall, Scott-Berger", "smooth", parts.with_error(worst["Scott-Berger"])),
-        (
-            "Fig. 6: the circled gene's statistic; its probability under CAR; under Scott-Berger",
-            parts.UNSTATED,
-            "; ".join(
-                f"{x[gene]:.2f}" for x in (data.statistic, *(fit.probability for fit in fits.values()))
-            ),
-        ),
-        *(
-            (
-                f"Fig. 10: Moran's I, {name}",
-                "histograms only",
-                f"observed {check['observed']:.2f}, predicted {check['replicated'].mean():.2f}, "
-                f"p = {check['p_value']:.3f}",
-            )
-            for name, (check, _) in checks.items()
-        ),
-        parts.convergence_row(diagnoses),
+        (circled, parts.UNSTATED, parts.listed(at_gene)),
     ]
+    for name, (check, _) in checks.items():
+        found = f"observed {check['observed']:.2f}, predicted {check['replicated'].mean():.2f}, "
+        found += f"p = {check['p_value']:.3f}"
+        rows.append((f"Fig. 10: Moran's I, {name}", "histograms only", found))
+    rows.append(parts.convergence_row(diagnoses))
     targets = {
         "the chains converged": all(diagnoses),
-        "the CAR curve is jagged: a shortfall over 0.2 in every replicate": bool(worst["CAR"].min() > 0.2),
-        "Scott-Berger's is smooth: no shortfall over 0.02": bool(worst["Scott-Berger"].max() < 0.02),
+        "the CAR curve is jagged: a shortfall over 0.2 in every replicate": worst["CAR"].min() > 0.2,
+        "Scott-Berger's is smooth: no shortfall over 0.02": worst["Scott-Berger"].max() < 0.02,
     }
-    pictures = {
-        "Figures 5 and 6: probabilities and statistics. The gene with the largest shortfall is circled.": (
-            _figures_5_and_6(data.statistic, fits, gene)
-        ),
-        "Figure 10: Moran's I of data drawn from each fit. The line is the observed value.": _figure_10(
-            checks
-        ),
-    }
+    curves = "Figures 5 and 6: probabilities and statistics. The gene with the largest shortfall is circled."
+    histograms = "Figure 10: Moran's I of data drawn from each fit. The line is the observed value."
+    pictures = {curves: _figures_5_and_6(data.statistic, fits, gene), histograms: _figure_10(checks)}
     return Outcome(parts.side_by_side(rows), targets, pictures)
 
 
-def _both_models(draws: int, seed: int, report: Any) -> dict[str, Fit]:
+def _both_models(draws: int, seed: int) -> dict[str, Fit]:
     statistic = simulated.microarray(seed).statistic
     return {
         "CAR": Fit.of(sampled(paper_model(statistic, simulated.adjacency(), 0.0), draws, seed)),
@@ -155,7 +128,7 @@ def _both_models(draws: int, seed: int, report: Any) -> dict[str, Fit]:
     }
 
 
-def _moran(draws: int, case: int, report: Any) -> tuple[Any, Any]:
+def _moran(draws: int, case: int) -> tuple[xr.Dataset, Diagnosis]:
     misplaced, correlation = list(_ASSUMPTIONS.values())[case]
     model = paper_model(simulated.microarray(0, correlation).statistic, simulated.adjacency(misplaced), 0.0)
     # With half the links wrong, eta and rho mix several times more slowly.
@@ -163,7 +136,7 @@ def _moran(draws: int, case: int, report: Any) -> tuple[Any, Any]:
     return sz.models.moran_check(result), sz.diagnose(result)
 
 
-def _figures_5_and_6(statistic: np.ndarray, fits: dict[str, Fit], gene: int) -> Any:
+def _figures_5_and_6(statistic: np.ndarray, fits: dict[str, Fit], gene: int) -> Figure:
     figure, (curve, array) = parts.panels(1, 2, 4.5, 3.4)
     order, ring = np.argsort(statistic), {"s": 150, "facecolors": "none", "linewidths": 1.5, "zorder": 3}
     for (name, fit), colour, width in zip(fits.items(), (ORANGE, BLUE), (0.6, 2.0), strict=True):
@@ -179,7 +152,7 @@ def _figures_5_and_6(statistic: np.ndarray, fits: dict[str, Fit], gene: int) -> 
     return figure
 
 
-def _figure_10(checks: dict[str, Any]) -> Any:
+def _figure_10(checks: dict[str, tuple[xr.Dataset, Diagnosis]]) -> Figure:
     figure, axes = parts.panels(1, len(checks))
     for panel, (name, (check, _)) in zip(axes, checks.items(), strict=True):
         panel.hist(check["replicated"].values, 20, color=BLUE)

@@ -1,7 +1,7 @@
 """The weights of the two modes that the paper's model has on equal cliques with d = 0, which no chain crosses."""
 
 import numpy as np
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 
 def log_odds_of_signal(cliques: np.ndarray, null_alpha: float) -> float:
@@ -15,8 +15,8 @@ def log_odds_of_signal(cliques: np.ndarray, null_alpha: float) -> float:
     log_sigma2, log_eta = np.linspace(np.log(0.4), np.log(2.0), 17), np.linspace(-5.0, 5.0, 21)
     p, logit_rho = np.linspace(0.5, 0.98, 25), np.linspace(0.0, 14.0, 15)
     rho, total = special.expit(logit_rho), []
-    log_p = stats.beta.logpdf(p, null_alpha, 1)[:, None]
-    log_rho = np.log(rho * (1 - rho) / size)  # rho is uniform from 1 - size to 1
+    log_p = (stats.beta.logpdf(p, null_alpha, 1) + _log_weights(p))[:, None]
+    log_rho = np.log(rho * (1 - rho) / size) + _log_weights(logit_rho)  # rho is uniform from 1 - size to 1
     for sigma2 in np.exp(log_sigma2):
         null = stats.norm.pdf(cliques, scale=np.sqrt(sigma2))[..., None]
         for eta in np.exp(log_eta):
@@ -28,8 +28,13 @@ def log_odds_of_signal(cliques: np.ndarray, null_alpha: float) -> float:
             prior += np.log(special.erf(level[-1] / np.sqrt(2 * shared)))[:, None]
             marginal = special.logsumexp(fit[:, None] + prior[:, None], axis=-1).sum(axis=-1)
             total.append(special.logsumexp(marginal + log_p + log_rho) + np.log(eta / (1 + eta) ** 2))
-    cell = np.prod([np.diff(grid)[0] for grid in (log_sigma2, log_eta, p, logit_rho)])
-    return float(special.logsumexp(total) + np.log(cell) - log_mass_of_no_signal(cliques, null_alpha))
+    cells = np.add.outer(_log_weights(log_sigma2), _log_weights(log_eta)).ravel()
+    return float(special.logsumexp(total + cells) - log_mass_of_no_signal(cliques, null_alpha))
+
+
+def _log_weights(grid: np.ndarray) -> np.ndarray:
+    """Simpson's, since the mass can lie against the grid's edge."""
+    return np.log(integrate.simpson(np.eye(grid.size), x=grid))
 
 
 def log_mass_of_no_signal(statistic: np.ndarray, null_alpha: float) -> float:

@@ -1,15 +1,16 @@
 """Brown, Datta and Lazar's Figures 7 to 9, on simulated pathways."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from scipy import stats
 
-from spatialzoo.style import BLUE, GREY, ORANGE
-from spatialzoo.validation import published_parts as parts
-from spatialzoo.validation.scores import auc
+from spatialzoo.core.style import BLUE, GREY, ORANGE
+from spatialzoo.validation.harness import published_parts as parts
+from spatialzoo.validation.harness.scores import auc
+from spatialzoo.validation.harness.study import Outcome, Setting
 from spatialzoo.validation.signals.published_data import Pathways, adjacency, pathways, roc_curve
 from spatialzoo.validation.signals.published_fits import (
     NULL_ALPHA,
@@ -19,7 +20,6 @@ from spatialzoo.validation.signals.published_fits import (
     sampled_from_high_rho,
 )
 from spatialzoo.validation.signals.published_modes import log_odds_of_signal
-from spatialzoo.validation.study import Outcome, Setting
 
 _THRESHOLD = 0.95
 _GRAPHS = {"adjacency": (ORANGE, "--"), "pathways": (BLUE, "-")}
@@ -44,60 +44,44 @@ def paper_pathways(setting: Setting) -> Outcome:
         return "; ".join(parts.with_error(scores[f"{measure} {name}"], digits) for name in fits)
 
     both = "pathways", "without"
+    exceeds = listed("exceeds", *_GRAPHS, digits=4)
+    agree, log_odds = f"{sum(map(bool, bimodal))} of {times}", f"{min(odds):.1f} to {max(odds):.1f}"
+    errors = "; ".join(listed(measure, "without, alpha 1", digits=1) for measure in ("missed", "false"))
     rows = [
         ("Fig. 7: AUC by adjacency; by pathways", "curves only", listed("auc", *_GRAPHS, digits=3)),
         ("Fig. 7: AUC gained by pathways", "positive, as we read it", parts.with_error(gain, 3)),
-        (
-            "Fig. 7 ranked on p_exceeds: AUC by adjacency; by pathways",
-            parts.UNSTATED,
-            listed("exceeds", *_GRAPHS, digits=4),
-        ),
+        ("Fig. 7 ranked on p_exceeds: AUC by adjacency; by pathways", parts.UNSTATED, exceeds),
         ("Fig. 8: null SD by adjacency; by pathways (true 1)", "curves only", listed("sd", *_GRAPHS)),
         ("Fig. 9: P5's mean probability, with isolated genes; without", "several fall", listed("P5", *both)),
         ("Fig. 9: P2's mean probability, with; without", parts.UNSTATED, listed("P2", *both)),
         ("Fig. 9: missed of 60 at 0.95, with; without", "more without", listed("missed", *both, digits=1)),
         ("Fig. 9: null SD without", parts.UNSTATED, listed("sd", "without")),
-        (
-            "Fig. 9 without: fits whose two chains agree",
-            parts.UNSTATED,
-            f"{sum(map(bool, bimodal))} of {times}",
-        ),
-        (
-            "Fig. 9 without: log odds of the mode with signal, by quadrature",
-            parts.UNSTATED,
-            f"{min(odds):.1f} to {max(odds):.1f}",
-        ),
-        (
-            "Fig. 9 without, at alpha = 1: missed of 60; false calls of 90",
-            parts.UNSTATED,
-            "; ".join(listed(measure, "without, alpha 1", digits=1) for measure in ("missed", "false")),
-        ),
+        ("Fig. 9 without: fits whose two chains agree", parts.UNSTATED, agree),
+        ("Fig. 9 without: log odds of the mode with signal, by quadrature", parts.UNSTATED, log_odds),
+        ("Fig. 9 without, at alpha = 1: missed of 60; false calls of 90", parts.UNSTATED, errors),
         _usual_starts(pathways(0)),
         ("Other fits that converged", *parts.convergence_row(diagnoses)[1:]),
     ]
+    falls = scores["P5 without"] < scores["P5 pathways"]
+    misses = scores["missed without"] > scores["missed pathways"]
     targets = {
         "the chains converged without isolated genes, at alpha = 150": all(bimodal),
         "the other chains converged": all(diagnoses),
-        "pathways beat adjacency in AUC, by two standard errors": bool(gain.mean() > 2 * gain.sem()),
-        "without isolated genes, P5 falls and more are missed, in every replicate": bool(
-            (
-                (scores["P5 without"] < scores["P5 pathways"])
-                & (scores["missed without"] > scores["missed pathways"])
-            ).all()
-        ),
+        "pathways beat adjacency in AUC, by two standard errors": gain.mean() > 2 * gain.sem(),
+        "without isolated genes, P5 falls and more are missed, in every replicate": (falls & misses).all(),
     }
-    pictures = {
-        "Figures 7 and 8: ROC curves and fitted nulls, in the first replicate. Ticks mark the non-null genes.": (
-            _figures_7_and_8(pathways(0), replicates[0])
-        ),
-        "Figure 9: the pathways' genes in the first replicate. P2 and P5 are non-null; the line is at 0.95.": (
-            _figure_9(pathways(0), replicates[0])
-        ),
-    }
+    curves = (
+        "Figures 7 and 8: ROC curves and fitted nulls, in the first replicate. Ticks mark the non-null genes."
+    )
+    genes = (
+        "Figure 9: the pathways' genes in the first replicate. P2 and P5 are non-null; the line is at 0.95."
+    )
+    first = pathways(0), replicates[0]
+    pictures = {curves: _figures_7_and_8(*first), genes: _figure_9(*first)}
     return Outcome(parts.side_by_side(rows), targets, pictures)
 
 
-def _fits(draws: int, seed: int, report: Any) -> dict[str, Fit]:
+def _fits(draws: int, seed: int) -> dict[str, Fit]:
     data = pathways(seed)
     graph, linked = data.graph, np.flatnonzero(data.pathway != "")
     fits = {
@@ -110,7 +94,7 @@ def _fits(draws: int, seed: int, report: Any) -> dict[str, Fit]:
     return fits
 
 
-def _log_odds(seed: int, report: Any) -> float:
+def _log_odds(seed: int) -> float:
     data = pathways(seed)
     return log_odds_of_signal(data.statistic[data.pathway != ""].reshape(5, -1), NULL_ALPHA)
 
@@ -141,7 +125,7 @@ def _usual_starts(data: Pathways) -> tuple[str, str, str]:
     return "Chains from the usual starts held at a negative rho", parts.UNSTATED, f"{low.sum()} of 8{cost}"
 
 
-def _figures_7_and_8(data: Pathways, fits: dict[str, Fit]) -> Any:
+def _figures_7_and_8(data: Pathways, fits: dict[str, Fit]) -> Figure:
     figure, (roc, null) = parts.panels(1, 2, 4.2, 3.4)
     null.hist(data.statistic, 40, density=True, color="0.85")
     null.plot(data.statistic[data.active], np.full(data.active.sum(), -0.012), "|", color="black")
@@ -156,7 +140,7 @@ def _figures_7_and_8(data: Pathways, fits: dict[str, Fit]) -> Any:
     return figure
 
 
-def _figure_9(data: Pathways, fits: dict[str, Fit]) -> Any:
+def _figure_9(data: Pathways, fits: dict[str, Fit]) -> Figure:
     titles = {
         "pathways": "With isolated genes, α = 150",
         "without": "Without them, α = 150",

@@ -5,9 +5,11 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage, special, stats
+from scipy import ndimage
 
 import spatialzoo as sz
+from spatialzoo.models.core.planting import flipped, z_scores
+from spatialzoo.validation.region.scenarios import contrast_images
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,8 @@ class Scenario:
 def draw_map(scenario: Scenario, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The z-scores and the effects inside a mask, and that mask."""
     if isinstance(scenario.noise, Path):
-        noise, mask = _flipped(scenario.noise, rng)
+        residuals, mask = _residuals(scenario.noise)
+        noise = z_scores(flipped(residuals, rng))[0]
     else:
         mask = np.ones((30, 28, 10), bool)
         noise = _smooth(mask.shape, scenario.noise, rng)[mask]
@@ -38,25 +41,16 @@ def _smooth(shape: tuple[int, ...], fwhm: float, rng: np.random.Generator) -> np
     """Noise of variance 1."""
     impulse, sd = np.zeros(shape), fwhm / np.sqrt(8 * np.log(2))
     impulse.flat[0] = 1.0
-    noise, kernel = (
-        ndimage.gaussian_filter(x, sd, mode="wrap") for x in (rng.standard_normal(shape), impulse)
-    )
-    return noise / np.linalg.norm(kernel)
+    noise = ndimage.gaussian_filter(rng.standard_normal(shape), sd, mode="wrap")
+    return noise / np.linalg.norm(ndimage.gaussian_filter(impulse, sd, mode="wrap"))
 
 
 @cache
 def _residuals(folder: Path) -> tuple[np.ndarray, np.ndarray]:
     """Subjects' contrasts less their mean, in a slab of six slices."""
     mask = sz.io.read_image(folder / "mask.nii.gz").get_fdata()[..., 13:19] > 0
-    paths = sorted(folder.glob("sub-*_con.nii.gz"))
-    values = np.array([sz.io.read_image(path).get_fdata()[..., 13:19][mask] for path in paths])
+    values = np.array([image.get_fdata()[..., 13:19][mask] for image in contrast_images(folder)])
     return values - values.mean(axis=0), mask
-
-
-def _flipped(folder: Path, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    residuals, mask = _residuals(folder)
-    t = stats.ttest_1samp(rng.choice([-1, 1], (len(residuals), 1)) * residuals, 0).statistic
-    return special.ndtri(stats.t.cdf(t, len(residuals) - 1)), mask
 
 
 def _pattern(scenario: Scenario, mask: np.ndarray, rng: np.random.Generator) -> np.ndarray:

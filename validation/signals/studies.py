@@ -1,4 +1,4 @@
-"""Studies of the generalized CAR model."""
+"""Studies of the generalized CAR model, and the record of all its checks."""
 
 import time
 from functools import partial
@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage, stats
+import pymc as pm
+from scipy import ndimage
 
 import spatialzoo as sz
-from spatialzoo.models.signals.inputs import recommended
-from spatialzoo.models.smoothness import robust_sd
-from spatialzoo.validation.rates import called_rates, with_errors
-from spatialzoo.validation.signals.error_rates import held_out, real_noise
+from spatialzoo.models.core.builders import Preset
+from spatialzoo.models.core.smoothness import robust_sd
+from spatialzoo.stats.summaries import fdr_calls
+from spatialzoo.validation.harness.scores import verdict_columns, with_errors
+from spatialzoo.validation.harness.study import Outcome, Row, Setting, in_fresh_process, run_as_command
+from spatialzoo.validation.harness.suite import Suite
+from spatialzoo.validation.signals import benchmarks, densities, oracle, prior_models, problems, published
+from spatialzoo.validation.signals.error_rates import beside_bh, held_out, real_noise
 from spatialzoo.validation.signals.faults import FAULTS
-from spatialzoo.validation.signals.tiny import OPTIONS
-from spatialzoo.validation.study import Outcome, Setting, in_fresh_process
-from spatialzoo.validation.suite import Suite
+from spatialzoo.validation.signals.prior_models import OPTIONS
 
 #: Name -> the simulator's arguments. The first is the case that the defaults were chosen on.
 _SCENARIOS: dict[str, dict[str, Any]] = {
@@ -45,30 +48,21 @@ def error_rates(setting: Setting) -> Outcome:
     table = with_errors(scores, ["scenario", "noise"], ["fdp"])
     first = table.iloc[0]
     targets = {
-        "FDP at most 0.15": bool((table["fdp"] <= 0.15).all()),
-        "in the first row, power at least 0.15 above BH": bool(first["power"] >= first["bh_power"] + 0.15),
+        "FDP at most 0.15": (table["fdp"] <= 0.15).all(),
+        "in the first row, power at least 0.15 above BH": first["power"] >= first["bh_power"] + 0.15,
     }
     return Outcome(table, targets)
 
 
-def _both_models(scenario: dict[str, Any], seed: int, report: Any) -> dict[str, float]:
-    paper = score_replicate(scenario, seed)
-    return score_replicate(scenario, seed, as_paper=False) | {
-        f"paper_{n}": paper[n] for n in ("fdp", "power")
-    }
+def _both_models(scenario: dict[str, Any], seed: int) -> dict[str, float]:
+    paper, ours = score_replicate(scenario, seed), score_replicate(scenario, seed, as_paper=False)
+    return ours | {"paper_fdp": paper["fdp"], "paper_power": paper["power"]}
 
 
 def score_replicate(scenario: dict[str, Any], seed: int, as_paper: bool = True) -> dict[str, float]:
     data = sz.models.simulate_signals(**scenario, random_seed=seed)
-    settings = {} if as_paper else recommended(data.graph, len(data.graph))
-    model = sz.models.generalized_car(data.statistic, data.graph, **settings)
-    result = sz.sample(
-        model, draws=400, tune=200, chains=2, cores=1, random_seed=seed, progressbar=False, keep_fields=False
-    )
-    bh = stats.false_discovery_control(2 * stats.norm.sf(np.abs(data.statistic))) <= 0.1
-    return called_rates(sz.discoveries(result, 0.1).values, data.active) | called_rates(
-        bh, data.active, "bh_"
-    )
+    length = {"draws": 400, "tune": 200, "chains": 2, "keep_fields": False}
+    return beside_bh(data.statistic, data.graph, data.active, as_paper, seed=seed, **length)
 
 
 def copy_number(setting: Setting) -> Outcome:
@@ -77,49 +71,36 @@ def copy_number(setting: Setting) -> Outcome:
     table = sz.io.read_table(setting.folder("coriell_acgh") / "coriell.csv", numeric=columns).dropna()
     chromosome, position, ratio = table[columns].to_numpy().T
     graph, z = sz.Graph.from_positions(position, groups=chromosome), ratio / robust_sd(ratio)
-    calls = {"BH": stats.false_discovery_control(2 * stats.norm.sf(np.abs(z))) <= 0.1}
-    for name, settings in (
-        ("the builder's defaults", {}),
-        ("the command's defaults", recommended(graph, z.size)),
-    ):
-        model = sz.models.generalized_car(z, graph, **settings)
-        calls[name] = sz.discoveries(
-            sz.sample(model, draws="auto", random_seed=1, progressbar=False, **setting.where)
-        ).values
+    calls = {"BH": fdr_calls(z, 0.1)}
+    presets: dict[str, Preset] = {"the builder's defaults": "paper", "the command's defaults": "recommended"}
+    for name, preset in presets.items():
+        model = sz.models.generalized_car(z, graph, preset=preset)
+        calls[name] = sz.discoveries(run_as_command(model, **setting.where)).values
     elsewhere = ~np.isin(chromosome, (10, 11, 23))
     found = pd.DataFrame(
         {"rule": n, "calls": c.sum(), "elsewhere": elsewhere[c].mean()} for n, c in calls.items()
     )
-    return Outcome(
-        found, {"at most 15% of the calls lie elsewhere": bool(found["elsewhere"].iloc[-1] <= 0.15)}
-    )
+    return Outcome(found, {"at most 15% of the calls lie elsewhere": found["elsewhere"].iloc[-1] <= 0.15})
 
 
 def real_data(setting: Setting) -> Outcome:
     """Whole real maps and gene sets with the command's defaults, and pure noise in the motor map's mask."""
     motor, auditory, genes = map(setting.folder, ("motor_zmap", "ari_auditory_zmap", "leukemia_genesets"))
-    cases = {
-        "motor": motor,
-        "white noise": motor,
-        "smooth noise": motor,
-        "auditory": auditory,
-        "leukemia GO": genes,
-    }
+    cases = dict.fromkeys(("motor", "white noise", "smooth noise"), motor)
+    cases |= {"auditory": auditory, "leukemia GO": genes}
     table = pd.DataFrame([in_fresh_process(_fit_real, name, folder) for name, folder in cases.items()])
     row = table.set_index("data").loc
     targets = {
-        "motor: every voxel with |z| > 5 is called": bool(row["motor", "called_above_5"] == 1),
-        "motor: at most a quarter is called": bool(row["motor", "called"] <= 0.25),
-        "noise: under 0.5% is called": bool(row[["white noise", "smooth noise"], "called"].max() < 0.005),
-        "auditory and GO: R-hat at most 1.05": bool(
-            row[["auditory", "leukemia GO"], "max_r_hat"].max() <= 1.05
-        ),
-        "under 2 GB": bool(table["peak_gb"].max() < 2),
+        "motor: every voxel with |z| > 5 is called": row["motor", "called_above_5"] == 1,
+        "motor: at most a quarter is called": row["motor", "called"] <= 0.25,
+        "noise: under 0.5% is called": row[["white noise", "smooth noise"], "called"].max() < 0.005,
+        "auditory and GO: R-hat at most 1.05": row[["auditory", "leukemia GO"], "max_r_hat"].max() <= 1.05,
+        "under 2 GB": table["peak_gb"].max() < 2,
     }
     return Outcome(table, targets)
 
 
-def _fit_real(name: str, folder: Path) -> dict[str, Any]:
+def _fit_real(name: str, folder: Path) -> Row:
     began = time.perf_counter()
     if name == "leukemia GO":
         statistic = sz.io.read_table(folder / "gene_stats.csv", id="gene", numeric=["z"])["z"]
@@ -128,43 +109,51 @@ def _fit_real(name: str, folder: Path) -> dict[str, Any]:
         statistic = sz.io.read_image(next(folder.glob("*stat.nii.gz")))
         graph = sz.Graph.from_mask(sz.io.read_image(folder / "mask.nii.gz"))
     if "noise" in name:
-        statistic = ndimage.gaussian_filter(
-            np.random.default_rng(0).standard_normal(statistic.shape), float("smooth" in name), mode="wrap"
-        )
+        white = np.random.default_rng(0).standard_normal(statistic.shape)
+        statistic = ndimage.gaussian_filter(white, float("smooth" in name), mode="wrap")
         statistic /= statistic.std()
-    model = sz.models.generalized_car(statistic, graph, **recommended(graph, len(graph)))
-    result = sz.sample(model, draws="auto", random_seed=1, progressbar=False)
-    called, diagnosis = sz.discoveries(result).values, sz.diagnose(result)
+    model = sz.models.generalized_car(statistic, graph, preset="recommended")
+    result = run_as_command(model)
+    called = sz.discoveries(result).values
     strong = np.abs(result["observed_data"]["statistic"].values) > 5
     return {
         "data": name,
         "sites": called.size,
         "called": called.mean(),
         "called_above_5": called[strong].mean() if strong.any() else np.nan,
-        "max_r_hat": diagnosis.table["r_hat"].max(),
-        "min_ess": diagnosis.table["ess"].min(),
-        "passes": diagnosis.ok,
-        "fits": diagnosis.fit.ok,
-        "calls_trusted": diagnosis.calls.ok,
+        **verdict_columns(sz.diagnose(result)),
         "log_det_error": float(np.abs(result["context"]["log_determinant_error"]).max()),
         "seconds": time.perf_counter() - began,
     }
 
 
-def _moderate(case: str) -> Any:
-    data = sz.models.simulate_signals((7, 7), n_signals=10, random_seed=0)
-    return sz.models.generalized_car(data.statistic, data.graph, **OPTIONS[case])
-
-
-def motor_piece(case: str = "generalized_car", setting: Setting | None = None) -> Any:
+def motor_piece(case: str = "generalized_car", setting: Setting | None = None) -> pm.Model:
     """36 voxels of nilearn's motor map, across the rim of the right motor cortex."""
     from nilearn.datasets import load_sample_motor_activation_image
 
     piece = sz.io.read_image(load_sample_motor_activation_image()).slicer[7:13, 24:30, 31:32]
-    return sz.models.generalized_car(
-        piece, sz.Graph.from_mask(piece), **OPTIONS[case] and {"null_mean": None, "fwhm": 6.0}
-    )
+    options = OPTIONS[case] and {"null_mean": None, "fwhm": 6.0}
+    return sz.models.generalized_car(piece, sz.Graph.from_mask(piece), **options)
 
 
-SUITE = Suite(list(OPTIONS), {"fast": 5000, "paper": 5000, "generic": 40000}, _moderate, motor_piece, FAULTS)
-STUDIES = (error_rates, held_out, real_noise, copy_number, real_data)
+def _moderate(case: str) -> pm.Model:
+    data = sz.models.simulate_signals((7, 7), n_signals=10, random_seed=0)
+    return sz.models.generalized_car(data.statistic, data.graph, **OPTIONS[case])
+
+
+SUITE = Suite(
+    cases=prior_models.PRIOR_MODELS,
+    moderate=_moderate,
+    real=motor_piece,
+    random_model=densities.random_model,
+    terms_of=densities.terms_of,
+    oracle=oracle.solve,
+    derived=problems.derived,
+    random_problems=problems.RANDOM,
+    fixed_problems=problems.FIXED,
+    draws={"fast": 5000, "paper": 5000, "generic": 40000},
+    faults=FAULTS,
+    studies=(error_rates, held_out, real_noise, copy_number, real_data),
+    published=published.STUDIES,
+    benchmarks=benchmarks.STUDIES,
+)

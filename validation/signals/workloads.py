@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 import spatialzoo as sz
-from spatialzoo.validation.study import Setting
+from spatialzoo.validation.harness.study import Setting
 
 
 def motor(folder: Path, setting: Setting) -> list[str]:

@@ -6,38 +6,20 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from spatialzoo.custom_steps.boundaries.potts.state import (
-    COUPLING,
-    ROUGH_SD,
-    SIGMA2,
-    SMOOTH_SD,
-    Given,
-    Normaliser,
-    State,
-    log_likelihood,
-    log_normaliser,
-)
+from spatialzoo.custom_steps.boundaries.potts import state as potts
+from spatialzoo.custom_steps.boundaries.potts.state import Given, Normaliser, State
+from spatialzoo.custom_steps.boundaries.regression import log_likelihood_at
 from spatialzoo.models.distributions.swendsen_wang import bond_clusters, boundary_length
 from spatialzoo.numerics.compiling import helper, hot, kernel
-from spatialzoo.numerics.draws import accepts, categorical, slice_draw
-
-
-@helper
-def _from_logs(weights: ndarray, rng: Generator) -> int:
-    best = -math.inf
-    for weight in weights:
-        best = max(best, weight)
-    for atom in range(weights.size):
-        weights[atom] = math.exp(weights[atom] - best) if weights[atom] > best - 30.0 else 0.0
-    return categorical(weights, rng)
+from spatialzoo.numerics.draws import accepts, categorical_from_logs, slice_draw
 
 
 @helper
 def _excess(state: State, given: Given, area: int, change: float, damping: float) -> float:
     """How much more the likelihood gains than its damped stand-in, if the area's predictor changes so."""
-    old, sigma2, (slope, curvature) = state.predictor[area], state.scalars[SIGMA2], given.quadratic
-    gain = log_likelihood(given.outcome, area, old + change, sigma2)
-    gain -= log_likelihood(given.outcome, area, old, sigma2)
+    old, sigma2, (slope, curvature) = state.predictor[area], state.scalars[potts.SIGMA2], given.quadratic
+    gain = log_likelihood_at(given.outcome, area, old + change, sigma2)
+    gain -= log_likelihood_at(given.outcome, area, old, sigma2)
     return gain - damping / sigma2 * change * (slope[area] - curvature[area] * (old + change / 2))
 
 
@@ -48,18 +30,18 @@ def draw_areas(state: State, given: Given, weights: ndarray, damping: float, rng
     A ``damping`` below 1 widens the proposal, for the tails in which the stand-in is too light.
     """
     (labels, level, _, smooth, rough, scalars, predictor, sums), graph = state, given.graph
-    rough_variance, grip = scalars[ROUGH_SD] ** 2, damping / scalars[SIGMA2]
+    rough_variance, grip = scalars[potts.ROUGH_SD] ** 2.0, damping / scalars[potts.SIGMA2]
     for area in range(labels.size):
         piece, degree, beside = given.residual.piece[area], 0.0, 0.0
         weights[:] = 0.0
         for link in range(graph.start[area], graph.start[area + 1]):
             degree += graph.weight[link]
             beside += graph.weight[link] * smooth[graph.site[link]]
-            weights[labels[graph.site[link]]] += scalars[COUPLING] * graph.weight[link]
+            weights[labels[graph.site[link]]] += scalars[potts.COUPLING] * graph.weight[link]
         stiffness, anchor = given.residual.stiffness[piece], given.residual.anchor[piece]
         freedom = 1.0 / (stiffness * degree + anchor)
         mean = freedom * (stiffness * beside - anchor * (sums[piece] - smooth[area]))
-        smooth_variance = freedom * scalars[SMOOTH_SD] ** 2
+        smooth_variance = freedom * scalars[potts.SMOOTH_SD] ** 2.0
         variance = smooth_variance + rough_variance
         base = predictor[area] - level[labels[area]] - smooth[area] - rough[area] + mean
         slope, curvature = grip * given.quadratic.slope[area], grip * given.quadratic.curvature[area]
@@ -68,7 +50,7 @@ def draw_areas(state: State, given: Given, weights: ndarray, damping: float, rng
             for atom in range(level.size):
                 centre = base + level[atom]
                 weights[atom] += shrink * centre * (slope - curvature * centre / 2)
-            label = _from_logs(weights, rng)
+            label = categorical_from_logs(weights, rng)
         both = variance * shrink * (slope - curvature * (base + level[label]))
         both += math.sqrt(variance * shrink) * rng.standard_normal()
         change = base + level[label] + both - predictor[area]
@@ -84,7 +66,7 @@ def draw_areas(state: State, given: Given, weights: ndarray, damping: float, rng
 @kernel
 def draw_clusters(state: State, given: Given, rng: Generator) -> None:
     """Swendsen-Wang. Each cluster is relabelled twice: with the residuals held still, then with the predictor."""
-    cluster, members, starts = bond_clusters(given.graph, state.labels, state.scalars[COUPLING], rng)
+    cluster, members, starts = bond_clusters(given.graph, state.labels, state.scalars[potts.COUPLING], rng)
     weights = np.empty(state.level.size)
     for number in range(starts.size - 1):
         areas = members[starts[number] : starts[number + 1]]
@@ -101,8 +83,8 @@ def _relabel(state: State, given: Given, areas: ndarray, weights: ndarray, rng: 
         curvature += given.quadratic.curvature[area]
     for atom in range(level.size):
         change = level[atom] - level[old]
-        weights[atom] = change * (slope - curvature * change / 2) / state.scalars[SIGMA2]
-    new, excess = _from_logs(weights, rng), 0.0
+        weights[atom] = change * (slope - curvature * change / 2) / state.scalars[potts.SIGMA2]
+    new, excess = categorical_from_logs(weights, rng), 0.0
     if new == old:
         return
     for area in areas:
@@ -127,11 +109,11 @@ def _relabel_against_smooth(
                 rim += graph.weight[link]
     stiffness, anchor = given.residual.stiffness[piece], given.residual.anchor[piece]
     slope = stiffness * pull + anchor * areas.size * state.sums[piece]
-    curvature = stiffness * rim + anchor * areas.size**2
+    curvature = stiffness * rim + anchor * areas.size**2.0
     for atom in range(level.size):
         change = level[atom] - level[old]
-        weights[atom] = change * (slope - curvature * change / 2) / state.scalars[SMOOTH_SD] ** 2
-    new = _from_logs(weights, rng)
+        weights[atom] = change * (slope - curvature * change / 2) / state.scalars[potts.SMOOTH_SD] ** 2.0
+    new = categorical_from_logs(weights, rng)
     if new != old:
         state.sums[piece] -= areas.size * (level[new] - level[old])
         for area in areas:
@@ -144,11 +126,11 @@ def log_coupling(coupling: float, given: tuple[float, Normaliser]) -> float:
     length, normaliser = given
     if not normaliser.low < coupling < normaliser.high:
         return -math.inf
-    return -coupling * length - log_normaliser(coupling, normaliser)
+    return -coupling * length - potts.log_normaliser(coupling, normaliser)
 
 
 @kernel
 def draw_coupling(state: State, given: Given, rng: Generator) -> None:
     known = boundary_length(given.graph, state.labels), given.normaliser
     width = (given.normaliser.high - given.normaliser.low) / 4
-    state.scalars[COUPLING] = slice_draw(log_coupling, state.scalars[COUPLING], width, known, rng)
+    state.scalars[potts.COUPLING] = slice_draw(log_coupling, state.scalars[potts.COUPLING], width, known, rng)

@@ -6,11 +6,10 @@ from typing import NamedTuple
 from numpy import ndarray
 
 from spatialzoo.custom_steps.boundaries.regression import Outcome
-from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import GAUSSIAN, curve_at
 from spatialzoo.numerics.compiling import helper
 from spatialzoo.numerics.neighbours import Neighbours
 
-#: Places in the vector of scalars.
+#: Places in the vector of scalars, which begins as a ``Fit``'s does.
 ATOM_PRECISION, SIGMA2, SMOOTH_SD, ROUGH_SD, COUPLING = range(5)
 
 
@@ -62,13 +61,6 @@ class State(NamedTuple):
     scalars: ndarray
     predictor: ndarray
     sums: ndarray
-
-
-@helper
-def log_likelihood(outcome: Outcome, area: int, predictor: float, sigma2: float) -> float:
-    if outcome.family == GAUSSIAN:
-        return -outcome.size[area] * (outcome.y[area] - predictor) ** 2 / (2 * sigma2)
-    return outcome.y[area] * predictor - outcome.size[area] * curve_at(outcome.family, predictor)
 
 
 @helper

@@ -1,28 +1,19 @@
 """The step, and the model's values as its kernels take them."""
 
-from typing import Any
-
 import numpy as np
+import pymc as pm
 from scipy.special import expit
 
-from spatialzoo.custom_steps.base import SweepStep
-from spatialzoo.custom_steps.boundaries.potts.state import (
-    ATOM_PRECISION,
-    COUPLING,
-    ROUGH_SD,
-    SIGMA2,
-    SMOOTH_SD,
-    Given,
-    Normaliser,
-    Quadratic,
-    Residual,
-    State,
-)
+from spatialzoo.core.values import Values
+from spatialzoo.custom_steps.boundaries.potts import state as potts
+from spatialzoo.custom_steps.boundaries.potts.state import Given, Normaliser, Quadratic, Residual, State
 from spatialzoo.custom_steps.boundaries.potts.sweep import fast_sweeps
 from spatialzoo.custom_steps.boundaries.state import outcome_of
-from spatialzoo.models.identity import problem_of
+from spatialzoo.custom_steps.core.base import Stats, SweepStep
+from spatialzoo.models.boundaries.areal import Areal
+from spatialzoo.models.boundaries.problem import Levels
+from spatialzoo.models.core.identity import problem_of
 from spatialzoo.numerics.neighbours import flatten
-from spatialzoo.values import Values
 
 
 class ArealInterweaved(SweepStep):
@@ -30,13 +21,13 @@ class ArealInterweaved(SweepStep):
 
     name = "areal_interweaved"
 
-    def __init__(self, model: Any, sweeps: int | None) -> None:
+    def __init__(self, model: pm.Model, sweeps: int | None) -> None:
         self.problem = problem_of(model)
         self.given = given_of(self.problem)
-        usual = 24 if "atom" in self.problem.coords else 6  # whole regions come and go slowly
+        usual = 24 if "levels" in self.problem.settings else 6  # whole regions come and go slowly
         super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
 
-    def update(self, values: Values, point: Values) -> dict[str, Any]:
+    def update(self, values: Values, point: Values) -> Stats:
         state, tally = state_of(values, self.problem, self.given), np.zeros((2, len(self.given.edges)))
         fast_sweeps(state, self.given, tally, self.sweeps, self.rng)
         store(state, values)
@@ -45,24 +36,22 @@ class ArealInterweaved(SweepStep):
         return {"accept": 1.0}
 
 
-def given_of(problem: Any) -> Given:
+def given_of(problem: Areal) -> Given:
     data, outcome = problem.data, outcome_of(problem)
     residual = Residual(np.zeros(len(data.graph), np.int64), np.ones(1), np.ones(1), 0.0)
     if problem.residual is not None:
         field = problem.residual.field
         residual = Residual(field.piece, field.stiffness, field.anchor, 1 / problem.residual.scale)
     normaliser = Normaliser(0.0, 0.0, np.empty(0))
-    if problem.settings.get("coupling", 0.0) is None:
+    if isinstance(problem, Levels) and problem.settings["coupling"] is None:
         low, high = problem.prior.limits
         normaliser = Normaliser(low, high, problem.prior.log_normaliser)
     columns = np.ascontiguousarray((data.design @ outcome.stride).T)
-    graph = flatten(data.graph.adjacency)
-    return Given(
-        outcome, graph, residual, normaliser, _quadratic(problem), columns, data.edges, problem.min_step
-    )
+    graph, quadratic = flatten(data.graph.adjacency), _quadratic(problem)
+    return Given(outcome, graph, residual, normaliser, quadratic, columns, data.edges, problem.min_step)
 
 
-def _quadratic(problem: Any) -> Quadratic:
+def _quadratic(problem: Areal) -> Quadratic:
     """Taylor's, about each area's mode under a Normal prior of variance 1 around the pooled predictor."""
     data, pooled = problem.data, problem.pooled()[0]
     if data.family == "gaussian":
@@ -70,23 +59,22 @@ def _quadratic(problem: Any) -> Quadratic:
     mode = np.full(data.y.size, pooled)
     for _ in range(40):
         risk = np.exp(mode) if data.family == "poisson" else expit(mode)
-        slope, curvature = (
-            data.y - data.size * risk,
-            data.size * risk * (1 - risk * (data.family != "poisson")),
-        )
+        slope = data.y - data.size * risk
+        curvature = data.size * risk * (1 - risk * (data.family != "poisson"))
         about, mode = mode, mode + np.clip((slope - mode + pooled) / (curvature + 1), -0.5, 0.5)
     return Quadratic(slope + curvature * about, curvature)
 
 
-def state_of(values: Values, problem: Any, given: Given) -> State:
+def state_of(values: Values, problem: Areal, given: Given) -> State:
     n_areas, beta, scalars = given.outcome.y.size, values["beta"], np.zeros(5)
     labels, theta = values.get("u", np.zeros(n_areas, np.int64)), values.get("theta", np.zeros(1))
-    scalars[ATOM_PRECISION], scalars[SIGMA2] = values.get("atom_precision", 1.0), values.get("sigma2", 1.0)
-    scalars[COUPLING] = values.get("coupling", problem.settings.get("coupling", 0.0))
+    scalars[potts.ATOM_PRECISION] = values.get("atom_precision", 1.0)
+    scalars[potts.SIGMA2] = values.get("sigma2", 1.0)
+    scalars[potts.COUPLING] = values.get("coupling", problem.settings.get("coupling", 0.0))
     if problem.residual is not None:
-        scalars[[SMOOTH_SD, ROUGH_SD]] = problem.residual.sds(values)
-    smooth = scalars[SMOOTH_SD] * values.get("smooth", np.zeros(n_areas))
-    rough = scalars[ROUGH_SD] * values.get("rough", np.zeros(n_areas))
+        scalars[[potts.SMOOTH_SD, potts.ROUGH_SD]] = problem.residual.sds(values)
+    smooth = scalars[potts.SMOOTH_SD] * values.get("smooth", np.zeros(n_areas))
+    rough = scalars[potts.ROUGH_SD] * values.get("rough", np.zeros(n_areas))
     predictor = problem.data.design @ beta + theta[labels] + smooth + rough
     sums = np.bincount(given.residual.piece, smooth)
     return State(labels, theta + beta[0], beta, smooth, rough, scalars, predictor, sums)
@@ -95,8 +83,9 @@ def state_of(values: Values, problem: Any, given: Given) -> State:
 def store(state: State, values: Values) -> None:
     """The labels and coefficients are the values' own arrays."""
     scalars = state.scalars
-    values.update(theta=state.level - state.beta[0], atom_precision=scalars[ATOM_PRECISION])
-    values.update(sigma2=scalars[SIGMA2], coupling=scalars[COUPLING])
-    if sd := np.hypot(scalars[SMOOTH_SD], scalars[ROUGH_SD]):
-        values.update(residual_sd=sd, smooth_share=(scalars[SMOOTH_SD] / sd) ** 2)
-        values.update(smooth=state.smooth / scalars[SMOOTH_SD], rough=state.rough / scalars[ROUGH_SD])
+    values.update(theta=state.level - state.beta[0], atom_precision=scalars[potts.ATOM_PRECISION])
+    values.update(sigma2=scalars[potts.SIGMA2], coupling=scalars[potts.COUPLING])
+    smooth_sd, rough_sd = scalars[potts.SMOOTH_SD], scalars[potts.ROUGH_SD]
+    if sd := np.hypot(smooth_sd, rough_sd):
+        values.update(residual_sd=sd, smooth_share=(smooth_sd / sd) ** 2)
+        values.update(smooth=state.smooth / smooth_sd, rough=state.rough / rough_sd)

@@ -12,7 +12,7 @@ import spatialzoo as sz
 from spatialzoo.custom_steps.conditionals.car_terms import CarTerms
 from spatialzoo.custom_steps.conditionals.labels import LabelTerms, with_labels_as_input
 from spatialzoo.custom_steps.conditionals.terms import Terms, jittered
-from spatialzoo.custom_steps.transforms import Codec
+from spatialzoo.custom_steps.core.transforms import Codec
 
 N = K = 4  # so that an array of atoms can be mistaken for one of sites
 CHAIN = sz.Graph.from_positions(range(N))

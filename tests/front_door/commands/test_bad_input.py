@@ -15,7 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spatialzoo as sz
-from spatialzoo import cli, limits, text
+from spatialzoo import cli
+from spatialzoo.core import limits, text
 from spatialzoo.sampling.rounds import Run
 
 PIECES = [

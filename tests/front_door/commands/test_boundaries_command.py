@@ -1,12 +1,16 @@
+from pathlib import Path
+
 import geopandas
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from matplotlib.colors import same_color
 
 import spatialzoo as sz
 from spatialzoo.cli import main
-from spatialzoo.models.identity import problem_of
+from spatialzoo.core.style import GREEN
+from spatialzoo.models.core.identity import problem_of
 
 IDS = ["01", "02", "03", "04"]
 QUICK = ["--draws", "80", "--tune", "40", "--cores", "1", "--random-seed", "1", "--no-progressbar"]
@@ -92,3 +96,26 @@ def test_table_to_boundaries(tmp_path, monkeypatch, squares, places):
     if "--polygons" in places:
         lines = geopandas.read_file("out/boundaries.geojson").to_crs(27700)
         np.testing.assert_allclose(lines.total_bounds, [251_000, 660_000, 251_000, 662_000], atol=1, rtol=0)
+
+
+def test_a_steep_slope_is_shown_as_differences_and_not_as_boundaries(tmp_path, monkeypatch):
+    """Risk rises by half from each column to the next, and the residual may be wide enough to follow it."""
+    monkeypatch.chdir(tmp_path)
+    row, column = np.divmod(np.arange(48), 8)
+    boxes = shapely.box(column, row, column + 1, row + 1)
+    geopandas.GeoDataFrame({"id": range(48)}, geometry=boxes, crs=4326).to_file("a.geojson")
+    pd.DataFrame({"id": range(48), "y": (1000 * 1.5**column).round(), "e": 4000}).to_csv("t.csv")
+    words = "boundaries t.csv --id id --counts y --expected e --polygons a.geojson --rook --out out"
+    assert (
+        main([*words.split(), "--levels", "2", "--residual-scale", "1", "--threshold", "0.99", *QUICK]) == 0
+    )
+    edges, lines = pd.read_csv("out/edges.tsv", sep="\t"), geopandas.read_file("out/boundaries.geojson")
+    assert edges["exceeds"].equals(edges["area_b"] - edges["area_a"] == 1)
+    assert len(lines) == lines["exceeds"].sum() == 42 > lines["called"].sum() == edges["called"].sum()
+    slopes = 42 - edges["called"].sum()
+    assert (
+        f"across 42 borders; at {slopes} of them that may be a slope" in Path("out/report.html").read_text()
+    )
+    (ax, _) = sz.plot(sz.load("out/posterior.nc")).axes
+    green = [own for own in ax.collections[1:] if same_color(own.get_edgecolor()[:1], [GREEN])]
+    assert len(green[0].get_segments()) == slopes

@@ -13,7 +13,7 @@ from problems import QUICK_FIT
 import spatialzoo as sz
 from spatialzoo import cli
 from spatialzoo.io.surfaces import structure_of
-from spatialzoo.models.identity import problem_of
+from spatialzoo.models.core.identity import problem_of
 
 AREAS = "boundaries areas.csv --id fips --counts observed --expected expected --graph queen.gal"
 STRATA = (
@@ -209,3 +209,28 @@ def test_a_replacement_that_was_interrupted_and_resumed_keeps_no_earlier_maps(fi
     assert (files / "out/p_exceeds.nii.gz").exists()
     assert cli.main([*words, "--resume"]) == 0
     assert not (files / "out/p_exceeds.nii.gz").exists()
+
+
+def test_a_run_resumes_with_the_residual_scale_that_was_its_default(files):
+    assert cli.main([*AREAS.split(), *QUICK_FIT, "--residual-scale", "0.025"]) == 0
+    assert cli.main([*AREAS.split(), *QUICK_FIT, "--resume", "--draws", "70"]) == 0
+    assert json.loads(sz.load("out/posterior.nc").attrs["settings"])["residual_scale"] == 0.025
+    assert cli.main([*AREAS.split(), *QUICK_FIT, "--force"]) == 0
+    assert json.loads(sz.load("out/posterior.nc").attrs["settings"])["residual_scale"] == 0.05
+
+
+def test_bym2_and_a_chosen_level_from_the_command(files, capsys):
+    words = [*AREAS.split(), "--prior", "bym2", *QUICK_FIT]
+    for flags, cause in (
+        ("--levels 3", "BYM2 has none"),
+        ("--paper-model", "no BYM2 prior"),
+        ("--exceeds -1", "a relative risk above 0"),
+    ):
+        assert cli.main([*words, *flags.split()]) and cause in capsys.readouterr().err
+    assert cli.main([*words, "--exceeds", "2"]) == 0
+    result, areas = sz.load("out/posterior.nc"), pd.read_csv("out/summary.tsv", sep="\t")
+    above = (np.exp(result["posterior"]["predictor"]) > 2).mean(("chain", "draw"))
+    assert result.attrs["model"] == "bym2" and 0.05 < above.max() < 0.95
+    np.testing.assert_allclose(areas["p_elevated"], above, atol=1e-5)
+    assert "a risk above 2.0." in (files / "out" / "report.html").read_text()
+    assert cli.main(["report", "out", "--out", "again"]) == 0 and (files / "again" / "edges.tsv").exists()

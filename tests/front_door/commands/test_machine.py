@@ -13,7 +13,8 @@ import pymc as pm
 import pytest
 
 import spatialzoo as sz
-from spatialzoo import atomic, cli, limits
+from spatialzoo import cli
+from spatialzoo.core import atomic, limits
 from spatialzoo.sampling.workers import Workers
 
 SHORT = ["--draws", "20", "--tune", "5", "--chains", "2", "--cores", "1", "--seed", "1", "--no-progressbar"]
@@ -29,7 +30,7 @@ def listing():
 
 
 def test_a_folder_that_another_process_holds_is_refused(files, capsys):
-    script = "from spatialzoo.atomic import *\nwith exclusive(Path('out')): print(flush=True); input()"
+    script = "from spatialzoo.core.atomic import *\nwith exclusive(Path('out')): print(flush=True); input()"
     with subprocess.Popen(
         [sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as other:

@@ -6,7 +6,7 @@ import pytest
 from bed_reader import to_bed
 
 import spatialzoo as sz
-from spatialzoo.models.identity import problem_of
+from spatialzoo.models.core.identity import problem_of
 
 CALLS = np.array([[0, 1], [2, np.nan], [1, 0], [2, 2]])
 

@@ -3,11 +3,12 @@
 import numpy as np
 import pymc as pm
 
+from spatialzoo.models.core.findings import Findings
+from spatialzoo.models.core.identity import seal
+from spatialzoo.models.core.problem import Problem, probe
 from spatialzoo.models.distributions.ising import Ising
-from spatialzoo.models.identity import seal
-from spatialzoo.models.problem import Problem, probe
 
-CALLED_ON = "p_active"
+FINDINGS = Findings(called_on="p_active")
 
 
 class Switched(Problem):
@@ -34,11 +35,3 @@ def switched_sites(y, graph):
         gamma = Ising("gamma", graph, -1.0, 0.5, dims="site")
         pm.Normal("y", pm.Normal("height", 2.0, 1.0) * gamma, observed=problem.y, dims="site")
     return seal(model, problem)
-
-
-def summarize(result, means):
-    return means
-
-
-def concerns(result, summary):
-    return []

@@ -1,0 +1,10 @@
+from .add_delete_swap import AddDeleteSwap as AddDeleteSwap
+from .car_field import CarField as CarField
+from .categorical_gibbs import CategoricalGibbs as CategoricalGibbs
+from .compiled_nuts import CompiledNUTS as CompiledNUTS
+from .core.own_step import Step as Step
+from .core.schemes import Interleaved as Interleaved
+from .discrete_walk import DiscreteWalk as DiscreteWalk
+from .neal_algorithm8 import NealAlgorithm8 as NealAlgorithm8
+from .rmmala import RMMALA as RMMALA
+from .truncated_stick_breaking import TruncatedStickBreaking as TruncatedStickBreaking

@@ -1,0 +1,1 @@
+"""The base step, schemes, compiled loops, and moves that several steps use."""

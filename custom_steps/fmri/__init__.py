@@ -1,0 +1,1 @@
+"""Kernels that the fMRI models' samplers share."""

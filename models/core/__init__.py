@@ -1,0 +1,1 @@
+"""What every builder shares: input checks, presets, and a model's identity and edits."""

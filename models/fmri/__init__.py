@@ -1,0 +1,1 @@
+"""What the fMRI models share: the design, wavelets, the response and the noise."""

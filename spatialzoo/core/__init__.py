@@ -1,0 +1,1 @@
+"""What every layer may use: files, IDs, limits, progress and shared types."""

@@ -1,0 +1,1 @@
+"""Summaries, calls and the verdict."""

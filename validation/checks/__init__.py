@@ -1,0 +1,1 @@
+"""The checks that users call on their own models and steps."""

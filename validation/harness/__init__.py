@@ -1,0 +1,1 @@
+"""What runs the zoo's own studies and benchmarks."""

@@ -1,0 +1,1 @@
+"""A small model's posterior with no Markov chain, from its `logp` alone. It shares no code with the steps."""
