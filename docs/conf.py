@@ -28,7 +28,7 @@ html_show_copyright = html_copy_source = False
 #: The sidebar. It is added here, so that the README stays plain Markdown.
 _CONTENTS = {
     "Start": "tutorial gallery",
-    "Models": "signals boundaries activation group region own-models cross-validation parts",
+    "Models": "signals boundaries several-maps activation group region own-models cross-validation parts",
     "Guides": "inputs results diagnostics audit long-runs benchmarks",
     "Evidence": "error-rates validation paper-against-generic papers corrections",
     "Reference": "api reference/commands references architecture",

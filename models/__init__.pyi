@@ -14,6 +14,7 @@ from .distributions.dirichlet_labels import hierarchical_atoms as hierarchical_a
 from .distributions.icar import ScaledICAR as ScaledICAR
 from .distributions.icar import bym2_effect as bym2_effect
 from .distributions.ising import Ising as Ising
+from .distributions.linked_maps import linked_maps as linked_maps
 from .distributions.neighbour_matrix import neighbour_matrix as neighbour_matrix
 from .distributions.potts import Potts as Potts
 from .distributions.snp_effects import snp_effects as snp_effects
@@ -25,6 +26,7 @@ from .fmri.likelihood import wavelet_regression as wavelet_regression
 from .fmri.wavelet_series import WaveletSeries as WaveletSeries
 from .group import group_activation as group_activation
 from .group import simulate_group as simulate_group
+from .joint import joint_boundaries as joint_boundaries
 from .population import population_effects as population_effects
 from .population.problem import without_offsets as without_offsets
 from .region import level_set as level_set

@@ -32,6 +32,7 @@ MODELS = {
     "level_set": "region",
     "bym2": "bym",
     "population_effects": "population",
+    "joint_boundaries": "joint",
 }
 #: What a result calls a model that no builder made, and the folder in ``models/`` with its summary.
 CUSTOM = "custom"

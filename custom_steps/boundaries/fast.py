@@ -36,13 +36,15 @@ class BoundariesCollapsed(SweepStep):
     name = "boundaries_collapsed"
 
     def __init__(self, model: pm.Model, sweeps: int | None) -> None:
-        self.given, self.prior = boundaries.given_of(problem_of(model)), problem_of(model).prior
+        self.problem, self.prior = problem_of(model), problem_of(model).prior
+        self.given = boundaries.given_of(self.problem)
         usual = max(min(len(self.prior.graph) // 2, 10_000 // len(self.prior.graph)), 10)
         super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
 
     def update(self, values: Values, point: Values) -> Stats:
-        state = boundaries.state_of(values, self.given, self.prior)
-        fast_sweeps(state, self.given, self.sweeps, self.rng)
+        given = boundaries.redrawn(self.given, self.problem, values, self.rng)
+        state = boundaries.state_of(values, given, self.prior)
+        fast_sweeps(state, given, self.sweeps, self.rng)
         boundaries.store(state, values)
         self.averages = {"p_boundary": state.tally / self.sweeps}
         return {"accept": 1.0}
@@ -58,7 +60,12 @@ class BoundariesTempered(SweepStep):
     stats_dtypes_shapes = stats_with(round_trips=np.int64)
 
     def __init__(self, model: pm.Model, sweeps: int | None, rungs: int | None) -> None:
-        self.given = boundaries.given_of(problem_of(model))
+        self.problem = problem_of(model)
+        self.given = boundaries.given_of(self.problem)
+        if self.problem.data.is_censored:  # each replica would need hidden counts of its own
+            if rungs not in (None, 1):
+                raise InputError("With suppressed counts ARDP is not tempered, so rungs must be 1.")
+            rungs = 1
         self.rungs, n_areas = checked_rungs(rungs, self.given.outcome.y.size), self.given.outcome.y.size
         usual = int(np.clip(min(n_areas // 2, 60_000 // (n_areas * self.rungs)), 8, 100))
         super().__init__(model, model.free_RVs, usual if sweeps is None else sweeps)
@@ -76,7 +83,8 @@ class BoundariesTempered(SweepStep):
         for name, value in self._replica(values).items():
             self.memory[name][replicas.at_rung[0]] = value
         before = replicas.rejections.sum()
-        trips = ardp_sweeps(replicas, self.given, tally, self.sweeps, self.rng)
+        given = boundaries.redrawn(self.given, self.problem, values, self.rng)
+        trips = ardp_sweeps(replicas, given, tally, self.sweeps, self.rng)
         accept = 1 - (replicas.rejections.sum() - before) / (self.sweeps * max(self.rungs - 1, 1))
         cold = replicas.at_rung[0]
         values["gamma"] = replicas.field[cold] * self.given.prior.sd

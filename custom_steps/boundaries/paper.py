@@ -6,7 +6,7 @@ from pymc.step_methods.compound import BlockedStep
 
 from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.boundaries import full_conditionals as kernels
-from spatialzoo.custom_steps.boundaries.state import State, given_of, state_of, store
+from spatialzoo.custom_steps.boundaries.state import State, given_of, redrawn, state_of, store
 from spatialzoo.custom_steps.core.base import SweepStep
 from spatialzoo.custom_steps.core.schemes import ClosedForm, Scheme, block, blocks
 from spatialzoo.custom_steps.truncated_stick_breaking import TruncatedStickBreaking
@@ -35,12 +35,13 @@ class BoundariesScheme(Scheme):
     tally = staticmethod(kernels.tally_boundaries)
 
     def __init__(self, model: pm.Model, sweeps: int | None) -> None:
-        self.prior = problem_of(model).prior
+        self.problem, self.prior = problem_of(model), problem_of(model).prior
         cost, most = (1, 600) if self.prior.kind == "ardp" else (6, 100)
         usual = int(np.clip(20_000 // (cost * len(self.prior.graph)), 5, most))
         super().__init__(model, given_of(problem_of(model)), usual if sweeps is None else sweeps)
 
     def unpack(self, values: Values, step: SweepStep) -> State:
+        self.given = redrawn(self.given, self.problem, values, step.rng)
         return state_of(values, self.given, self.prior)
 
     def pack(self, state: State, values: Values, step: SweepStep) -> Values:

@@ -52,7 +52,18 @@ def outcome_of(problem: Areal) -> Outcome:
     shape, rate = problem.settings.get("atom_precision_prior", (0.0, 0.0))
     noise_shape = problem.noise_prior[0] + data.seen.size / 2 if data.free_noise else 0.0
     priors = beta_precision, shape, rate, noise_shape, problem.noise_prior[1]
-    return Outcome(family, (data.y - data.centre) / data.scale, data.size, covariates, stride, *priors)
+    return Outcome(family, (data.typical - data.centre) / data.scale, data.size, covariates, stride, *priors)
+
+
+def with_hidden_counts(outcome: Outcome, problem: Areal, values: Values, rng: np.random.Generator) -> Outcome:
+    """With each suppressed count drawn given the values. The kernels then move as if it had been seen."""
+    if not problem.data.is_censored:
+        return outcome
+    return outcome._replace(y=problem.data.filled(problem.deterministics(values)["predictor"].ravel(), rng))
+
+
+def redrawn(given: Given, problem: Areal, values: Values, rng: np.random.Generator) -> Given:
+    return given._replace(outcome=with_hidden_counts(given.outcome, problem, values, rng))
 
 
 def levels_and_scalars(values: Values) -> tuple[ndarray, ndarray]:

@@ -14,6 +14,7 @@ from spatialzoo.models.core.checks import SiteValues, Table
 from spatialzoo.models.core.identity import seal
 from spatialzoo.models.distributions.potts import potts_prior
 from spatialzoo.models.distributions.stick_breaking import PRIORS, label_prior
+from spatialzoo.models.distributions.suppressed import Rule
 
 
 def _misses_its_rate(given: Arguments) -> str:
@@ -51,6 +52,7 @@ def areal_boundaries(
     residual_scale: float | None = None,
     names: ArrayLike | None = None,
     exceeds: float | None = None,
+    suppressed: Rule = None,
     preset: Preset = None,
 ) -> pm.Model:
     """Find the borders across which risk jumps: areas share a few levels (atoms), and neighbours tend to share one.
@@ -62,7 +64,8 @@ def areal_boundaries(
     ----------
     counts
         The outcome in each area: a number of cases, or a Gaussian measurement. It is NaN where there are no data. A
-        ``Series`` is joined to the graph by ID, and results come back in its order.
+        ``Series`` is joined to the graph by ID, and results come back in its order. Text such as ``"<10"``, ``"≤5"``
+        or ``"1-9"`` is a suppressed count, known to lie in that interval.
     expected
         Each area's expected number of cases, which ``family="poisson"`` needs. It is ``None`` for the other families.
     graph
@@ -117,6 +120,9 @@ def areal_boundaries(
     exceeds
         ``p_elevated`` is the probability that an area is above this: a relative risk, a binomial outcome's probability,
         or a Gaussian one's mean. ``None`` is a relative risk of 1, or else the whole map's rate or mean.
+    suppressed
+        The interval that marks such as ``"*"`` stand for: ``"1-9"``, ``"<10"`` or ``(1, 9)``. If no count is marked, it
+        is that of the blank ones. With ``None``, marks are refused.
     preset
         ``"recommended"`` is the command's model, ``prior="potts"`` with ``residual_scale=0.05``. ``"paper"`` is the
         defaults above. Any argument that is given overrides the preset.
@@ -128,7 +134,7 @@ def areal_boundaries(
         ``theta`` have shape (atoms,).
     """
     sizes = {"expected": expected, "trials": trials, "standard_errors": standard_errors}
-    data = checked_data(counts, graph, family, sizes, covariates, names)
+    data = checked_data(counts, graph, family, sizes, covariates, names, suppressed)
     others = atom_precision_prior, beta_sd, noise_prior, min_ratio, min_difference, exceeds
     if checks.one_of(prior, "prior", (*PRIORS, "potts")) == "potts":
         given = {"atoms": atoms != 20, "concentration": concentration != 1.0, "rho": rho != 0.98}

@@ -1,11 +1,11 @@
 """Checks on areal data."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import stats
 
 from spatialzoo.core.ids import as_pandas, as_text, match_ids
 from spatialzoo.errors import Doubt, InputError
@@ -13,36 +13,30 @@ from spatialzoo.graph import Graph, GraphLike, as_graph
 from spatialzoo.models.core import checks
 from spatialzoo.models.core.checks import SiteValues, Table
 from spatialzoo.models.core.covariates import as_frame, coded
+from spatialzoo.models.distributions.observations import Hidden, Observations
+from spatialzoo.models.distributions.suppressed import Rule, known_part, read_counts
 from spatialzoo.tabular.names import MOST_CODES
 
 #: Each family, and the argument that says how much each area's outcome weighs.
 SIZE_OF = {"poisson": "expected", "binomial": "trials", "gaussian": "standard_errors"}
 
 
-@dataclass(frozen=True, eq=False)
-class ArealData:
-    """Everything is in the outcome's order, except ``edges``, which keep the order that the given graph had.
-
-    ``size`` is the expected count, the trials, or the precision of ``(y - centre) / scale``. It is zero,
-    like ``y``, in areas that carry no information.
-    """
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ArealData(Observations):
+    """Everything is in the outcome's order, except ``edges``, which keep the order that the given graph had."""
 
     graph: Graph
     edges: np.ndarray
-    family: str
-    y: np.ndarray
-    size: np.ndarray
     design: np.ndarray
     coefficients: list[str]
     free_noise: bool
-    centre: float
-    scale: float
     notes: list[str]
     names: list[str] | None = None
 
-    @cached_property
-    def seen(self) -> np.ndarray:
-        return np.flatnonzero(self.size)
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the model's predictor."""
+        return self.design.shape[:-1]
 
 
 def checked_data(
@@ -52,6 +46,7 @@ def checked_data(
     sizes: dict[str, SiteValues | None],
     covariates: Table | None,
     names: ArrayLike | None,
+    suppressed: Rule = None,
 ) -> ArealData:
     size_name = SIZE_OF[checks.one_of(family, "family", tuple(SIZE_OF))]
     for name, value in sizes.items():
@@ -61,6 +56,11 @@ def checked_data(
         raise InputError(f"family={family!r} needs {'a graph' if given is None else size_name}.")
     notes: list[str] = []
     original = as_graph(given)
+    if family != "gaussian":
+        counts = read_counts(checks.as_column(counts), suppressed, notes)
+    elif suppressed is not None:
+        raise InputError("Only counts can be suppressed, and not Gaussian outcomes.")
+    counts, cells = known_part(counts)
     graph = checks.joined(original, counts, "counts", notes)
     if covariates is not None:
         covariates = as_frame(covariates, "covariates", graph.ids, notes)
@@ -80,7 +80,10 @@ def checked_data(
     absent = np.isnan(y)
     checks.refuse(np.isnan(size) & ~absent, graph, f"{size_name} is NaN")
     checks.refuse(size < 0, graph, f"{size_name} is negative")
+    if family != "gaussian":
+        _note_small_blanks(absent, size, size_name, notes)
     y, size = np.where(absent, 0.0, y), np.where(absent, 0.0, size)
+    hidden = Hidden.of(cells, size, family)
     centre, scale = 0.0, 1.0
     if family == "gaussian":
         checks.refuse((size == 0) & ~absent, graph, "standard_errors is zero")
@@ -90,11 +93,14 @@ def checked_data(
         checks.note_codes(y[~absent], "The outcome", notes)
         size[~absent] = 1.0 if free_noise else (scale / size[~absent]) ** 2
     else:
-        _check_counts(y, size, family, graph)
+        _check_counts(y + np.bincount(hidden.cell, hidden.low, y.size), size, family, graph)
     if not size.any():
         raise InputError("No area has data.")
+    outcome = Observations(family=family, y=y, size=size, hidden=hidden, centre=centre, scale=scale)
+    if not outcome.exact_size.any():
+        raise InputError("Every count is suppressed.")
     if family == "poisson":
-        _note_scale(y.sum(), size.sum(), notes)
+        _note_scale(outcome.typical.sum(), size.sum(), notes)
     for chosen, reason in ((absent, "No data"), ((size == 0) & ~absent, f"Zero {size_name} and zero cases")):
         if chosen.any():
             notes.append(
@@ -103,9 +109,9 @@ def checked_data(
     design, coefficients = _design(covariates, graph, size > 0, notes)
     shown = None if names is None else _names(names, graph, notes)
     edges, notes = position[original.edges], checks.graph_notes(graph) + notes
-    return ArealData(
-        graph, edges, family, y, size, design, coefficients, free_noise, centre, scale, notes, shown
-    )
+    parts = {field.name: getattr(outcome, field.name) for field in fields(outcome)}
+    parts |= {"design": design, "coefficients": coefficients, "free_noise": free_noise}
+    return ArealData(graph=graph, edges=edges, notes=notes, names=shown, **parts)
 
 
 def _names(names: ArrayLike, graph: Graph, notes: list[str]) -> list[str]:
@@ -123,6 +129,22 @@ def _check_counts(y: np.ndarray, size: np.ndarray, family: str, graph: Graph) ->
         checks.refuse(size != np.round(size), graph, "trials is not a whole number")
         checks.refuse(y > size, graph, "counts exceeds trials")
     checks.refuse((size == 0) & (y > 0), graph, "There are cases, though expected is zero,")
+
+
+def _note_small_blanks(absent: np.ndarray, size: np.ndarray, size_name: str, notes: list[str]) -> None:
+    """A blank area must be the smaller of a pair with one that has data three times in four, and beyond chance."""
+    blank, others = size[absent & (size > 0)], size[~absent]
+    if not (blank.size and others.size):
+        return
+    test = stats.mannwhitneyu(others, blank, alternative="greater")
+    if test.pvalue < 0.01 and test.statistic > 0.75 * blank.size * others.size:
+        notes.append(
+            Doubt(
+                f"The blank counts fall mostly in small areas: their median of {size_name} is {np.median(blank):,.3g}, "
+                f"against {np.median(others):,.3g}. If they were suppressed for being small, leaving them out biases "
+                "their risks upwards. Give their interval, as in suppressed='1-9' (--suppressed 1-9)."
+            )
+        )
 
 
 def _note_scale(cases: float, expected: float, notes: list[str]) -> None:

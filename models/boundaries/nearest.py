@@ -32,6 +32,8 @@ def outcome_of(read: Reading, graph: Graph) -> Arguments:
     """The arguments that every builder of a disease map takes, from ``areal_likelihood`` or plain Poisson counts."""
     if (outcome := read.tagged("outcome")) is not None:
         family, counts, size, noise_prior = outcome.tag.outcome
+        if counts.ndim > 1:
+            raise UnlikeError
         settings: Arguments = {"family": family, SIZE_OF[family]: size, "noise_prior": noise_prior}
     else:
         outcome, counts = read.observed(pm.Poisson, 1)

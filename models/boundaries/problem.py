@@ -9,6 +9,7 @@ import xarray as xr
 from spatialzoo.core.values import Values
 from spatialzoo.models.boundaries.areal import Areal
 from spatialzoo.models.boundaries.inputs import ArealData
+from spatialzoo.models.boundaries.leave_one_out import OwnEffect
 from spatialzoo.models.boundaries.residual import Residual
 from spatialzoo.models.core import checks
 from spatialzoo.models.distributions.label_prior import LabelPrior
@@ -38,6 +39,10 @@ class Levels(Areal):
 
     @abstractmethod
     def start_labels(self, rng: np.random.Generator) -> Values: ...
+
+    def own_effect(self, draws: Values) -> OwnEffect:
+        centre, _, variance = super().own_effect(draws)
+        return OwnEffect(centre + draws["theta"][..., None], self.prior.log_weights(draws), variance)
 
     def derive(self, values: Values) -> Values:
         labels, edges = values["u"], self.data.edges

@@ -29,6 +29,11 @@ class Residual:
         smooth_sd, rough_sd = (np.expand_dims(sd, -1) for sd in cls.sds(values))
         return smooth_sd * values["smooth"] + rough_sd * values["rough"]
 
+    def conditional(self, draws: Values) -> tuple[np.ndarray, np.ndarray]:
+        """Draws by areas: the residual's mean given the other areas' fields, and its variance."""
+        (smooth_sd, rough_sd), (mean, variance) = self.sds(draws), self.field.conditional(draws["smooth"])
+        return smooth_sd[:, None] * mean, smooth_sd[:, None] ** 2 * variance + rough_sd[:, None] ** 2
+
     def start(self, rng: np.random.Generator) -> Values:
         return {
             "residual_sd": np.array(np.exp(rng.uniform(-3.5, -1.0))),

@@ -10,6 +10,7 @@ from spatialzoo.models.bym.problem import Bym2
 from spatialzoo.models.core.builders import Preset, builder
 from spatialzoo.models.core.checks import SiteValues, Table
 from spatialzoo.models.core.identity import seal
+from spatialzoo.models.distributions.suppressed import Rule
 
 
 @builder()
@@ -29,6 +30,7 @@ def bym2(
     min_difference: float | None = None,
     names: ArrayLike | None = None,
     exceeds: float | None = None,
+    suppressed: Rule = None,
     preset: Preset = None,
 ) -> pm.Model:
     """Smooth a disease map with a scaled intrinsic CAR field and an unstructured one.
@@ -38,8 +40,10 @@ def bym2(
 
     Parameters
     ----------
-    counts, expected, graph, family, trials, standard_errors, beta_sd, noise_prior, min_difference, names, exceeds
+    counts, expected, graph, family, trials, standard_errors, beta_sd, noise_prior, min_difference, names
         As in ``areal_boundaries``.
+    exceeds, suppressed
+        As there too.
     covariates
         A table of areas by columns, without an intercept. Text and categories become contrasts with their first level.
         ``None`` leaves only the intercept.
@@ -59,6 +63,6 @@ def bym2(
         (areas,).
     """
     sizes = {"expected": expected, "trials": trials, "standard_errors": standard_errors}
-    data = checked_data(counts, graph, family, sizes, covariates, names)
+    data = checked_data(counts, graph, family, sizes, covariates, names, suppressed)
     problem = Bym2(data, residual_scale, beta_sd, noise_prior, min_ratio, min_difference, exceeds)
     return seal(declared.bym2_model(*problem.declared, residual_scale), problem)

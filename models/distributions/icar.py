@@ -58,6 +58,13 @@ class IntrinsicField:
     def _means(self, values: np.ndarray) -> np.ndarray:
         return (np.bincount(self.piece, values) / self.sizes)[self.piece]
 
+    def conditional(self, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each site's mean given the other sites, and its variance. The sites are along the last axis."""
+        stiffness, anchor = self.stiffness[self.piece], self.anchor[self.piece]
+        sums = np.apply_along_axis(partial(np.bincount, self.piece), -1, fields)[..., self.piece]
+        variance = 1 / (stiffness * self.graph.degree + anchor)
+        return variance * (stiffness * parts.beside(self.graph, fields) - anchor * (sums - fields)), variance
+
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Solve against noise whose covariance is ``D - W``, a sum over edges."""
         upper, n = sparse.triu(self.graph.adjacency).tocoo(), len(self.graph)
@@ -110,7 +117,7 @@ def bym2_effect(
     share: Parameter,
     *,
     centred: bool = True,
-    dims: str | None = None,
+    dims: str | tuple[str, str] | None = None,
 ) -> TensorVariable:
     """Declare BYM2's area effect, ``sd * (sqrt(share) * smooth + sqrt(1 - share) * rough)``.
 
@@ -129,16 +136,17 @@ def bym2_effect(
     centred
         Whether the smooth field's mean is held near zero on each piece of the map.
     dims
-        The name of the model's dimension of areas. ``None`` leaves it unnamed.
+        The name of the model's dimension of areas. ``None`` leaves it unnamed. With two names, each place along the
+        first has an effect of its own.
 
     Returns
     -------
     TensorVariable
-        The effect, of shape (areas,).
+        The effect, of shape (areas,) or (maps, areas).
     """
     prefix, graph = parts.prefix_of(name), as_graph(graph)
     smooth = ScaledICAR(f"{prefix}smooth", graph, centred=centred, dims=dims)
-    rough = pm.Normal(f"{prefix}rough", shape=len(graph), dims=dims)
+    rough = pm.Normal(f"{prefix}rough", shape=None if smooth.ndim > 1 else len(graph), dims=dims)
     return sd * (pt.sqrt(share) * smooth + pt.sqrt(1 - share) * rough)
 
 

@@ -8,10 +8,11 @@ import numpy as np
 from numpy import ndarray
 from scipy import sparse
 from scipy.sparse.linalg import splu
-from scipy.special import expit, log_ndtr
+from scipy.special import expit, log_ndtr, ndtr, ndtri_exp
 
 from spatialzoo.core.values import Values
 from spatialzoo.graph import Graph
+from spatialzoo.models.distributions.parts import beside
 from spatialzoo.numerics.neighbours import Neighbours, flatten
 
 
@@ -95,6 +96,21 @@ class LabelPrior:
             values["z"] = self.draw_fields(self.atoms - 1, rng) / np.sqrt(precision)
             stops *= expit(values["z"])
         return values | {"u": np.cumprod(rng.random(stops.shape) > stops, axis=0).sum(axis=0)}
+
+    def log_weights(self, draws: Values) -> np.ndarray:
+        """Draws by labels by sites: the log probability of each label, given all but that site's own draw."""
+        stops, ends = np.minimum(draws["V"], 1 - 1e-7)[..., None], ((0, 0), (1, 0), (0, 0))
+        if self.kind == "ardp":
+            cuts = -ndtri_exp(np.cumsum(np.log1p(-stops), axis=1)) * self.marginal_sd
+            mean = self.rho * beside(self.graph, draws["gamma"]) / self.diagonal
+            z = (cuts - mean[:, None]) * np.sqrt(self.diagonal)
+            low = np.pad(z, ends, constant_values=-np.inf)
+            high = np.pad(z, ((0, 0), (0, 1), (0, 0)), constant_values=np.inf)
+            side = np.where(low > 0, -1.0, 1.0)  # the tail that keeps its digits
+            return np.log(np.maximum(side * (ndtr(side * high) - ndtr(side * low)), 1e-300))
+        stops = np.maximum(stops * expit(draws["z"]) if self.kind == "arsb" else stops, 1e-300)
+        reached = np.pad(np.cumsum(np.log1p(-stops), axis=1), ends)
+        return reached + np.pad(np.log(stops), ((0, 0), (0, 1), (0, 0)))
 
     def labels(self, values: Values) -> np.ndarray:
         """The labels of a state given by role."""

@@ -74,6 +74,11 @@ def each_field(draw: Callable[..., np.ndarray], size: Any, *scalars: np.ndarray)
     return np.reshape([draw(*(float(own[at]) for own in spread)) for at in np.ndindex(shape)], (*shape, -1))
 
 
+def beside(graph: Graph, fields: np.ndarray) -> np.ndarray:
+    """``neighbour_sum`` for fields whose sites are along the last axis."""
+    return graph.neighbour_sum(fields.reshape(-1, len(graph)).T.astype(float)).T.reshape(fields.shape)
+
+
 def prefix_of(name: str) -> str:
     """For a part that declares several variables."""
     return f"{name}_" if name else ""

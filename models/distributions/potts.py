@@ -10,11 +10,12 @@ from pytensor.tensor import TensorVariable
 from scipy import sparse
 
 from spatialzoo import registry
+from spatialzoo.core.values import Values
 from spatialzoo.errors import InputError
 from spatialzoo.graph import Graph, GraphLike, as_graph
 from spatialzoo.models.core import checks
 from spatialzoo.models.distributions.normalisers import Enumerated, LogNormaliser, require_covered
-from spatialzoo.models.distributions.parts import Parameter, Part, each_field, field
+from spatialzoo.models.distributions.parts import Parameter, Part, beside, each_field, field
 from spatialzoo.models.distributions.potts_tables import potts_normaliser
 from spatialzoo.models.distributions.swendsen_wang import prior_sweeps
 from spatialzoo.numerics.neighbours import Neighbours, flatten
@@ -125,6 +126,11 @@ class PottsPrior:
     @cached_property
     def neighbours(self) -> Neighbours:
         return flatten(self.graph.adjacency)
+
+    def log_weights(self, draws: Values) -> np.ndarray:
+        """Draws by labels by sites: the log probability of each label given the neighbours', but for a constant."""
+        coupling = draws["coupling"][:, None, None] if self.coupling is None else self.coupling
+        return coupling * beside(self.graph, draws["u"][:, None] == np.arange(self.atoms)[:, None])
 
     @cached_property
     def _ordered(self) -> Any:

@@ -18,22 +18,37 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_SIZES = ("expected", "trials", "standard_errors")
 _PAPERS_OWN = ("atoms", "concentration", "rho", "field_precision_prior")
+
+_OF_SEVERAL: dict[str | None, tuple[str, ...]] = {
+    "period": ("borders.tsv", "trend.tsv"),
+    "disease": ("borders.tsv", "likeness.tsv"),
+}
 
 _COLUMNS = {
     "--id": column("the IDs that join the table to the map", required=True),
-    "--counts": column("the outcome; blank where there are no data", required=True),
+    "--counts": column(
+        "the outcome, or one for each disease; blank where there are no data, and such as <10 where suppressed",
+        required=True,
+        nargs="+",
+    ),
     "size": OneOf(
         {
-            "--expected": column("expected counts, for a Poisson outcome"),
-            "--population": column("from which to compute expected counts"),
-            "--trials": column("the numbers of trials, for a binomial outcome"),
-            "--standard-errors": column("for a Gaussian outcome, if known; in the outcome's units"),
+            "--expected": column("expected counts, for a Poisson outcome", nargs="+"),
+            "--population": column("from which to compute expected counts", nargs="+"),
+            "--trials": column("the numbers of trials, for a binomial outcome", nargs="+"),
+            "--standard-errors": column(
+                "for a Gaussian outcome, if known; in the outcome's units", nargs="+"
+            ),
         }
     ),
+    "--suppressed": text("the counts for which a mark such as * stands, as in 1-9", "INTERVAL"),
+    "--time": column("each row's period, to fit several together"),
+    "--disease": column("each row's disease, to fit several together"),
     "--strata": column("with --population: such as age group and sex", nargs="+", default=[]),
-    "--rates": column("with --population: reference cases for each person (default: the map's own)"),
+    "--rates": column(
+        "with --population: reference cases for each person (default: the map's own)", nargs="+"
+    ),
     "--names": column("the areas' names, to show beside their IDs"),
     "--covariates": column("columns to adjust for; text becomes categories", nargs="+", default=[]),
     "--categorical": column("covariates whose numbers are codes", nargs="+", default=[]),
@@ -55,7 +70,7 @@ _PRIOR = choice(
     "on the areas' levels: potts (default), or the paper's ardp, arsb or dp; or bym2, a smooth map with no levels",
 )
 _MODEL = {
-    "--levels": text("number of risk levels, for potts (default: 6)", type=int),
+    "--levels": text("number of risk levels, for potts (default: 6, or 8 for several maps)", type=int),
     "--atoms": text("most risk levels, for the paper's priors (default: 20)", type=int),
     "--min-ratio": number("the least risk ratio across a boundary (default: 1.25)"),
     "--min-difference": number("the same for a Gaussian outcome, as a difference (default: SD / 4)"),
@@ -76,9 +91,10 @@ _MODEL = {
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    flags.add(
-        parser, {"table": path("one row for each area, or with --population for each area and stratum")}
+    table = path(
+        "one row for each area, and for each period, disease or stratum if a flag names those", nargs="?"
     )
+    flags.add(parser, {"table": table})
     flags.add(parser, _COLUMNS, "columns")
     flags.add(parser, _MAP | reading.NEIGHBOUR_FILE, "map (give either or both)")
     reading.add_table_arguments(parser)
@@ -88,25 +104,45 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from spatialzoo.commands.area_inputs import SIZES, across, read_areas
+
+    _find_table(arguments)
+    maps, notes = across(arguments), list[str]()
     tables = "summary.tsv", "edges.tsv", "covariates.tsv", "boundaries.geojson"
-    fitting.check_output(arguments, tables=tables)
-    notes: list[str] = []
-    data = _read(arguments, notes)
+    fitting.check_output(arguments, tables=tables + _OF_SEVERAL.get(maps, ()))
     implied = "binomial" if arguments.trials else "gaussian" if arguments.standard_errors else "poisson"
-    if (arguments.family or implied) == "poisson" and not any(data.get(name) is not None for name in _SIZES):
+    family = arguments.family or implied
+    data, ids = read_areas(arguments, family == "gaussian", notes)
+    if family == "poisson" and not data.keys() & SIZES:
         raise InputError(
             "Counts need --expected, or else --population or --trials, to name a column of the table."
         )
     build: Callable[..., Any] = sz.models.areal_boundaries
-    settings = fitting.given(arguments, "prior", *flags.names(_MODEL))
-    if arguments.prior == "bym2":
+    settings, preset = fitting.given(arguments, "prior", *flags.names(_MODEL)), _preset(arguments, notes)
+    if maps:
+        if preset == "paper" or family == "gaussian":
+            raise InputError(
+                "Several periods or diseases need counts, and the prior potts or bym2, not the paper's."
+            )
+        build, settings = sz.models.joint_boundaries, settings | {"across": maps}
+    elif arguments.prior == "bym2":
         build = sz.models.bym2
         del settings["prior"]
-        for name in sorted(settings.keys() - inspect.signature(build).parameters.keys()):
-            raise InputError(f"--{name.replace('_', '-')} is about the areas' levels, and BYM2 has none.")
-    graph, preset = _graph(arguments, data["counts"].index), _preset(arguments, notes)
-    model = build(graph=graph, family=arguments.family or implied, preset=preset, **data, **settings)
+    for name in sorted(settings.keys() - inspect.signature(build).parameters.keys()):
+        reason = "does not apply to several maps" if maps else "is about the areas' levels, and BYM2 has none"
+        raise InputError(f"--{name.replace('_', '-')} {reason}.")
+    model = build(graph=_graph(arguments, ids), family=family, preset=preset, **data, **settings)
     fitting.fit(model, arguments, notes, partial(_write, arguments.id))
+
+
+def _find_table(arguments: Namespace) -> None:
+    """A table that follows a flag's columns is taken for one more of them by the parser."""
+    lists = (own for own in vars(arguments).values() if isinstance(own, list) and own is not arguments.words)
+    for columns in lists if arguments.table is None else ():
+        if len(columns) > 1 and isinstance(columns[-1], str) and Path(columns[-1]).exists():
+            arguments.table = Path(columns.pop())
+    if arguments.table is None:
+        raise InputError("Give the table of areas: the path of a file that exists, before the flags.")
 
 
 def _preset(arguments: Namespace, notes: list[str]) -> Literal["recommended", "paper"]:
@@ -123,40 +159,6 @@ def _preset(arguments: Namespace, notes: list[str]) -> Literal["recommended", "p
     cause = own[0] if own else "--sampler paper"
     notes.append(f"{cause} belongs to the paper's model, so that is fitted (--prior ardp).")
     return "paper"
-
-
-def _read(arguments: Namespace, notes: list[str]) -> dict[str, Any]:
-    """The builder's data, each with a row for each area."""
-    import pandas as pd
-
-    from spatialzoo.io.tables import as_table, by_area, covariates_of
-    from spatialzoo.tabular.cells import read_cells
-
-    if (arguments.strata or arguments.rates) and not arguments.population:
-        raise InputError("--strata and --rates need --population.")
-    sizes = fitting.given(arguments, *_SIZES)
-    sources = fitting.given(arguments, "population", "rates")
-    numeric = [arguments.counts, *sizes.values(), *sources.values()]
-    chosen = [*dict.fromkeys(arguments.covariates + arguments.categorical)]
-    named = fitting.given(arguments, "names")
-    wanted = [arguments.id, *numeric, *chosen, *arguments.strata, *named.values()]
-    cells = read_cells(arguments.table, wanted, notes, **reading.table_options(arguments))
-    if arguments.population:
-        columns = {"cases": arguments.counts} | sources
-        rows = {name: cells.labels(name) for name in (arguments.id, *arguments.strata)}
-        rows |= {name: cells.numbers(name) for name in columns.values()}
-        totals = sz.models.expected_counts(
-            pd.DataFrame(rows), area=arguments.id, strata=arguments.strata, notes=notes, **columns
-        )
-        data = {"counts": totals["cases"], "expected": totals["expected"]}
-        cells = by_area(cells, arguments.id, [*chosen, *named.values()])
-    else:
-        table = as_table(cells, arguments.id, numeric)
-        data = {name: table[own] for name, own in ({"counts": arguments.counts} | sizes).items()}
-    ids = cells.ids(arguments.id)
-    if chosen:
-        data["covariates"] = covariates_of(cells, chosen, arguments.categorical, notes).set_axis(ids)
-    return data | {name: cells.text[cells.find(own)].set_axis(ids) for name, own in named.items()}
 
 
 def demo(arguments: Namespace) -> bool:
@@ -193,15 +195,17 @@ def _write(
 ) -> None:
     from spatialzoo.graph.storage import unpack
     from spatialzoo.io.output import write_lines, write_tables
-    from spatialzoo.views.area_tables import tables
+    from spatialzoo.views import view_of
 
-    made = tables(result, summary, called)
+    made = view_of(result).tables(result, summary, called)
     areas = made["summary"].rename(columns={"name": "area_name"} if id_name == "name" else {})
-    write_tables(made | {"summary": areas.rename(columns={"area": id_name})}, folder)
+    write_tables(
+        made | {"summary": areas.rename(columns={} if id_name in areas else {"area": id_name})}, folder
+    )
     edges, shapes = made["edges"], unpack(result["context"].dataset).shapes
     if shapes is not None:
-        shown = (edges["called"] | edges["exceeds"]).to_numpy()
-        lines = shapes.borders(result["context"]["edge_areas"].values[shown])
+        shown, ends = (edges["called"] | edges["exceeds"]).to_numpy(), result["context"]["edge_areas"].values
+        lines = shapes.borders(ends[shown.nonzero()[0] % len(ends)])
         write_lines(edges[shown], lines, shapes.crs, folder / "boundaries.geojson")
 
 
@@ -209,4 +213,5 @@ def _rewriter(folder: Path) -> fitting.Writer:
     return partial(_write, previous_run.first_column(folder / "summary.tsv", "area"))
 
 
-COMMAND = fitting.Command(demo, {"areal_boundaries": _rewriter, "bym2": _rewriter}, has_real_data=True)
+_REWRITERS = dict.fromkeys(("areal_boundaries", "bym2", "joint_boundaries"), _rewriter)
+COMMAND = fitting.Command(demo, _REWRITERS, has_real_data=True)

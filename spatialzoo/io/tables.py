@@ -69,11 +69,11 @@ def as_table(cells: Cells, id: str | None, numeric: Sequence[str]) -> pd.DataFra
     return table.reset_index(drop=True) if id is None else table.set_axis(cells.ids(id))
 
 
-def by_area(cells: Cells, id: str, columns: Sequence[str]) -> Cells:
-    """The first of each area's rows. The ``columns`` must describe areas, and so be the same in all of them."""
-    areas = cells.labels(id)
+def by_area(cells: Cells, keys: Sequence[str], columns: Sequence[str]) -> Cells:
+    """The first row of each area, or of each area and map. The ``columns`` must be the same in all of its rows."""
+    areas = cells.text[[cells.find(name) for name in keys]]
     for name in columns:
-        kinds = cells.text[cells.find(name)].groupby(areas).nunique()
+        kinds = cells.text[cells.find(name)].groupby([own for _, own in areas.items()]).nunique()
         if (kinds > 1).any():
             raise InputError(
                 f"{cells.source}: column {name!r} must have one value for each area, but varies within "

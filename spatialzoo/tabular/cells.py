@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from spatialzoo.errors import InputError, examples
 from spatialzoo.tabular import names
 from spatialzoo.tabular.containers import Sheet, sheets_of
 from spatialzoo.tabular.header import Namer, framed
+from spatialzoo.tabular.intervals import interval_of, is_mark
 
 #: The name of a workbook's sheet or an archive's file, or several of which it has one.
 type SheetName = str | Sequence[str] | None
@@ -83,6 +84,15 @@ class Cells:
             shown = examples((f"{value!r} on line {line}" for line, value in column[bad].items()), 3)
             raise InputError(f"{self.source}: column {name!r} must hold numbers, but has {shown}.{advice}")
         return numbers
+
+    def counts(self, name: str, has_marks: bool) -> pd.Series:
+        """As ``numbers``, but intervals such as ``<10`` stay text, and so do marks such as ``*`` if it has them."""
+        column = self.text[self.find(name)]
+        stays = column.map(lambda cell: interval_of(cell) is not None or (has_marks and is_mark(cell)))
+        advice = " If those stand for small counts, say which with --suppressed, as in --suppressed 1-9."
+        others = replace(self, text=column.mask(stays, "").to_frame())
+        numbers = others.numbers(name, advice if column[~stays].map(is_mark).any() else "")
+        return numbers.astype(object).mask(stays, column) if stays.any() else numbers
 
     def table_of_numbers(self, wanted: Sequence[str]) -> pd.DataFrame:
         """As ``numbers``, for thousands of columns. Those that hold only plain numbers are read together."""

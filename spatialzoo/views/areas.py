@@ -15,25 +15,33 @@ from spatialzoo.views.canvas import WIDTH, Canvas, panels
 
 
 def draw_areas(
-    ax: Axes, graph: Graph, values: np.ndarray, marked: Mapping[str, np.ndarray], **colours: Any
+    ax: Axes,
+    graph: Graph,
+    values: np.ndarray,
+    marked: Mapping[str, np.ndarray],
+    width: float = 1.0,
+    **colours: Any,
 ) -> Collection:
     """A map or, with no polygons, a network. ``marked`` has the edges to draw in each colour, the topmost last.
 
-    Returns the coloured artist.
+    ``width`` is the share of the figure's that the axes have. Returns the coloured artist.
     """
     ax.set_axis_off()
     if graph.shapes is None:
-        return _network(ax, graph, values, marked, colours)
+        return _network(ax, graph, values, marked, width, colours)
     patches = [patch_from_polygon(shape) for shape in graph.shapes.geometry]
-    thin = min(1.0, 12 / np.sqrt(len(graph)))
+    thin = min(1.0, 12 / np.sqrt(len(graph))) * width
+    pen = width**0.5
     filled = PatchCollection(patches, array=values, edgecolor="0.65", linewidth=0.3 * thin**1.5, **colours)
     ax.add_collection(filled)
     for colour, edges in marked.items():
         parts = shapely.get_parts(graph.shapes.borders(edges))
         lines = [shapely.get_coordinates(part) for part in parts[shapely.length(parts) > 0]]
-        ax.add_collection(LineCollection(lines, color="white", linewidth=1.6 + 1.3 * thin, capstyle="round"))
         ax.add_collection(
-            LineCollection(lines, color=colour, linewidth=0.9 + thin, capstyle="round", zorder=3)
+            LineCollection(lines, color="white", linewidth=pen * (1.6 + 1.3 * thin), capstyle="round")
+        )
+        ax.add_collection(
+            LineCollection(lines, color=colour, linewidth=pen * (0.9 + thin), capstyle="round", zorder=3)
         )
         x, y = shapely.get_coordinates(parts[shapely.length(parts) == 0]).T
         ax.scatter(x, y, s=2 + 6 * thin**2, zorder=3, color=colour, linewidths=0)
@@ -43,13 +51,14 @@ def draw_areas(
     return filled
 
 
-def map_axes(canvas: Canvas, graph: Graph) -> Axes:
+def map_axes(canvas: Canvas, graph: Graph, number: int = 1, across: int = 1) -> list[Axes]:
     """As tall as the map's shape asks for."""
-    height_over_width = 0.8
+    height_over_width, down = 0.8, -(-number // across)
     if graph.shapes is not None:
         west, south, east, north = shapely.total_bounds(graph.shapes.geometry)
         height_over_width = _stretch(graph) * (north - south) / (east - west)
-    return panels(canvas, 1, np.clip((WIDTH - 0.5) * height_over_width, 2.5, 8) + 0.9)[0]
+    height = np.clip((WIDTH - 0.5) * height_over_width, 2.5, 8) / across
+    return panels(canvas, number, height + 0.9 / down + 0.3 * (number > 1), across)
 
 
 def _stretch(graph: Graph) -> float:
@@ -65,22 +74,37 @@ def _stretch(graph: Graph) -> float:
     return float(1 / np.cos(np.radians((south + north) / 2))) if degrees else 1.0
 
 
+def _places(graph: Graph) -> np.ndarray:
+    """Large pieces lie side by side, each by pivot multidimensional scaling. Small ones are in a row below."""
+    piece, places = graph.components(), np.zeros((len(graph), 2))
+    sizes = np.bincount(piece)
+    is_large, left = (sizes >= sizes.max() / 10) & (sizes > 2), 0.0
+    for number in np.flatnonzero(is_large):
+        members, side = np.flatnonzero(piece == number), np.sqrt(sizes[number] / sizes.max())
+        pivots = members[np.linspace(0, members.size - 1, min(members.size, 80)).astype(int)]
+        squares = dijkstra(graph.adjacency, unweighted=True, indices=pivots)[:, members].T ** 2
+        squares -= squares.mean(axis=0)
+        axes = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)[0][:, :2]
+        axes = axes[:, ::-1] if is_large.sum() > 1 else axes
+        places[members] = side * (axes - axes.min(axis=0)) / (np.ptp(axes, axis=0) + 1e-12) + [left, 0.0]
+        left += side + 0.1
+    rest = np.argsort(piece, kind="stable")[~is_large[np.sort(piece)]]
+    places[rest, 0], places[rest, 1] = np.linspace(0, max(left - 0.1, 1), rest.size + 2)[1:-1], -0.1
+    return places
+
+
 def _network(
-    ax: Axes, graph: Graph, values: np.ndarray, marked: Mapping[str, np.ndarray], colours: dict[str, Any]
+    ax: Axes,
+    graph: Graph,
+    values: np.ndarray,
+    marked: Mapping[str, np.ndarray],
+    width: float,
+    colours: dict[str, Any],
 ) -> Collection:
-    """Areas placed by pivot multidimensional scaling of the steps between them; islands in a row below."""
-    linked = np.flatnonzero(graph.degree)
-    pivots = linked[np.linspace(0, linked.size - 1, min(linked.size, 80)).astype(int)]
-    steps = dijkstra(graph.adjacency, unweighted=True, indices=pivots)[:, linked].T
-    squares = np.where(np.isfinite(steps), steps, steps[np.isfinite(steps)].max() + 1) ** 2
-    squares -= squares.mean(axis=0)
-    axes = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)[0][:, :2]
-    islands = graph.degree == 0
-    places = np.column_stack([np.cumsum(islands) / (islands.sum() + 1), np.full(len(graph), -0.1)])
-    places[linked] = (axes - axes.min(axis=0)) / (np.ptp(axes, axis=0) + 1e-12)
-    ax.add_collection(LineCollection(places[graph.edges], color="0.8", linewidth=0.6))
+    places = _places(graph)
+    ax.add_collection(LineCollection(places[graph.edges], color="0.8", linewidth=0.6 * width**0.5))
     for colour, edges in marked.items():
-        ax.add_collection(LineCollection(places[edges], color=colour, linewidth=1.5))
-    size = np.clip(6000 / len(graph), 6, 120)
+        ax.add_collection(LineCollection(places[edges], color=colour, linewidth=1.5 * width**0.5))
+    size = np.clip(6000 / len(graph), 6, 120) * width**1.5
     x, y = places.T
-    return ax.scatter(x, y, c=values, s=size, edgecolors="0.4", linewidths=0.4, zorder=3, **colours)
+    return ax.scatter(x, y, c=values, s=size, edgecolors="0.4", linewidths=0.4 * width, zorder=3, **colours)

@@ -92,7 +92,7 @@ def _layers(summary: xr.Dataset, called: xr.DataArray) -> list[Layer]:
 
 
 def _draw_on_areas(canvas: Canvas, graph: Graph, layer: Layer, marked: np.ndarray) -> None:
-    ax, scale = map_axes(canvas, graph), layer.scale()
+    ax, scale = map_axes(canvas, graph)[0], layer.scale()
     draw_areas(ax, graph, layer.values, {"black": marked}, cmap=scale.cmap, norm=scale.norm)
     layer.add_key(ax, ax=ax, location="bottom", shrink=0.5, aspect=35, pad=0.02, label=layer.label)
 

@@ -93,6 +93,21 @@ def modelled_counts():
     return areas() | {"counts": np.full(100, 60)}, {"counts": areas()["counts"]}
 
 
+def over_periods(case, **settings):
+    """A case of one map, with a second period that has no data but for its first ten areas."""
+
+    def twice(given):
+        counts = (
+            {"counts": np.where(np.arange(100)[:, None] < [100, 10], given["counts"][:, None], np.nan)}
+            if "counts" in given
+            else {}
+        )
+        return given | counts
+
+    given, *changes = case
+    return twice(given) | {"across": "period"} | settings, *map(twice, changes)
+
+
 def overstated_errors():
     given = {"counts": noise(100), "graph": grid(10, 10), "family": "gaussian"}
     return given | {"standard_errors": np.full(100, 3.0)}, {"standard_errors": None}
@@ -252,6 +267,19 @@ TABLE = {
         ("dispersion", overstated_errors),
         ("outliers", lost_count),
         ("residual correlation", lambda: unexplained_slope(residual_scale=1e-4)),
+    ],
+    "joint_boundaries": [
+        ("dispersion", lambda: over_periods(modelled_counts())),
+        ("outliers", lambda: over_periods(lost_count(), prior="bym2", residual_scale=1e-4)),
+        (
+            "residual correlation",
+            lambda: over_periods(unexplained_slope(), prior="bym2", residual_scale=1e-4),
+        ),
+        (
+            "the share of boundaries is fixed in advance",
+            lambda: over_periods((areas(), {"coupling": None}), coupling=1.0),
+        ),
+        ("scatter is as large as a step", lambda: over_periods(scattered_counts())),
     ],
     "fmri_activation": [
         ("residual correlation", smoothed_subject),

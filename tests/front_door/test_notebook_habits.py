@@ -117,7 +117,8 @@ def test_other_routes_to_disk_and_to_model_comparison(run, tmp_path):
     ):
         xr.testing.assert_equal(sz.summarize(copy), sz.summarize(result))
     theirs = pm.compute_log_likelihood(result.drop_nodes("log_likelihood"), model=model, progressbar=False)
-    np.testing.assert_allclose(theirs["log_likelihood"]["counts"], result["log_likelihood"]["counts"])
+    total = theirs["log_likelihood"]["counts"].sum("observed_area")
+    np.testing.assert_allclose(total, result["posterior"]["log_likelihood_total"])
     assert az.summary(result, round_to="none").loc["atom_precision", "mean"] == pytest.approx(
         float(sz.summarize(result)["atom_precision_mean"])
     )

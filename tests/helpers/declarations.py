@@ -68,6 +68,28 @@ def bym(preset):
     return mine, parts.bym2(COUNTS, EXPECTED, NINE, covariates=COVARIATE, preset=preset)
 
 
+def joint(preset):
+    """The model is one, so the two presets stand for periods with levels and for smooth diseases."""
+    counts, size = np.array([COUNTS, COUNTS[::-1], COUNTS + 1]), np.tile(EXPECTED, (3, 1))
+    across, levels = ("period", 8) if preset == "recommended" else ("disease", 0)
+    coords = {across: range(3), "area": range(9), "coefficient": ["x"], "atom": range(levels)}
+    own = {
+        "times": np.arange(3) if levels else None,
+        "levels": levels,
+        "coupling": None,
+        "residual_scale": 0.1,
+    }
+    own |= {"counts": counts, "size": size, "design": np.tile(COVARIATE, (3, 1, 1)), "coords": coords}
+    mine = pasted("joint_model", **AREAS | own, atom_precision_prior=(2.0, 0.5))
+    given = {
+        "across": across,
+        "covariates": COVARIATE,
+        "prior": "potts" if levels else "bym2",
+        "preset": preset,
+    }
+    return mine, parts.joint_boundaries(counts.T, size.T, NINE, residual_scale=0.1, **given)
+
+
 NOISE = {"psi_prior": (3.0, 2.0), "alpha_prior": (1.0, 1.0)}
 
 
@@ -115,4 +137,6 @@ def region(preset):
     return mine, parts.level_set(IMAGES, CALLS, preset=preset)
 
 
-CASES = {case.__name__: case for case in (signals, boundaries, bym, activation, group, population, region)}
+CASES = {
+    case.__name__: case for case in (signals, boundaries, bym, joint, activation, group, population, region)
+}

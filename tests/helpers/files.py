@@ -80,6 +80,10 @@ def write_all(folder):
     strata.assign(cases=strata["observed"], population=[900, 100] * 6, sex="f").to_csv(
         folder / "strata.csv", index=False
     )
+    years = pd.concat(pd.DataFrame(areas).assign(year=year) for year in (2019, 2020, 2021))
+    years.assign(observed=["<10", 11, 10, *[41, 38, 40, 10, 12, 11] * 2, 42, 39, 44]).to_csv(
+        folder / "years.csv", index=False
+    )
     write_chain(fips, folder / "queen.gal")
     squares = [shapely.box(n, 0, n + 1, 1) for n in range(6)]
     geopandas.GeoDataFrame({"fips": fips}, geometry=squares, crs="EPSG:4326").to_file(folder / "areas.shp")

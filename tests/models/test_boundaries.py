@@ -143,7 +143,9 @@ def test_other_outcomes_with_missing_areas(run, family, prior):
     if prior == "dp":
         few = result.isel(draw=slice(5))
         declared = pm.compute_log_likelihood(few, model=model, extend_inferencedata=False, progressbar=False)
-        np.testing.assert_allclose(declared["counts"], few["log_likelihood"]["counts"], rtol=1e-7)
+        np.testing.assert_allclose(
+            declared["counts"].sum("observed_area"), few["posterior"]["log_likelihood_total"], rtol=1e-7
+        )
 
 
 @pytest.mark.parametrize("prior", ["ardp", "dp"])

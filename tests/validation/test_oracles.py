@@ -58,7 +58,7 @@ def test_every_argument_added_since_the_first_release_meets_an_oracle():
     used["bym2"] |= set(inspect.signature(sz.models.areal_boundaries).parameters)  # one checker reads both's
     for builder, names in used.items():
         then = {item[0] for name, items in released.items() if name.endswith(f".{builder}") for item in items}
-        assert then or builder in ("bym2", "population_effects")
+        assert then or builder in ("bym2", "population_effects", "joint_boundaries")
         assert set(inspect.signature(getattr(sz.models, builder)).parameters) - then - names <= {
             "subjects",
             "preset",

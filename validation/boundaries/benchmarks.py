@@ -136,6 +136,16 @@ def to_verdict(setting: Setting) -> Outcome:
     return measures.to_verdict({n**2: partial(_model, n, n, prior="potts") for n in (12, 38)}, "areas")
 
 
+def result_size(setting: Setting) -> Outcome:
+    """A result for 3,000 areas in memory, at 4 chains of 1,000 draws: as it is, and with every draw of its fields."""
+    run = partial(
+        sz.sample, _model(100, preset="recommended"), draws=1000, tune=10, sweeps=1, progressbar=False
+    )
+    usual, whole = (run(keep_fields=own).nbytes for own in (None, True))
+    row = {"megabytes": usual / 1e6, "with_every_draw": whole / 1e6, "ratio": usual / whole}
+    return Outcome(pd.DataFrame([row]), {"at most a tenth": usual <= whole / 10})
+
+
 def command(setting: Setting) -> Outcome:
     """Glasgow, from its files to a passing verdict and a report."""
     found = commands.judged(commands.to_verdict(workloads.glasgow, setting), cpu_over_baseline=1 / 4)
@@ -143,4 +153,4 @@ def command(setting: Setting) -> Outcome:
 
 
 first_use = measures.first_use(workloads.small)
-STUDIES = (command, to_verdict, first_use, efficiency, by_hand, overdispersed, scaling)
+STUDIES = (command, to_verdict, first_use, efficiency, by_hand, overdispersed, scaling, result_size)

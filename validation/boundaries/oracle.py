@@ -14,7 +14,7 @@ from spatialzoo.validation.oracles import quadrature as rules
 from spatialzoo.validation.oracles.quadrature import Answer, Given
 
 
-class _Outcome(NamedTuple):
+class Outcome(NamedTuple):
     """``size`` is the expected count, the trials or the precision. A Gaussian ``y`` is standardised."""
 
     family: str
@@ -22,6 +22,9 @@ class _Outcome(NamedTuple):
     size: np.ndarray
     centre: float = 0.0
     scale: float = 1.0
+    #: Where ``y`` is only a guess, and the count lies in the ``interval``.
+    hidden: np.ndarray = np.zeros(0, int)
+    interval: tuple[int, int] = (0, 0)
 
     def risk(self, predictor: np.ndarray) -> np.ndarray:
         if self.family == "gaussian":
@@ -32,7 +35,14 @@ class _Outcome(NamedTuple):
         if self.family == "gaussian":
             return stats.norm.logpdf(self.y, predictor, np.sqrt(sigma2 / self.size)).sum(axis=1)
         total = np.exp(predictor) if self.family == "poisson" else np.logaddexp(0.0, predictor)
-        return predictor @ self.y - total @ self.size
+        each, size = predictor * self.y - total * self.size, self.size[self.hidden, None]
+        risk, counts = (
+            self.risk(predictor[:, self.hidden, None]),
+            np.arange(self.interval[0], self.interval[1] + 1),
+        )
+        own = stats.poisson(size * risk) if self.family == "poisson" else stats.binom(size, risk)
+        each[:, self.hidden] = np.log(np.maximum(own.pmf(counts).sum(axis=-1), 1e-300))
+        return each.sum(axis=1)
 
     def stand_in(self, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Normal observations and precisions that mimic the data at the mode, under this prior on the predictor."""
@@ -44,12 +54,13 @@ class _Outcome(NamedTuple):
             risk = self.risk(mode)
             precision = self.size * risk * (1.0 if self.family == "poisson" else 1 - risk)
             working = mode + (self.y - self.size * risk) / precision
+            precision[self.hidden] /= 5
             mode = covariance @ np.linalg.solve(covariance + np.diag(1 / precision), working)
         return working, precision
 
 
 def solve(given: Given, effort: int) -> Answer:
-    weights, outcome = np.asarray(given["graph"], float), _outcome(given)
+    weights, outcome = np.asarray(given["graph"], float), outcome_of(given)
     kind, every = given.get("prior", "bym2"), list(rules.partitions(range(len(weights))))
     if kind == "bym2":
         return _given_partition(given, outcome, np.zeros((len(weights), 0)), 2**16 * effort, [effort])[1]
@@ -67,16 +78,20 @@ def solve(given: Given, effort: int) -> Answer:
     return rules.mixture(parts)
 
 
-def _outcome(given: Given) -> _Outcome:
-    family, y = given["family"], np.asarray(given["counts"], float)
+def outcome_of(given: Given) -> Outcome:
+    """Several maps' cells go area by area."""
+    family, cells = given["family"], np.ravel(np.asarray(given["counts"], object))
+    interval, hidden = given["suppressed"] or (0, 0), np.flatnonzero(cells == "*")
+    y = np.where(cells == "*", np.mean(interval), cells).astype(float)
     if family != "gaussian":
-        return _Outcome(family, y, np.asarray(given["expected" if family == "poisson" else "trials"], float))
+        size = np.ravel(given["expected" if family == "poisson" else "trials"]).astype(float)
+        return Outcome(family, y, size, hidden=hidden, interval=interval)
     errors = given["standard_errors"]
     size = np.ones(y.size) if errors is None else (y.std() / np.asarray(errors)) ** 2
-    return _Outcome(family, stats.zscore(y), size, y.mean(), y.std())
+    return Outcome(family, stats.zscore(y), size, y.mean(), y.std())
 
 
-def _smooth_covariance(weights: np.ndarray, centred: bool) -> np.ndarray:
+def smooth_covariance(weights: np.ndarray, centred: bool) -> np.ndarray:
     """Of the intrinsic CAR field, scaled to a typical variance of 1 on each piece, about that piece's own mean."""
     together = np.linalg.matrix_power(weights + np.eye(len(weights)), len(weights)) > 0
     sizes, covariance = together.sum(axis=1), np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
@@ -85,7 +100,7 @@ def _smooth_covariance(weights: np.ndarray, centred: bool) -> np.ndarray:
 
 
 def _given_partition(
-    given: Given, outcome: _Outcome, members: np.ndarray, size: int, seed: list[int]
+    given: Given, outcome: Outcome, members: np.ndarray, size: int, seed: list[int]
 ) -> tuple[float, Answer]:
     weights, (n_areas, n_levels) = np.asarray(given["graph"], float), members.shape
     covariates = [] if given["covariates"] is None else [given["covariates"]]
@@ -104,26 +119,32 @@ def _given_partition(
         wider = max(2 * scale, 0.1)  # the data can ask for an SD far out in its prior's tail
         sd, share = -wider * np.log(points[1]), points[2, :, None, None]
         log_weight += sd / wider - sd / scale
-        mixed = share * _smooth_covariance(weights, kind == "bym2") + (1 - share) * np.eye(n_areas)
+        mixed = share * smooth_covariance(weights, kind == "bym2") + (1 - share) * np.eye(n_areas)
         columns.append(sd[:, None, None] * np.linalg.cholesky(mixed))
         found |= {"residual_sd_mean": sd, "smooth_share_mean": points[2]}
     if outcome.family == "gaussian" and given["standard_errors"] is None:
         sigma2 = given["noise_prior"][1] / special.gammaincinv(given["noise_prior"][0], points[3, :, None])
-    matrix = np.concatenate(columns, axis=2)
-    working, information = outcome.stand_in(np.median(matrix[:256] @ matrix[:256].mT, axis=0))
-    weighted = matrix.mT * (information / sigma2)[:, None] * (1.0 if outcome.family == "gaussian" else 0.85)
-    root = np.linalg.cholesky(np.linalg.inv(np.eye(matrix.shape[2]) + weighted @ matrix))
-    z = special.ndtri(points[4 : 4 + matrix.shape[2]].T)
-    normals = root @ (root.mT @ weighted @ working[:, None] + z[..., None])
-    predictor = (matrix @ normals)[..., 0]
-    log_weight += outcome.log_likelihood(predictor, sigma2) + np.log(root.diagonal(0, 1, 2)).sum(axis=1)
-    log_weight += np.sum(z**2 - normals[..., 0] ** 2, axis=1) / 2
+    normals, predictor, gain = near_the_data(outcome, np.concatenate(columns, axis=2), points[4:], sigma2)
     found |= _edges(given, outcome, predictor, (columns[0] @ normals[:, :n_levels])[..., 0])
-    shares = rules.normalised(log_weight)
+    shares = rules.normalised(log_weight := log_weight + gain)
     return special.logsumexp(log_weight), {name: shares @ values for name, values in found.items()}
 
 
-def _edges(given: Given, outcome: _Outcome, predictor: np.ndarray, levels: np.ndarray) -> Answer:
+def near_the_data(
+    outcome: Outcome, matrix: np.ndarray, points: np.ndarray, sigma2: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For predictors that are each ``matrix`` times standard normals: those, the predictors, and their log weights."""
+    working, information = outcome.stand_in(np.median(matrix[:256] @ matrix[:256].mT, axis=0))
+    weighted = matrix.mT * (information / sigma2)[:, None] * (1.0 if outcome.family == "gaussian" else 0.85)
+    root = np.linalg.cholesky(np.linalg.inv(np.eye(matrix.shape[2]) + weighted @ matrix))
+    z = special.ndtri(points[: matrix.shape[2]].T)
+    normals = root @ (root.mT @ weighted @ working[:, None] + z[..., None])
+    predictor = (matrix @ normals)[..., 0]
+    log_weight = outcome.log_likelihood(predictor, sigma2) + np.log(root.diagonal(0, 1, 2)).sum(axis=1)
+    return normals, predictor, log_weight + np.sum(z**2 - normals[..., 0] ** 2, axis=1) / 2
+
+
+def _edges(given: Given, outcome: Outcome, predictor: np.ndarray, levels: np.ndarray) -> Answer:
     (first, second), risk = np.triu(given["graph"]).nonzero(), outcome.risk(predictor)
     if outcome.family == "gaussian":
         least, compared = (given["min_difference"] or outcome.scale / 4) / outcome.scale, predictor

@@ -36,6 +36,14 @@ def _fixed_coupling(rng: np.random.Generator) -> SmallProblem:
     return _problem(rng, prior="potts", covariates=rng.normal(0, 0.3, _AREAS), **options)
 
 
+def suppressing(problem: SmallProblem) -> SmallProblem:
+    """Every count up to the median is hidden."""
+    counts = np.asarray(problem.inputs["counts"])
+    interval = 1, int(np.median(counts))
+    marked = np.where((interval[0] <= counts) & (counts <= interval[1]), "*", counts.astype(object))
+    return SmallProblem(problem.builder, problem.inputs | {"counts": marked, "suppressed": interval})
+
+
 _POTTS = partial(_problem, prior="potts")
 RANDOM: dict[str, Maker] = {
     "the builder's defaults": _problem,
@@ -45,6 +53,10 @@ RANDOM: dict[str, Maker] = {
     "Potts, fixed coupling, no residual, a covariate": _fixed_coupling,
     "Potts, binomial": partial(_POTTS, outcome="binomial"),
     "Potts, Gaussian, unknown errors": partial(_POTTS, outcome="unknown errors", residual_scale=0.2),
+    "ARDP, suppressed": lambda rng: suppressing(_problem(rng)),
+    "the DP, binomial, suppressed": lambda rng: suppressing(_problem(rng, outcome="binomial", prior="dp")),
+    "Potts, suppressed": lambda rng: suppressing(_POTTS(rng)),
+    "BYM2, binomial, suppressed": lambda rng: suppressing(_problem(rng, "bym2", "binomial")),
     "BYM2": partial(_problem, builder="bym2"),
     "BYM2, Gaussian, known errors": partial(_problem, builder="bym2", outcome="known errors"),
 }

@@ -11,6 +11,7 @@ import spatialzoo as sz
 from spatialzoo.validation.boundaries import benchmarks, densities, oracle, prior_models, problems
 from spatialzoo.validation.boundaries.error_rates import error_rates, simulation
 from spatialzoo.validation.boundaries.faults import FAULTS
+from spatialzoo.validation.boundaries.published_tables import leave_one_out, suppressed
 from spatialzoo.validation.boundaries.residuals import residual_prior, weak_step
 from spatialzoo.validation.boundaries.scenarios import MAPS, Scenario, counties, draw_map, real_model
 from spatialzoo.validation.harness.scores import verdict_columns
@@ -93,6 +94,6 @@ SUITE = Suite(
     smaller={"areal_arsb": lambda given: {"atoms": 3}},
     draws={"fast": 4000, "paper": 3000, "generic": 14000},
     faults=FAULTS,
-    studies=(real_data, simulation, error_rates, residual_prior, weak_step),
+    studies=(real_data, simulation, error_rates, residual_prior, weak_step, suppressed, leave_one_out),
     benchmarks=benchmarks.STUDIES,
 )

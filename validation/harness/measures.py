@@ -105,7 +105,7 @@ class Tuned:
         self.point = self.step.step(self.point)[0]
 
 
-def growth(builders: dict[str, Callable[[], pm.Model]], sweeps: int, tune: int) -> Outcome:
+def growth(builders: Mapping[str, Callable[[], pm.Model]], sweeps: int, tune: int) -> Outcome:
     """A sweep's cost and the peak memory, from building to a short run's result, at a size and at ten times it."""
     chains = [Tuned(build(), sweeps, tune) for build in builders.values()]
     with reproducible():

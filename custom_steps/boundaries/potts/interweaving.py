@@ -143,7 +143,7 @@ def draw_slopes(state: potts.State, given: potts.Given, rng: Generator) -> None:
 
 
 @kernel
-def _bump(graph: Neighbours, centre: int, height: float, areas: ndarray, direction: ndarray) -> Line:
+def bump(graph: Neighbours, centre: int, height: float, areas: ndarray, direction: ndarray) -> Line:
     """A cone over the graph, which falls by 1 with each link from its centre."""
     areas[0], direction[centre], visited, found = centre, height, 0, 1
     while visited < found and direction[areas[visited]] > 1:
@@ -162,7 +162,7 @@ def draw_bumps(state: potts.State, given: potts.Given, rng: Generator) -> None:
     areas, direction, variance = np.empty(size, np.int64), np.zeros(size), scalars[SMOOTH_SD] ** 2.0
     while covered < size:
         height = 2.0 * (0.3 * math.sqrt(size)) ** (rng.random() ** 2.0)
-        line = _bump(given.graph, int(size * rng.random()), height, areas, direction)
+        line = bump(given.graph, int(size * rng.random()), height, areas, direction)
         cross, own, sums = _smooth_terms(state, given, line)
         known = line, given.outcome, state.predictor, scalars[SIGMA2], -cross / variance, own / variance
         width = 3 / math.sqrt(own / variance + _information(state, given, line))

@@ -12,6 +12,7 @@ from spatialzoo.custom_steps.boundaries.regression import log_likelihood_at
 from spatialzoo.models.distributions.swendsen_wang import bond_clusters, boundary_length
 from spatialzoo.numerics.compiling import helper, hot, kernel
 from spatialzoo.numerics.draws import accepts, categorical_from_logs, slice_draw
+from spatialzoo.numerics.neighbours import Neighbours
 
 
 @helper
@@ -130,7 +131,8 @@ def log_coupling(coupling: float, given: tuple[float, Normaliser]) -> float:
 
 
 @kernel
-def draw_coupling(state: State, given: Given, rng: Generator) -> None:
-    known = boundary_length(given.graph, state.labels), given.normaliser
-    width = (given.normaliser.high - given.normaliser.low) / 4
-    state.scalars[potts.COUPLING] = slice_draw(log_coupling, state.scalars[potts.COUPLING], width, known, rng)
+def drawn_coupling(
+    coupling: float, labels: ndarray, graph: Neighbours, normaliser: Normaliser, rng: Generator
+) -> float:
+    known = boundary_length(graph, labels), normaliser
+    return slice_draw(log_coupling, coupling, (normaliser.high - normaliser.low) / 4, known, rng)

@@ -1,7 +1,7 @@
 """The model as its kernels see it. Both residuals are on the predictor's scale, and levels include the intercept."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from numpy import ndarray
 
@@ -50,6 +50,16 @@ class Given(NamedTuple):
     min_step: float
 
 
+class OnGraph(Protocol):
+    """What is given of one map, or of several."""
+
+    @property
+    def graph(self) -> Neighbours: ...
+
+    @property
+    def residual(self) -> Residual: ...
+
+
 class State(NamedTuple):
     """Whatever moves a part of the predictor keeps ``predictor`` and ``sums``, of ``smooth`` by piece, up to date."""
 
@@ -79,7 +89,7 @@ def log_normaliser(coupling: float, normaliser: Normaliser) -> float:
 
 
 @helper
-def smooth_pull(given: Given, values: ndarray, area: int) -> float:
+def smooth_pull(given: OnGraph, values: ndarray, area: int) -> float:
     """An area's entry of ``stiffness * (D - W) @ values``."""
     graph, total = given.graph, 0.0
     for link in range(graph.start[area], graph.start[area + 1]):

@@ -8,11 +8,12 @@ from spatialzoo.core.values import Values
 from spatialzoo.custom_steps.boundaries.potts import state as potts
 from spatialzoo.custom_steps.boundaries.potts.state import Given, Normaliser, Quadratic, Residual, State
 from spatialzoo.custom_steps.boundaries.potts.sweep import fast_sweeps
-from spatialzoo.custom_steps.boundaries.state import outcome_of
+from spatialzoo.custom_steps.boundaries.state import outcome_of, with_hidden_counts
 from spatialzoo.custom_steps.core.base import Stats, SweepStep
 from spatialzoo.models.boundaries.areal import Areal
 from spatialzoo.models.boundaries.problem import Levels
 from spatialzoo.models.core.identity import problem_of
+from spatialzoo.models.distributions.potts import PottsPrior
 from spatialzoo.numerics.neighbours import flatten
 
 
@@ -29,23 +30,37 @@ class ArealInterweaved(SweepStep):
 
     def update(self, values: Values, point: Values) -> Stats:
         state, tally = state_of(values, self.problem, self.given), np.zeros((2, len(self.given.edges)))
-        fast_sweeps(state, self.given, tally, self.sweeps, self.rng)
+        fast_sweeps(state, redrawn(self.given, self.problem, values, self.rng), tally, self.sweeps, self.rng)
         store(state, values)
         steps, gaps = tally / self.sweeps
         self.averages = {"p_exceeds": gaps} | ({"p_boundary": steps} if "u" in values else {})
         return {"accept": 1.0}
 
 
+def redrawn(given: Given, problem: Areal, values: Values, rng: np.random.Generator) -> Given:
+    """The stand-in follows the hidden counts."""
+    if (outcome := with_hidden_counts(given.outcome, problem, values, rng)) is given.outcome:
+        return given
+    slope = given.quadratic.slope + outcome.y - given.outcome.y
+    return given._replace(outcome=outcome, quadratic=given.quadratic._replace(slope=slope))
+
+
+def residual_of(problem: Areal) -> Residual:
+    if problem.residual is None:
+        return Residual(np.zeros(len(problem.data.graph), np.int64), np.ones(1), np.ones(1), 0.0)
+    field = problem.residual.field
+    return Residual(field.piece, field.stiffness, field.anchor, 1 / problem.residual.scale)
+
+
+def normaliser_of(prior: PottsPrior | None) -> Normaliser:
+    if prior is None or prior.coupling is not None:
+        return Normaliser(0.0, 0.0, np.empty(0))
+    return Normaliser(*prior.limits, prior.log_normaliser)
+
+
 def given_of(problem: Areal) -> Given:
-    data, outcome = problem.data, outcome_of(problem)
-    residual = Residual(np.zeros(len(data.graph), np.int64), np.ones(1), np.ones(1), 0.0)
-    if problem.residual is not None:
-        field = problem.residual.field
-        residual = Residual(field.piece, field.stiffness, field.anchor, 1 / problem.residual.scale)
-    normaliser = Normaliser(0.0, 0.0, np.empty(0))
-    if isinstance(problem, Levels) and problem.settings["coupling"] is None:
-        low, high = problem.prior.limits
-        normaliser = Normaliser(low, high, problem.prior.log_normaliser)
+    data, outcome, residual = problem.data, outcome_of(problem), residual_of(problem)
+    normaliser = normaliser_of(problem.prior if isinstance(problem, Levels) else None)
     columns = np.ascontiguousarray((data.design @ outcome.stride).T)
     graph, quadratic = flatten(data.graph.adjacency), _quadratic(problem)
     return Given(outcome, graph, residual, normaliser, quadratic, columns, data.edges, problem.min_step)
@@ -59,7 +74,7 @@ def _quadratic(problem: Areal) -> Quadratic:
     mode = np.full(data.y.size, pooled)
     for _ in range(40):
         risk = np.exp(mode) if data.family == "poisson" else expit(mode)
-        slope = data.y - data.size * risk
+        slope = data.typical - data.size * risk
         curvature = data.size * risk * (1 - risk * (data.family != "poisson"))
         about, mode = mode, mode + np.clip((slope - mode + pooled) / (curvature + 1), -0.5, 0.5)
     return Quadratic(slope + curvature * about, curvature)

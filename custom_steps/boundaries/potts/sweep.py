@@ -5,7 +5,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from spatialzoo.custom_steps.boundaries.potts import interweaving, labels
-from spatialzoo.custom_steps.boundaries.potts.state import ROUGH_SD, SMOOTH_SD, Given, State
+from spatialzoo.custom_steps.boundaries.potts.state import COUPLING, ROUGH_SD, SMOOTH_SD, Given, State
 from spatialzoo.custom_steps.truncated_stick_breaking.likelihood import BINOMIAL
 from spatialzoo.numerics.compiling import kernel
 from spatialzoo.numerics.special import softplus
@@ -33,7 +33,8 @@ def fast_sweeps(state: State, given: Given, tally: ndarray, sweeps: int, rng: Ge
         if state.level.size > 1:
             labels.draw_clusters(state, given, rng)
         if given.normaliser.table.size:
-            labels.draw_coupling(state, given, rng)
+            known = state.labels, given.graph, given.normaliser
+            state.scalars[COUPLING] = labels.drawn_coupling(state.scalars[COUPLING], *known, rng)
         interweaving.draw_levels(state, given, rng)
         interweaving.draw_slopes(state, given, rng)
         if given.residual.sd_rate:

@@ -1,0 +1,1 @@
+"""Checks and studies of the model of several periods or diseases."""
