@@ -14,6 +14,8 @@ from .sampling import sample as sample
 from .sampling import sample_each as sample_each
 from .sampling import steps as steps
 from .sampling.auditing import audit as audit
+from .stats.claims import claims as claims
+from .stats.claims import sure_set as sure_set
 from .stats.diagnostics import diagnose as diagnose
 from .stats.overview import overview as overview
 from .stats.summaries import discoveries as discoveries

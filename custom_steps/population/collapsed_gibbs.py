@@ -10,11 +10,11 @@ from numpy.random import Generator
 from spatialzoo.custom_steps.core.ising_parameters import IsingParameters, draw_parameters
 from spatialzoo.models.distributions.ising_conditionals import log_prior_odds
 from spatialzoo.models.distributions.ising_normaliser import Normaliser
-from spatialzoo.models.population.problem import TAILS, Sites
+from spatialzoo.models.population.problem import LOG_SD, SIGNS, SIZE, TAILS, WIDTH, Sites
 from spatialzoo.numerics.compiling import helper, hot, kernel
-from spatialzoo.numerics.draws import accepts
+from spatialzoo.numerics.draws import accepts, slice_draw
 from spatialzoo.numerics.neighbours import Neighbours
-from spatialzoo.numerics.special import expit
+from spatialzoo.numerics.special import expit, softplus
 
 
 class Given(NamedTuple):
@@ -23,8 +23,19 @@ class Given(NamedTuple):
     normaliser: Normaliser
 
 
+class Slab(NamedTuple):
+    """Each term's, in SDs between subjects' estimates. A ``centre`` of zero is fixed, and so then are the others."""
+
+    centre: ndarray
+    sd: ndarray
+    positive: ndarray
+
+
 class State(NamedTuple):
-    """Terms by sites, but for ``tau``. ``tally`` adds up the indicators' conditional probabilities."""
+    """Terms by sites, but for ``tau``. ``tally`` adds up the indicators' conditional probabilities.
+
+    ``sign`` says about which of the slab's two centres an effect lies, and is zero where there is none.
+    """
 
     gamma: ndarray
     theta: ndarray
@@ -32,19 +43,22 @@ class State(NamedTuple):
     tau: ndarray
     ising: IsingParameters
     tally: ndarray
+    slab: Slab
+    sign: ndarray
 
 
 class Products(NamedTuple):
-    """Each site's ``X' W y`` and ``X' W X`` at its tau, and the terms' prior variances there."""
+    """Each site's ``X' W y`` and ``X' W X`` at its tau, and the terms' prior variances and centres there."""
 
     score: ndarray
     gram: ndarray
     slab_variance: ndarray
+    slab_centre: ndarray
 
 
 @kernel
 def slab_variances(state: State, sites: Sites) -> ndarray:
-    return state.g * sites.slab_sd.reshape(-1, 1) ** 2.0 * (sites.typical_error**2.0 + state.tau**2.0)
+    return state.g * state.slab.sd.reshape(-1, 1) ** 2.0 * (sites.typical_error**2.0 + state.tau**2.0)
 
 
 @kernel
@@ -58,17 +72,27 @@ def products_at(state: State, sites: Sites) -> Products:
                 score[site, term] += weight * design[subject, term] * sites.effects[site, subject]
                 for other in range(n_terms):
                     gram[site, term, other] += weight * design[subject, term] * design[subject, other]
-    return Products(score, gram, slab_variances(state, sites))
+    centres = state.slab.centre.reshape(-1, 1) * np.sqrt(sites.typical_error**2.0 + tau**2.0)
+    return Products(score, gram, slab_variances(state, sites), centres)
 
 
 @helper
-def conditional(state: State, products: Products, term: int, site: int) -> tuple[float, float, float]:
-    """An effect's mean and precision if it is there, given the site's others, and its log Bayes factor."""
+def conditional(state: State, products: Products, term: int, site: int) -> tuple[float, float, float, float]:
+    """Of an effect if it is there, given the site's others: its mean for a sign of zero, and its precision; its log
+    Bayes factor; and the log odds of a positive sign.
+    """
     rest, variance = products.score[site, term], products.slab_variance[term, site]
     for other in range(len(state.theta)):
         rest -= (other != term) * products.gram[site, term, other] * state.theta[other, site]
-    precision = products.gram[site, term, term] + 1 / variance
-    return rest / precision, precision, (rest**2.0 / precision - math.log(precision * variance)) / 2
+    precision, centre = products.gram[site, term, term] + 1 / variance, products.slab_centre[term, site]
+    evidence, odds = (rest**2.0 / precision - math.log(precision * variance)) / 2, 0.0
+    if centre:
+        pull, share = centre / variance, state.slab.positive[term]
+        odds = 2 * rest * pull / precision + math.log(share / (1 - share))
+        evidence += (
+            (pull * (pull - 2 * rest) / precision - pull * centre) / 2 + math.log1p(-share) + softplus(odds)
+        )
+    return rest / precision, precision, evidence, odds
 
 
 @hot
@@ -76,11 +100,24 @@ def draw_effects(state: State, given: Given, products: Products, rng: Generator)
     for term in range(len(state.gamma)):
         ising = state.ising.sparsity[term], state.ising.coupling[0]
         for site in range(state.tau.size):
-            mean, precision, evidence = conditional(state, products, term, site)
+            mean, precision, evidence, odds = conditional(state, products, term, site)
             chance = expit(evidence + log_prior_odds(given.graph, state.gamma[term], site, ising))
             state.gamma[term, site] = on = rng.random() < chance
+            state.sign[term, site] = 0.0
+            if on and state.slab.centre[term]:
+                state.sign[term, site] = sign = 1.0 if rng.random() < expit(odds) else -1.0
+                mean += (
+                    sign * products.slab_centre[term, site] / products.slab_variance[term, site] / precision
+                )
             state.theta[term, site] = mean + rng.standard_normal() / math.sqrt(precision) if on else 0.0
             state.tally[term, site] += chance
+
+
+@helper
+def _deviation(state: State, term: int, site: int, total_variance: float) -> float:
+    """An effect's squared distance from its centre, in the slab's SDs."""
+    centre = state.sign[term, site] * state.slab.centre[term] * math.sqrt(total_variance)
+    return ((state.theta[term, site] - centre) / state.slab.sd[term]) ** 2.0 / total_variance
 
 
 @helper
@@ -92,11 +129,15 @@ def log_tau_density(state: State, sites: Sites, squares: ndarray, site: int, tau
         total, product = total + squares[subject] / variance, product * variance / total_variance
         if not 1e-100 < product < 1e100:
             total, product = total + math.log(product), 1.0
-    number = squares.size + 2  # the half-Cauchy prior has the same form as two more subjects
+    number, prior, (log_median, log_sd) = squares.size, math.log(tau), sites.tau_prior
+    if log_sd:
+        prior = -(((math.log(tau / sites.typical_error[site]) - log_median) / log_sd) ** 2.0) / 2
+    else:
+        number += 2  # the half-Cauchy prior has the same form as two more subjects
     for term in range(len(state.theta)):
         number += state.gamma[term, site]
-        total += (state.theta[term, site] / sites.slab_sd[term]) ** 2.0 / state.g[term, site] / total_variance
-    return math.log(tau) - (total + math.log(product) + number * math.log(total_variance)) / 2
+        total += _deviation(state, term, site, total_variance) / state.g[term, site]
+    return prior - (total + math.log(product) + number * math.log(total_variance)) / 2
 
 
 @helper
@@ -126,8 +167,8 @@ def walk_taus(state: State, sites: Sites, squares: ndarray, rng: Generator) -> f
 @helper
 def g_conditional(state: State, sites: Sites, term: int, site: int) -> tuple[float, float]:
     """The shape and scale of an inverse gamma."""
-    variance = sites.slab_sd[term] ** 2.0 * (sites.typical_error[site] ** 2.0 + state.tau[site] ** 2.0)
-    return (TAILS + state.gamma[term, site]) / 2, (TAILS + state.theta[term, site] ** 2.0 / variance) / 2
+    deviation = _deviation(state, term, site, sites.typical_error[site] ** 2.0 + state.tau[site] ** 2.0)
+    return (TAILS + state.gamma[term, site]) / 2, (TAILS + deviation) / 2
 
 
 @hot
@@ -139,6 +180,48 @@ def draw_scales(state: State, sites: Sites, rng: Generator) -> None:
 
 
 @kernel
+def log_slab(value: float, known: tuple[ndarray, int, ndarray, float]) -> float:
+    """Of the log size or the log width, given the effects' number and their weighted sums of powers 0, 1 and 2."""
+    logs, place, (number, weight, first, second), root = known
+    logs[place] = value
+    centre = math.exp(logs[0]) / root
+    sd, prior = (
+        centre * math.exp(logs[1]),
+        (logs[0] - math.log(SIZE)) ** 2.0 + (logs[1] - math.log(WIDTH)) ** 2.0,
+    )
+    return (
+        -number * math.log(sd)
+        - ((second - centre * (2 * first - centre * weight)) / sd**2.0 + prior / LOG_SD**2.0) / 2
+    )
+
+
+@kernel
+def _draw_element(logs: ndarray, place: int, sums: ndarray, root: float, rng: Generator) -> None:
+    known = logs, place, sums, root
+    logs[place] = slice_draw(log_slab, logs[place], 0.5, known, rng)
+
+
+@kernel
+def draw_slab(state: State, sites: Sites, rng: Generator) -> None:
+    (centre, sd, positive), root, logs = state.slab, math.sqrt(len(sites.design)), np.empty(2)
+    for term in range(centre.size):
+        sums, ups = np.zeros(4), 0.0
+        for site in range(state.tau.size):
+            sign = state.sign[term, site]
+            size = sign * state.theta[term, site] / math.hypot(sites.typical_error[site], state.tau[site])
+            ups += sign > 0
+            sums[0] += abs(sign)
+            sums[1] += abs(sign) / state.g[term, site]
+            sums[2] += size / state.g[term, site]
+            sums[3] += size * size / state.g[term, site]
+        logs[0], logs[1] = math.log(centre[term] * root), math.log(sd[term] / centre[term])
+        for place in range(2):
+            _draw_element(logs, place, sums, root, rng)
+        centre[term], sd[term] = math.exp(logs[0]) / root, math.exp(logs[0] + logs[1]) / root
+        positive[term] = min(max(rng.beta(SIGNS + ups, SIGNS + sums[0] - ups), 1e-15), 1 - 1e-15)
+
+
+@kernel
 def fast_sweeps(state: State, given: Given, passes: int, sweeps: int, rng: Generator) -> float:
     accept, squares = 0.0, np.empty(len(given.sites.design))
     for _ in range(sweeps):
@@ -147,5 +230,7 @@ def fast_sweeps(state: State, given: Given, passes: int, sweeps: int, rng: Gener
             draw_effects(state, given, products, rng)
             draw_parameters(state.ising, given.normaliser, given.graph, state.gamma, rng)
         draw_scales(state, given.sites, rng)
+        if given.sites.tau_prior[1]:
+            draw_slab(state, given.sites, rng)
         accept += walk_taus(state, given.sites, squares, rng) / sweeps
     return accept

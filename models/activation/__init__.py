@@ -2,7 +2,7 @@
 
 from spatialzoo.models.activation.builder import fmri_activation
 from spatialzoo.models.activation.simulate import simulate_activation
-from spatialzoo.models.activation.summary import concerns, like_shams, signs, summarize
+from spatialzoo.models.activation.summary import concerns, signs, summarize, withheld
 from spatialzoo.models.core.findings import Findings
 from spatialzoo.models.fmri.predictive import call_checks, fit_checks
 from spatialzoo.models.fmri.summary import DEFAULT_THRESHOLD
@@ -17,6 +17,6 @@ FINDINGS = Findings(
     call_checks,
     DEFAULT_THRESHOLD,
     at_an_fdr=("p_differs",),
-    withheld=like_shams,
+    withheld=withheld,
     signs=signs,
 )

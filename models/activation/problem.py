@@ -9,7 +9,6 @@ import xarray as xr
 
 from spatialzoo.core.values import Values
 from spatialzoo.graph import Graph, storage
-from spatialzoo.models.activation import differences
 from spatialzoo.models.core import checks, smoothness
 from spatialzoo.models.core.problem import Problem, chain_means, probe
 from spatialzoo.models.distributions.ising import Ising
@@ -160,22 +159,28 @@ class Activation(Problem):
                 tracked["p_contrast_exceeds"] = np.abs(contrast) * sizes.contrast_peaks[:, None] > sizes.least
         return tracked
 
+    def indicators(self, values: Values) -> Values:
+        differs = self.track(values, False).get("p_contrast_exceeds") if self.contrasts else None
+        return {"p_active": values["gamma"]} | ({} if differs is None else {"p_differs": differs})
+
     def extra_groups(self, result: xr.DataTree, unchanged: bool) -> dict[str, xr.Dataset]:
         """The peaks' series and the contrasts' z-scores need the data, which the result does not store."""
         means = voxel_summary(chain_means(result).mean("chain"))
         groups = {"peaks": self._first_run.at_peaks(self.graph, means)}
-        if self.contrasts and self.sizes and unchanged:
-            groups["contrasts"] = self._contrasts(means)
+        if self.contrasts and self.sizes:
+            groups["contrasts"] = self._contrasts(means, unchanged)
         return groups
 
-    def _contrasts(self, means: xr.Dataset) -> xr.Dataset:
+    def _contrasts(self, means: xr.Dataset, unchanged: bool) -> xr.Dataset:
+        found = xr.Dataset(
+            {"p_differs": means["p_contrast_exceeds"].clip(0.0, 1.0)}, attrs={"source": "posterior"}
+        )
+        if not unchanged:
+            return found
         delay, psi = means["lambda_if_active"].fillna(means["lambda_mean"]), means["psi_mean"] / self.scale**2
         weights, alpha = np.array(list(self.contrasts.values())) * self.unit, means["alpha_mean"]
         z = np.divide(*least_squares(self.voxels, weights, delay.values, psi.values, alpha.values))
-        responds = np.minimum(means["p_positive"] + means["p_negative"], 1.0).values
-        differs, dims = np.array(list(map(differences.p_differs, z, responds))), ("contrast", "voxel")
-        fields = {"contrast_z": (dims, z), "p_differs": (dims, differs)}
-        return xr.Dataset(fields, {name: means[name].values for name in dims})
+        return found.assign(contrast_z=(("contrast", "voxel"), z))
 
     def context(self) -> xr.Dataset:
         packed, sizes = self._examples, self.sizes

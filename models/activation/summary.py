@@ -2,12 +2,16 @@
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from spatialzoo.errors import count, examples
 from spatialzoo.models.core.summaries import settings_of, spread_out, with_sds
 from spatialzoo.models.fmri.effects import interval
 from spatialzoo.models.fmri.sham_test import LEVEL
 from spatialzoo.models.fmri.summary import DEFAULT_THRESHOLD, voxel_concerns, voxel_summary
+
+#: The level of Simes's test that a contrast is zero everywhere.
+_SIMES = 0.05
 
 
 def summarize(result: xr.DataTree, means: xr.Dataset) -> xr.Dataset:
@@ -48,6 +52,21 @@ def signs(summary: xr.Dataset, on: str) -> xr.DataArray:
     return summary["contrast_mean" if "contrast" in summary[on].dims else "beta_mean"]
 
 
+def withheld(result: xr.DataTree, summary: xr.Dataset, on: str) -> tuple[np.ndarray, str] | None:
+    """Two responses are never equal under the prior, so a contrast must first show a difference somewhere."""
+    if on != "p_differs":
+        return like_shams(result, summary, on)
+    if "contrast_z" not in summary or result["contrasts"].attrs.get("source") != "posterior":
+        return None
+    ordered = np.sort(2 * special.ndtr(-np.abs(summary["contrast_z"].values)))
+    simes = np.min(ordered * ordered.shape[1] / np.arange(1, ordered.shape[1] + 1), axis=1, keepdims=True)
+    return (
+        (fails, "; none for a contrast whose z-scores are like noise")
+        if (fails := simes > _SIMES).any()
+        else None
+    )
+
+
 def like_shams(result: xr.DataTree, summary: xr.Dataset, on: str) -> tuple[np.ndarray, str] | None:
     """The conditions whose maps do not stand out from those of sham designs."""
     if "sham_p_value" not in result["context"] or summary[on].dims != summary["p_active"].dims:
@@ -84,8 +103,8 @@ def concerns(result: xr.DataTree, summary: xr.Dataset) -> list[str]:
         found.append(
             f"All {slots} noise clusters were in use in {full:.0%} of draws, so the slots ran out. Raise max_clusters."
         )
-    if withheld := like_shams(result, summary, "p_active"):
-        lost = np.atleast_2d(withheld[0] & (summary["p_active"].values > DEFAULT_THRESHOLD))
+    if fails := like_shams(result, summary, "p_active"):
+        lost = np.atleast_2d(fails[0] & (summary["p_active"].values > DEFAULT_THRESHOLD))
         if names := [
             name for name, own in zip(settings_of(result)["conditions"], lost, strict=True) if own.any()
         ]:

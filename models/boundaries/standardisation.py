@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialzoo.errors import Doubt, InputError, LoggedNotes, count, examples
+from spatialzoo.models.boundaries.strata import note_absent_strata, totals_among
 from spatialzoo.models.core import checks
 from spatialzoo.models.distributions.observations import Hidden, Observations
 from spatialzoo.models.distributions.suppressed import Rule, SuppressedCount, known_part, read_counts
@@ -32,7 +33,8 @@ def expected_counts(
     Parameters
     ----------
     table
-        A ``DataFrame`` with a row for each area and stratum. Rows that repeat both are added up.
+        A ``DataFrame`` with a row for each area and stratum. Rows that repeat both are added up, and rows
+        of totals are left out.
     area
         The name of the column of the areas' IDs.
     cases
@@ -65,6 +67,12 @@ def expected_counts(
     keys = [area, *filter(None, [by])]
     labels = [*keys, *(name for name in strata if name != by)]
     table, cells = _checked(table, labels, cases, [population, *filter(None, [rates])], suppressed, notes)
+    kept = ~totals_among(
+        table, [name for name in labels if name != by], labels, cases, population, list(cells), notes
+    )
+    place = np.cumsum(kept) - 1
+    table, cells = table[kept], {int(place[row]): cell for row, cell in cells.items() if kept[row]}
+    note_absent_strata(table, keys, labels[len(keys) :], notes)
     rows, owners = (
         pd.DataFrame({"cases": table[cases], "population": table[population]}),
         [table[k] for k in keys],

@@ -85,7 +85,7 @@ def _refuse_reordered_rows(ids: pd.Index | None, name: str) -> None:
 def joined_to_columns(graph: Graph, run: Table | Image) -> Graph:
     """The graph in the order of a table's columns, if they are labelled."""
     table = as_table(run, graph.ids)
-    if not isinstance(table, pd.DataFrame) or isinstance(table.columns, pd.RangeIndex):
+    if not isinstance(table, pd.DataFrame) or labels_of(table.columns) is None:
         return graph
     return joined(graph, pd.Series(0.0, table.columns), "bold", [])
 
@@ -182,7 +182,7 @@ def one_of(value: object, name: str, choices: Sequence[str]) -> str:
 
 
 def no_links(ids: pd.Index) -> Graph:
-    return Graph(sparse.csr_array((len(ids), len(ids))), None if isinstance(ids, pd.RangeIndex) else ids)
+    return Graph(sparse.csr_array((len(ids), len(ids))), labels_of(ids))
 
 
 def graph_notes(graph: Graph) -> list[str]:

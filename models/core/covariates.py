@@ -27,7 +27,7 @@ def coded(table: pd.DataFrame, notes: list[str], most_codes: float = np.inf) -> 
 
     Text that spells numbers is numbers, unless those are whole, repeat, and have at most ``most_codes`` values.
     """
-    if isinstance(table.columns, pd.RangeIndex):
+    if checks.labels_of(table.columns) is None:
         table = table.rename(columns=lambda number: f"x{number + 1}")
     parts: list[tuple[Hashable, np.ndarray]] = []
     for name, column in table.infer_objects().items():

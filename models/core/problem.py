@@ -85,6 +85,10 @@ class Problem(ABC):
         Only if ``closed_form`` is the model known to be unchanged, so that they may be Rao-Blackwellised.
         """
 
+    def indicators(self, values: Values) -> Values:
+        """By a probability's name, the event in this draw. A packed sample of them makes claims about sets of sites."""
+        return {}
+
     def extra_groups(self, result: xr.DataTree, unchanged: bool) -> dict[str, xr.Dataset]:
         """Groups of the result that need both the draws and the data, such as ``log_likelihood``."""
         return {}

@@ -112,13 +112,11 @@ def _check_units(events: pd.DataFrame, length: float, where: str, notes: list[st
 def lagged_stimulus(events: pd.DataFrame, times: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """Lags by scans: the share of the second from ``time - lag`` in which the stimulus is on.
 
-    Overlapping events count once, unless they are modulated, when they add up.
+    Overlapping events add up, as in SPM and nilearn.
     """
     ordered = events.sort_values("onset")
     starts, heights = ordered["onset"].to_numpy(), ordered["modulation"].to_numpy()
     ends = starts + ordered["duration"].to_numpy()
-    if (heights == 1).all() and len(ordered):
-        starts = np.maximum(starts, np.append(-np.inf, np.maximum.accumulate(ends)[:-1]))
     second, shares = times - lags[:, None], np.zeros((lags.size, times.size))
     for start, end, height in zip(starts, ends, heights, strict=True):
         shares += height * np.maximum(np.minimum(second + 1, end) - np.maximum(second, start), 0.0)

@@ -146,7 +146,7 @@ def each_subject(
     each = {"events": events, "confounds": confounds, "tr": tr, "start_time": start_time}
     tables, *others = (_per_subject(value, ids, name) for name, value in each.items())
     has_tables = len({id(table) for table in tables}) > 1
-    cohort = ids if has_tables and not isinstance(ids, pd.RangeIndex) else None
+    cohort = checks.labels_of(ids) if has_tables else None
     return ids, [
         SubjectInputs(source, *_pooled(_own_rows(table, name, cohort), condition), *own)
         for name, source, table, *own in zip(ids, sources, tables, *others, strict=True)

@@ -166,7 +166,7 @@ def as_runs(bold: Any) -> list[Any]:
 
 def for_each(value: Any, number: int, name: str, unit: str) -> list[Any]:
     """One table for each run or subject, from a list of them or from one that all share."""
-    listed = isinstance(value, list | tuple) and any(map(_is_table, value))
+    listed = isinstance(value, list | tuple) and any(map(is_table, value))
     if not listed and not (isinstance(value, np.ndarray) and value.ndim == 3):
         if name == "confounds" and value is not None and number > 1:
             raise InputError(f"Give a list of confounds, one table for each {unit}.")
@@ -176,10 +176,10 @@ def for_each(value: Any, number: int, name: str, unit: str) -> list[Any]:
     return list(value)
 
 
-def _is_table(item: Any) -> bool:
+def is_table(item: Any) -> bool:
     """Whether an item of a list is a whole table (or ``None``, or a list of tables), and not one row."""
     if isinstance(item, list | tuple):
-        return any(isinstance(inner, list | tuple) or _is_table(inner) for inner in item)
+        return any(isinstance(inner, list | tuple) or is_table(inner) for inner in item)
     if isinstance(item, dict):
         return any(map(np.ndim, item.values()))
     return item is None or isinstance(item, xr.Dataset) or np.ndim(item) >= 2
@@ -260,7 +260,7 @@ def _scans(run: Any, graph: Graph, where: str, notes: list[str]) -> np.ndarray:
     values = run if is_plain else checks.numbers(run, "bold")
     if graph.grid is not None and values.ndim > 2 and values.shape[:-1] == graph.grid.mask.shape:
         values = values[graph.grid.mask].T
-    if isinstance(run, pd.DataFrame) and graph.labelled and not isinstance(run.columns, pd.RangeIndex):
+    if isinstance(run, pd.DataFrame) and graph.labelled and checks.labels_of(run.columns) is not None:
         values = values[:, match_ids(graph.ids, run.columns, ("the graph", "bold's columns"), notes)]
     if values.ndim != 2 or values.shape[1] != graph.n_sites:
         raise InputError(

@@ -6,14 +6,17 @@ from functools import partial
 import numpy as np
 import pymc as pm
 
+from spatialzoo.errors import InputError
 from spatialzoo.graph import GraphLike, as_graph
 from spatialzoo.models.core.builders import Arguments, Preset, builder
 from spatialzoo.models.core.identity import seal
-from spatialzoo.models.fmri.group_series import BySubject, GroupSeries, Source
+from spatialzoo.models.fmri.contrasts import Contrasts
+from spatialzoo.models.fmri.group_series import BySubject, GroupSeries, Source, each_subject
 from spatialzoo.models.fmri.inputs import Tables
 from spatialzoo.models.fmri.priors import checked_priors
 from spatialzoo.models.fmri.response import for_response
 from spatialzoo.models.group import model as declared
+from spatialzoo.models.group.contrasts import Plan, Visits
 from spatialzoo.models.group.problem import Group
 
 #: The delays are not pooled, so they get less room than one subject's.
@@ -43,6 +46,8 @@ def group_activation(
     atoms: int = 20,
     response: str = "poisson",
     min_share: float | None = None,
+    contrasts: Contrasts | None = None,
+    visits: Visits | None = None,
     preset: Preset = None,
 ) -> pm.Model:
     """Map one condition in many subjects, who share the sizes of their effects by a hierarchical Dirichlet process.
@@ -68,7 +73,8 @@ def group_activation(
         several runs. They are projected out. ``None`` is no confounds.
     condition
         The trial type to map, or several or a pattern to pool. The others become nuisance regressors. With ``None``,
-        the events must hold only one.
+        the events must hold only one, or else those that the ``contrasts`` name
+        are pooled.
     subjects
         The subjects' IDs, if ``bold`` is not a mapping. ``None`` takes an xarray's own, or else numbers them from 0.
     start_time
@@ -92,8 +98,15 @@ def group_activation(
     atoms
         The number of atoms at which the process is truncated, from 2 to 2,000.
     min_share
-        A share between 0 and 1. The summary then has the share of the population who respond, and ``p_prevalent``, the
-        probability that it is larger than this. ``None`` leaves these out.
+        A share between 0 and 1. The summary then has the share of the population who respond one way, and
+        ``p_prevalent``, the probability that it is larger than this. ``None`` leaves these out.
+    contrasts
+        Differences within subjects, such as ``"faces - houses"``: one, a list, or a mapping from names. Each subject's
+        estimates go in the result, for ``population_effects``. They leave this model as it is. ``None`` makes none.
+    visits
+        A label for each run, such as ``["pre", "post"]``: one list for all subjects, or a list or a mapping by ID with
+        one for each. Contrasts can then be such as ``"post - pre"`` or ``"post:faces - pre:faces"``. ``None`` is one
+        visit.
     preset
         ``"recommended"`` is the command's model: ``response="canonical"`` with ``delay_range=(1, 9)``, and
         ``min_share=0.5``. ``"paper"`` is the defaults above. Any argument that is given overrides the preset.
@@ -109,10 +122,20 @@ def group_activation(
     ising = (-3.0, coupling) if ising is None else ising
     priors = checked_priors(ising, slab_variance, psi_prior, alpha_prior)
     timing: Arguments = {"start_time": start_time, "response": response, "delay_range": delay_range}
+    plan = None
+    if contrasts is not None:
+        plan = Plan(
+            *each_subject(bold, events, confounds, tr, start_time, subjects), contrasts, visits, condition
+        )
+        condition = plan.condition
+    elif visits is not None:
+        raise InputError("visits are for contrasts, such as contrasts='post - pre'.")
     chosen: Arguments = {"subjects": subjects, "condition": condition, "confounds": confounds}
     transform: Arguments = {"high_pass": high_pass, "wavelet": wavelet, "standardize": standardize}
     series = GroupSeries(bold, events, links, tr, **chosen, **timing, **transform)
-    return declare(Group(series, priors, concentration, atoms, min_share))
+    problem = Group(series, priors, concentration, atoms, min_share)
+    problem.mapped, problem.contrasts = condition, plan and plan.estimates(series)
+    return declare(problem)
 
 
 def declare(problem: Group) -> pm.Model:

@@ -20,7 +20,7 @@ class SharedResponses(Planter):
 
     def __init__(self, real: RealFit) -> None:
         problem: Group = real.problem
-        given, whole = real.recipe.arguments, problem.data.graph
+        given, whole = real.recipe.arguments | {"condition": problem.mapped}, problem.data.graph
         graph, sites = part_of(whole, real.share, _FEWEST_VOXELS, real.rng)
         sources = each_subject(**{name: given[name] for name in _BY_SUBJECT if name in given})[1]
         self.subjects = [
@@ -31,7 +31,7 @@ class SharedResponses(Planter):
         own: Arguments = {"graph": graph, "condition": problem.data.condition}
         own["events"], own["confounds"] = map(list, zip(*(one.tables for one in self.subjects), strict=True))
         own |= {name: [getattr(one, name) for one in problem.data.timings] for name in ("tr", "start_time")}
-        self.build = partial(real.recipe.without(*_BY_SUBJECT, *own), **own)
+        self.build = partial(real.recipe.without(*_BY_SUBJECT, *own, "contrasts", "visits"), **own)
         in_percent = all(subject.has_baseline for subject in self.subjects)
         self.unit = "percent signal change" if in_percent else "the data's units"
         self.method = (

@@ -1,6 +1,7 @@
 """Settings, starts, and the quantities of each draw."""
 
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -33,6 +34,9 @@ EACH_VOXEL = (
 class Group(Problem):
     name = "group_activation"
     largest_kept = 1000
+    #: The builder's ``condition``, and the subjects' estimates of its ``contrasts``.
+    mapped: Any = None
+    contrasts: xr.Dataset | None = None
 
     def __init__(
         self,
@@ -107,6 +111,10 @@ class Group(Problem):
     def extra_groups(self, result: xr.DataTree, unchanged: bool) -> dict[str, xr.Dataset]:
         means = chain_means(result).mean("chain")
         groups = {"peaks": self.data.first_run.at_peaks(self.data.graph, means.isel(subject=0))}
+        if self.contrasts is not None:
+            groups["subject_contrasts"] = self.contrasts.assign_coords(
+                {n: means[n].values for n in ("subject", "voxel")}
+            )
         return groups | ({"estimates": estimates(self.data, means)} if unchanged else {})
 
     def context(self) -> xr.Dataset:

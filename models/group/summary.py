@@ -2,7 +2,7 @@
 
 import numpy as np
 import xarray as xr
-from scipy import stats
+from scipy import special, stats
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
@@ -31,7 +31,21 @@ def summarize(result: xr.DataTree, means: xr.Dataset) -> xr.Dataset:
     )
     if (least := settings_of(result).get("min_share")) is None:
         return summary
-    return summary.assign(population_share(share, summary["share_active_sd"], means.sizes["subject"], least))
+    return summary.assign(population_share(*_commoner_sign(summary, drawn), means.sizes["subject"], least))
+
+
+def _commoner_sign(summary: xr.Dataset, drawn: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """The share of the subjects who respond in the direction that most do, and its SD.
+
+    A subject's effect, if it is there, is taken for normal. What pooling adds to the share's variance is kept.
+    """
+    active, on = summary["p_active"], drawn.clip(min=1e-9)
+    mean = summary["beta_mean"] / on
+    sd = sd_from(mean, (summary["beta_sd"] ** 2 + summary["beta_mean"] ** 2) / on)
+    up = active * special.ndtr(mean / sd.clip(min=1e-30))
+    own = up.where(2 * up.sum("subject") >= active.sum("subject"), active - up)
+    change = (own * (1 - own) - active * (1 - active)).sum("subject") / summary.sizes["subject"] ** 2
+    return own.mean("subject"), np.sqrt((summary["share_active_sd"] ** 2 + change).clip(min=0.0))
 
 
 def population_share(

@@ -132,7 +132,7 @@ def _like(size: Any, name: str, counts: pd.DataFrame, rows: pd.Index | None, not
         return [size] * counts.shape[1]
     table = _wide(size, name, rows)
     order = np.arange(table.shape[1])
-    is_labelled = not any(isinstance(own.columns, pd.RangeIndex) for own in (table, counts))
+    is_labelled = all(labels_of(own.columns) is not None for own in (table, counts))
     if is_labelled and {*as_text(table.columns)} & {*as_text(counts.columns)}:
         order = match_ids(counts.columns, table.columns, ("the columns of counts", f"those of {name}"), notes)
     elif table.shape[1] != counts.shape[1]:

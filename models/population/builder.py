@@ -8,7 +8,7 @@ import xarray as xr
 
 from spatialzoo.graph import GraphLike
 from spatialzoo.models.core.builders import Preset, builder
-from spatialzoo.models.core.checks import Table
+from spatialzoo.models.core.checks import Pair, Table
 from spatialzoo.models.core.identity import seal
 from spatialzoo.models.core.smoothness import Fwhm
 from spatialzoo.models.population import model as declared
@@ -16,7 +16,7 @@ from spatialzoo.models.population.inputs import checked_estimates
 from spatialzoo.models.population.problem import Population
 
 
-@builder()
+@builder(lambda given: {"slab": "learned"})
 def population_effects(
     effects: Table | xr.DataTree,
     standard_errors: Table | None = None,
@@ -26,6 +26,9 @@ def population_effects(
     subjects: Sequence[Hashable] | None = None,
     fwhm: Fwhm | None = "estimate",
     offsets: bool | None = None,
+    contrast: str | None = None,
+    slab: str = "student",
+    tau_prior: Pair | None = None,
     preset: Preset = None,
 ) -> pm.Model:
     """Find the sites where the population's mean effect is not zero, and where it goes with a covariate.
@@ -55,8 +58,17 @@ def population_effects(
     offsets
         Whether to remove each subject's overall level, unless those levels show an effect. ``None`` does so if there
         are 2,000 sites or more.
+    contrast
+        If ``effects`` is a result that was built with ``contrasts``, the name of the one to fit. ``None`` takes the
+        only one, or the mapped condition if there is none.
+    slab
+        The prior on an effect that is there. ``"student"`` is centred on zero. ``"learned"`` takes the effects' typical
+        size and sign from all sites, and so has more power where they are scattered, or are a few regions'.
+    tau_prior
+        For ``slab="learned"``, the median and the log SD of a log-normal prior on the SD between subjects, over the
+        site's median standard error. ``None`` fits them to the residuals.
     preset
-        There is one model, so ``"recommended"`` and ``"paper"`` both leave the defaults above.
+        ``"recommended"`` is the command's model, ``slab="learned"``. ``"paper"`` is the defaults above.
 
     Returns
     -------
@@ -64,8 +76,10 @@ def population_effects(
         The model, for ``spatialzoo.sample``. Its indicators ``gamma`` and effects ``theta`` have shape (terms, sites),
         with the mean as the first term. ``tau``, the SD between subjects, has shape (sites,).
     """
-    data = checked_estimates(effects, standard_errors, graph, subjects)
-    problem = Population(data, covariates, fwhm, offsets)
+    data = checked_estimates(effects, standard_errors, graph, subjects, contrast)
+    problem = Population(data, covariates, fwhm, offsets, slab, tau_prior)
     sites, design = problem.sites, pd.DataFrame(problem.sites.design, data.ids, problem.design.terms)
-    model = declared.population_model(sites.effects.T, data.errors, design, problem.links, sites.slab_sd)
-    return seal(model, problem)
+    inputs = sites.effects.T, data.errors, design, problem.links
+    if problem.tau_prior is None:
+        return seal(declared.population_model(*inputs, sites.slab_sd), problem)
+    return seal(declared.learned_model(*inputs, problem.tau_prior), problem)

@@ -33,6 +33,9 @@ class Estimates(NamedTuple):
     unit: str
     notes: list[str]
     baseline: np.ndarray | None = None
+    contrast: str | None = None
+    #: Which of a result's subjects have the contrast, if not all.
+    kept: np.ndarray | None = None
 
 
 class Design(NamedTuple):
@@ -48,11 +51,16 @@ def checked_estimates(
     errors: Table | None,
     graph: GraphLike | None,
     subjects: Sequence[Hashable] | None,
+    contrast: str | None = None,
 ) -> Estimates:
     if isinstance(effects, xr.DataTree):
         if any(given is not None for given in (errors, graph, subjects)):
             raise InputError("A group's result has its own standard errors, graph and subjects.")
-        return _of_result(effects)
+        return _of_result(effects, contrast)
+    if contrast is not None:
+        raise InputError(
+            "contrast chooses among those of a group's result. With arrays, give its own estimates."
+        )
     if errors is None:
         raise InputError("Give the effects' standard_errors, or a result of group_activation.")
     notes: list[str] = []
@@ -60,7 +68,7 @@ def checked_estimates(
     if first.shape != second.shape:
         raise InputError(f"effects has shape {first.shape}, but standard_errors has {second.shape}.")
     for axis in (0, 1):
-        if not any(isinstance(table.axes[axis], pd.RangeIndex) for table in (first, second)):
+        if all(checks.labels_of(table.axes[axis]) is not None for table in (first, second)):
             sides = "effects", "standard_errors"
             second = second.take(match_ids(first.axes[axis], second.axes[axis], sides, notes), axis=axis)
     graph = (
@@ -71,11 +79,13 @@ def checked_estimates(
             f"effects has shape {first.shape}; it must be subjects by the graph's {len(graph):,} sites."
         )
     ids = first.index if subjects is None else pd.Index(list(subjects))
+    if checks.labels_of(first) is not None and set(as_text(ids)) == set(as_text(first.index)):
+        ids = first.index
     if len(ids) != len(first):
         raise InputError(f"There are {len(first)} subjects in effects but {len(ids)} IDs.")
     require_unique(as_text(ids), "subjects")
     order: Any = slice(None)
-    if graph.labelled and not isinstance(first.columns, pd.RangeIndex):
+    if graph.labelled and checks.labels_of(first.columns) is not None:
         order = match_ids(graph.ids, first.columns, ("the graph", "the effects' columns"), notes)
     values, sds = (table.to_numpy()[:, order] for table in (first, second))
     checks.refuse(~np.isfinite(values).all(axis=0), graph, "effects is NaN or infinite")
@@ -91,13 +101,29 @@ def _table(table: Table, name: str) -> pd.DataFrame:
     return pd.DataFrame(values, *given.axes) if isinstance(given, pd.DataFrame) else pd.DataFrame(values)
 
 
-def _of_result(result: xr.DataTree) -> Estimates:
+def _stored(result: xr.DataTree, contrast: str | None) -> tuple[xr.Dataset, str | None]:
+    if "subject_contrasts" in result.children:
+        each = result["subject_contrasts"].to_dataset()
+        names = list(each["contrast"].values)
+        if (contrast := names[0] if contrast is None and len(names) == 1 else contrast) not in names:
+            raise InputError(
+                f"The result has the contrasts {examples(map(repr, names), 12)}; choose one with contrast=."
+            )
+        return each.sel(contrast=contrast, drop=True), contrast
+    if contrast is not None:
+        raise InputError(
+            "This result has no contrasts. Build its model with group_activation(contrasts=...)."
+        )
     if "estimates" not in result.children:
         raise InputError(
             "This result holds no subjects' estimates. Sample a model of group_activation, as it was built, with any "
             "sampler but 'vb'."
         )
-    found, graph = result["estimates"].to_dataset(), unpack_place(result["context"].dataset)
+    return result["estimates"].to_dataset(), None
+
+
+def _of_result(result: xr.DataTree, contrast: str | None) -> Estimates:
+    (found, contrast), graph = _stored(result, contrast), unpack_place(result["context"].dataset)
     assert graph is not None
     if found["effect"].shape[1:] != (len(graph),) or (found["site_number"] != np.arange(len(graph))).any():
         raise InputError(
@@ -105,14 +131,28 @@ def _of_result(result: xr.DataTree) -> Estimates:
         )
     subjects, sites = (found.indexes[name] for name in ("subject", "voxel"))
     subjects = pd.RangeIndex(len(subjects)) if subjects.equals(pd.RangeIndex(len(subjects))) else subjects
-    graph = graph if graph.grid is not None else graph.relabel(sites)
+    graph = graph if graph.grid is not None or graph.mesh is not None else graph.relabel(sites)
     values, errors = (found[name].values.astype(float) for name in ("effect", "standard_error"))
     unit, context = found.attrs["unit"], result["context"]
     baseline = context["baseline"].values if "baseline" in context else None
-    return Estimates(values, errors, subjects, graph, unit, [] if unit == "percent" else [_RAW], baseline)
+    notes, kept = [] if unit == "percent" else [_RAW], np.isfinite(values[:, 0])
+    if kept.all():
+        return Estimates(values, errors, subjects, graph, unit, notes, baseline, contrast)
+    notes.append(f"Left out {examples(subjects[~kept])}, who lack a visit or a condition of {contrast!r}.")
+    return Estimates(values[kept], errors[kept], subjects[kept], graph, unit, notes, baseline, contrast, kept)
 
 
-def checked_design(covariates: Table | None, ids: pd.Index, notes: list[str]) -> Design:
+def checked_design(
+    covariates: Table | None, ids: pd.Index, notes: list[str], kept: np.ndarray | None = None
+) -> Design:
+    """Covariates with no IDs may have a row for each subject of a result, of whom only some were ``kept``."""
+    if covariates is not None and kept is not None:
+        frame = as_frame(covariates, "covariates", ids, notes)
+        covariates = (
+            frame[kept].set_axis(ids)
+            if checks.labels_of(frame) is None and len(frame) == kept.size
+            else frame
+        )
     table = pd.DataFrame(index=range(len(ids))) if covariates is None else _own_rows(covariates, ids, notes)
     require_complete(table := coded(table, notes), ids)
     terms, values = [MEAN, *as_text(table.columns)], table.to_numpy(float)
@@ -130,12 +170,12 @@ def checked_design(covariates: Table | None, ids: pd.Index, notes: list[str]) ->
 def _own_rows(covariates: Table, ids: pd.Index, notes: list[str]) -> pd.DataFrame:
     """A table of participants often lists more than were scanned, and spells their IDs with or without ``sub-``."""
     table = as_frame(covariates, "covariates", ids, notes)
-    if (listed := checks.labels_of(table)) is None or isinstance(ids, pd.RangeIndex):
+    if (listed := checks.labels_of(table)) is None or checks.labels_of(ids) is None:
         if len(table) != len(ids):
             raise InputError(f"There are {len(ids)} subjects but {len(table)} rows of covariates.")
         if listed is not None and set(listed) == set(ids):
             return table.loc[ids]
-        if listed is not None or not isinstance(ids, pd.RangeIndex):
+        if listed is not None or checks.labels_of(ids) is not None:
             notes.append(
                 "The subjects and the covariates do not both have IDs, so they are matched by position."
             )

@@ -8,6 +8,12 @@
 
 The covariates x are centred and scaled to an SD of 1. c is 1 for the mean, and 0.5 for a covariate. On a large mask the
 estimates come from ``without_offsets``, and the links come from ``spaced_graph``.
+
+That slab expects most effects to be small, and either sign as often, so where neighbours say little it finds less than
+a t-test does. The recommended model learns from all sites what effects are like, in standard errors e_v of the mean:
+
+    slab_kv   ~ +- size_k e_v Student(3, 1, width_k),  with + for a share positive_k
+    tau_v     ~ LogNormal about a multiple of s_v,  as fitted to the residuals
 """
 
 import numpy as np
@@ -34,6 +40,35 @@ def population_model(
         theta = pm.Deterministic(
             "theta", gamma * pm.Normal("slab", 0.0, slab_sd[:, None] * spread, dims=maps), dims=maps
         )
+        b = pm.Data("effects_data", effects, dims=("subject", "voxel"))
+        sd = pm.math.sqrt(errors**2 + tau**2)
+        pm.Normal("effects", design.to_numpy() @ theta, sd, observed=b, dims=("subject", "voxel"))
+    return model
+
+
+def learned_model(
+    effects: np.ndarray,
+    errors: np.ndarray,
+    design: pd.DataFrame,
+    graph: Graph,
+    tau_prior: tuple[float, float],
+) -> pm.Model:
+    with pm.Model(coords={"subject": design.index, "voxel": graph.ids, "term": design.columns}) as model:
+        maps, typical_error = ("term", "voxel"), np.median(errors, axis=0)
+        tau = pm.LogNormal("tau", np.log(tau_prior[0] * typical_error), tau_prior[1], dims="voxel")
+        sparse = Ising.normaliser(graph, sparse=True)
+        odds = pm.Uniform("odds", *sparse.odds, dims="term")
+        e = pm.Uniform("coupling", 0.0, sparse.strongest) if sparse.degree else 0.0
+        d = pm.math.log(odds) - e * sparse.degree / 2
+        gamma = Ising("gamma", graph, d, e, normaliser=sparse, dims=maps)
+        size = pm.LogNormal("size", np.log(3.0), 0.5, dims="term")[:, None]
+        width = pm.LogNormal("width", np.log(0.25), 0.5, dims="term")[:, None]
+        positive = pm.Beta("positive", 0.5, 0.5, dims="term")[:, None, None]
+        centre = size * pm.math.sqrt((typical_error**2 + tau**2) / len(design))
+        spread = width * centre * pm.math.sqrt(pm.InverseGamma("g", 3 / 2, 3 / 2, dims=maps))
+        shares, centres = positive * [1, -1] + [0, 1], centre[..., None] * [1, -1]
+        slab = pm.NormalMixture("slab", shares, centres, spread[..., None], dims=maps)
+        theta = pm.Deterministic("theta", gamma * slab, dims=maps)
         b = pm.Data("effects_data", effects, dims=("subject", "voxel"))
         sd = pm.math.sqrt(errors**2 + tau**2)
         pm.Normal("effects", design.to_numpy() @ theta, sd, observed=b, dims=("subject", "voxel"))

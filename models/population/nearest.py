@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 
+from spatialzoo.models.core.builders import Arguments
 from spatialzoo.models.core.reading import Reading, UnlikeError
 from spatialzoo.models.population.builder import population_effects
 
@@ -14,6 +15,9 @@ def nearest(read: Reading) -> pm.Model:
     if design is None or variances is None or (variances <= 0).any():
         raise UnlikeError
     covariates, graph = design[:, 1:] if design.shape[1] > 1 else None, gamma.tag.part.graph
-    return population_effects(
-        effects, np.sqrt(variances), graph, covariates=covariates, fwhm=None, offsets=False
-    )
+    settings: Arguments = {"covariates": covariates, "fwhm": None, "offsets": False}
+    if (tau := read.free(pm.LogNormal, effects.shape[1:])) is not None:
+        log_sd = read.numbers(tau)[1]
+        ratio = np.exp(np.median(read.parameters(tau)[0] - np.log(np.median(np.sqrt(variances), axis=0))))
+        settings |= {"slab": "learned", "tau_prior": (ratio, log_sd)}
+    return population_effects(effects, np.sqrt(variances), graph, **settings)

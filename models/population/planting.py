@@ -29,7 +29,7 @@ class TermEffects(Planter):
         covariates = pd.DataFrame(self.design, columns=problem.design.terms).iloc[:, 1:]
         own: Arguments = {"graph": graph, "standard_errors": problem.data.errors[:, sites]}
         own |= {"covariates": covariates if covariates.size else None, "offsets": problem.settings["offsets"]}
-        self.build = partial(real.recipe.without("effects", "subjects", *own), **own)
+        self.build = partial(real.recipe.without("effects", "subjects", "contrast", *own), **own)
         self.unit = "percent signal change" if problem.data.unit == "percent" else "the data's units"
         self.unit += ", for each SD of a covariate" if covariates.size else ""
         self.method = (
@@ -50,7 +50,7 @@ class TermEffects(Planter):
         found: list[Arguments] = [{"offsets": not settings["offsets"]}]
         if np.any(settings.get("fwhm", 0)):
             found.append({"fwhm": [round(2 * width, 1) for width in settings["fwhm"]]})
-        return found
+        return found + ([{"slab": "student", "tau_prior": None}] if "slab" in settings else [])
 
 
 PLANTER = TermEffects

@@ -8,9 +8,10 @@ from numpy import ndarray
 
 from spatialzoo.core.ids import as_text
 from spatialzoo.core.values import Values
+from spatialzoo.errors import InputError
 from spatialzoo.graph import storage
 from spatialzoo.models.core import checks, smoothness
-from spatialzoo.models.core.checks import Table
+from spatialzoo.models.core.checks import Pair, Table
 from spatialzoo.models.core.fit_checks import CHANCE
 from spatialzoo.models.core.problem import Problem, probe
 from spatialzoo.models.core.sign_flips import flip_test
@@ -18,12 +19,15 @@ from spatialzoo.models.core.smoothness import Fwhm
 from spatialzoo.models.distributions.ising import Ising
 from spatialzoo.models.distributions.ising_tables import SparseTable
 from spatialzoo.models.population.inputs import Estimates, checked_design
+from spatialzoo.models.population.spread import fitted_tau_prior
 
 #: Prior scales, in SDs between subjects' estimates: of the mean, and of the change over one SD of a covariate.
 MEAN_SD, COVARIATE_SD = 1.0, 0.5
 #: The degrees of freedom of that Student prior, as ``model.py`` has them. A normal one would shrink even the surest
 #: effect by a fixed share.
 TAILS = 3.0
+#: As there too: the medians of a learned slab's size and width, the SD of their logs, and its signs' beta parameter.
+SIZE, WIDTH, LOG_SD, SIGNS = 3.0, 0.25, 0.5, 0.5
 #: A smaller mask may well respond as a whole.
 _FEWEST_FOR_OFFSETS = 2000
 #: A site whose z-scores are all under this has no effect of its own.
@@ -38,6 +42,8 @@ class Sites(NamedTuple):
     typical_error: ndarray
     design: ndarray
     slab_sd: ndarray  # of each term
+    #: The log median and log SD of tau's prior, for a learned slab. Otherwise they are zero.
+    tau_prior: tuple[float, float] = (0.0, 0.0)
 
 
 class Population(Problem):
@@ -45,19 +51,31 @@ class Population(Problem):
     largest_kept = 1000
 
     def __init__(
-        self, data: Estimates, covariates: Table | None, fwhm: Fwhm | None, offsets: bool | None
+        self,
+        data: Estimates,
+        covariates: Table | None,
+        fwhm: Fwhm | None,
+        offsets: bool | None,
+        slab: str = "student",
+        tau_prior: Pair | None = None,
     ) -> None:
         self.data, self.graph, self.notes = data, data.graph, list(data.notes)
         self.notes += checks.graph_notes(data.graph) if data.graph.links.nnz else []
-        self.design = design = checked_design(covariates, data.ids, self.notes)
+        self.design = design = checked_design(covariates, data.ids, self.notes, data.kept)
         offsets = len(self.graph) >= _FEWEST_FOR_OFFSETS if offsets is None else bool(offsets)
         effects = without_offsets(data.effects, design.columns) if offsets else data.effects
+        self.tau_prior = None if tau_prior is None else checks.positive_pair(tau_prior, "tau_prior")
+        if checks.one_of(slab, "slab", ("student", "learned")) == "learned":
+            self.tau_prior = self.tau_prior or fitted_tau_prior(effects, data.errors, design.columns)
+        elif tau_prior is not None:
+            raise InputError("tau_prior applies to slab='learned'.")
         self.sites = Sites(
             np.ascontiguousarray(effects.T),
             np.ascontiguousarray(data.errors.T**2),
             np.median(data.errors, axis=0),
             np.ascontiguousarray(design.columns),
             np.where(np.arange(len(design.terms)), COVARIATE_SD, MEAN_SD),
+            (float(np.log(self.tau_prior[0])), self.tau_prior[1]) if self.tau_prior else (0.0, 0.0),
         )
         self.residuals = effects - design.columns @ np.linalg.lstsq(design.columns, effects)[0]
         fwhm = fwhm if self.residuals.any() else None
@@ -65,25 +83,31 @@ class Population(Problem):
         self.links = smoothness.spaced(self.graph, smooth.get("spacing", [1]))
         self.ising: SparseTable = Ising.normaliser(self.links, sparse=True)
         self.settings = {"terms": design.terms, "offsets": offsets, "unit": data.unit} | smooth
+        self.settings |= {"slab": slab, "tau_prior": self.tau_prior} if self.tau_prior else {}
+        self.settings |= {} if data.contrast is None else {"contrast": data.contrast}
         self.dims = dict.fromkeys(("p_effect", "effect_mean", "effect_square"), ("term", "voxel"))
         self.dims |= {"tau_mean": ("voxel",), "n_effects": ("term",)}
-        self.monitored = ("n_effects", "odds", "coupling", "mean_log_tau", "gamma", "theta", "tau")
+        self.monitored = ("n_effects", "odds", "coupling", "mean_log_tau", "gamma", "theta", "tau", "size")
 
     def usual_length(self) -> tuple[int, int]:
         return 200, 1000 if len(self.graph) <= 20_000 else 500
 
     def inputs(self) -> Values:
-        effects, variances, _, design, _ = self.sites
+        effects, variances, _, design = self.sites[:4]
         return {"effects": effects, "errors": variances, "design": design, "graph": probe(self.graph)}
 
     def start(self, rng: np.random.Generator) -> Values:
         shape, scale = (len(self.design.terms), len(self.graph)), self.sites.typical_error
-        return self.ising.start(shape[:1], rng) | {
+        values = self.ising.start(shape[:1], rng) | {
             "gamma": (rng.random(shape) < rng.uniform(0.0, 0.5)).astype(np.int64),
             "g": rng.lognormal(0, 1, shape),
             "slab": scale * rng.standard_normal(shape),
             "tau": scale * rng.lognormal(0, 1, shape[1]),
         }
+        if self.tau_prior:
+            size, width = np.array([[SIZE], [WIDTH]]) * rng.lognormal(0, LOG_SD, (2, shape[0]))
+            values |= {"size": size, "width": width, "positive": rng.uniform(0.1, 0.9, shape[0])}
+        return values
 
     def deterministics(self, values: Values) -> Values:
         return {"theta": values["gamma"] * values["slab"]}
@@ -95,6 +119,9 @@ class Population(Problem):
         effect = values["theta"] / self.design.sd[:, None]
         moments = {"effect_mean": effect, "effect_square": effect**2, "tau_mean": values["tau"]}
         return {"p_effect": values["gamma"]} | moments
+
+    def indicators(self, values: Values) -> Values:
+        return {"p_effect": values["gamma"]}
 
     def context(self) -> xr.Dataset:
         """With each term's test, on the estimates as they came and on their sums over neighbours."""
@@ -109,7 +136,9 @@ class Population(Problem):
         }
         if self.data.baseline is not None:
             fields["baseline"] = ("site", self.data.baseline)
-        return storage.pack_place(self.graph).assign(fields).assign_attrs(least_probability=0.5)
+        # With no links there is no smooth noise for the prior to take for signal, so the test gets all of the FDR.
+        rule = {"gate_share": 1.0} if self.tau_prior and not self.graph.links.nnz else {}
+        return storage.pack_place(self.graph).assign(fields).assign_attrs(rule | {"least_probability": 0.5})
 
 
 def without_offsets(effects: ndarray, design: ndarray) -> ndarray:

@@ -90,6 +90,10 @@ class Signals(Inputs, Problem):
             tracked["p_run"] = (sides & (self.graph.neighbour_sum(sides.astype(float)) > 0)).any(axis=1)
         return tracked
 
+    def indicators(self, values: Values) -> Values:
+        tracked = self.track(values, closed_form=False)
+        return {name: tracked[name] for name in ("p_exceeds", "p_run") if name in tracked}
+
     def context(self) -> xr.Dataset:
         error = xr.DataArray(self.precision.table.error, {"logit_rho": KNOTS})
         packed = storage.pack(self.graph).assign(log_determinant_error=error)

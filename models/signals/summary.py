@@ -39,6 +39,11 @@ def near_zero(result: xr.DataTree, summary: xr.Dataset, on: str = "") -> tuple[n
     return lies_between | (np.abs(statistic) < least), "; a statistic near zero is not called"
 
 
+def is_dense(summary: xr.Dataset) -> bool:
+    """Whether ``p_active`` means little, since most sites have some effect."""
+    return float(summary["p_active"].mean()) > 0.5
+
+
 def noise_sd(result: xr.DataTree) -> float:
     return float(
         np.sqrt(settings_of(result)["noise_variance"] or float(result["posterior"]["sigma2"].mean()))
@@ -65,13 +70,12 @@ def concerns(result: xr.DataTree, summary: xr.Dataset) -> list[str]:
             f"The null's mean was estimated at {shift:.2f}, and effects are measured from there, as if that shift "
             "were noise. If it is a response, most of that is not called: set null_mean=0 (--null-mean 0)."
         )
-    share = float(summary["p_active"].mean())
-    if share > 0.5:
+    if is_dense(summary):
         found.append(
-            f"The model puts some effect at {share:.0%} of sites, as it does when the map is smooth or its signal "
+            "The model puts some effect at most sites, as it does when the map is smooth or its signal "
             f"dense. Do not quote p_active; the calls rest on p_exceeds (effects over {settings['min_effect']:g})."
         )
-    if settings["noise_variance"] is None and share > 0.5:
+    if settings["noise_variance"] is None and is_dense(summary):
         found.append(
             "With the null variance estimated, smooth noise is taken for signal: fix noise_variance at 1."
         )
@@ -97,6 +101,8 @@ def concerns(result: xr.DataTree, summary: xr.Dataset) -> list[str]:
 def _not_z_scores(statistic: np.ndarray) -> str | None:
     if statistic.size < 20:
         return None
+    if not np.ptp(statistic):
+        return f"all are {statistic[0]:g}"
     if statistic.min() >= 0 and statistic.max() <= 1:
         return "all lie between 0 and 1, as p-values do (convert with --kind p)"
     if statistic.min() >= 0:

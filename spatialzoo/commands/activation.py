@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import spatialzoo as sz
-from spatialzoo.commands import fitting, flags, fmri, previous_run
+from spatialzoo.commands import fitting, flags, fmri, previous_run, reading
 from spatialzoo.commands.flags import choice, number, on_or_off, path, text, whole
 from spatialzoo.errors import InputError
 
@@ -18,8 +18,7 @@ if TYPE_CHECKING:
     from spatialzoo.io.derivatives import Like
 
 _INPUT = {
-    "bold": path("a 4-D image for each run (NIfTI, AFNI or FreeSurfer), or GIFTI series", nargs="+"),
-    "--mesh": path("the surface on which the runs lie (GIFTI or FreeSurfer)"),
+    "bold": path("a 4-D image for each run (NIfTI, AFNI or FreeSurfer), or CIFTI or GIFTI series", nargs="*"),
 }
 _MAPS = {
     "--conditions": text(
@@ -27,12 +26,7 @@ _MAPS = {
         "NAME",
         nargs="+",
     ),
-    "--contrast --contrasts": text(
-        'a difference of conditions to map, such as "faces - houses"; may be repeated',
-        "[NAME=]EXPRESSION",
-        dest="contrasts",
-        action="append",
-    ),
+    **fmri.CONTRASTS,
 }
 _MODEL = {
     "--concentration": number("of the noise clusters (default: 1)"),
@@ -61,6 +55,7 @@ def run(arguments: Namespace) -> None:
     from spatialzoo.io.derivatives import prefix_of
     from spatialzoo.io.pairing import require_own
 
+    arguments.bold = reading.inputs_of(arguments, arguments.bold)
     fitting.check_output(arguments)
     notes: list[str] = []
     runs = fmri.listed_runs(arguments, notes)
@@ -106,10 +101,14 @@ def write(
     from spatialzoo.io.output import write_tables
     from spatialzoo.models.core.summaries import settings_of
     from spatialzoo.views.activation import by_condition, contrast_calls, tables
+    from spatialzoo.views.clusters import with_sure_sites
 
+    summary = with_sure_sites(result, summary, called)
     maps, settings = MapWriter(result, folder, like), settings_of(result)
     label = labels([*settings["conditions"], *(f" {name}" for name in settings["contrasts"])])
-    own = [name for name in summary if name.startswith(("beta_", "percent_", "p_active", "p_exceeds"))]
+    own = [
+        name for name in summary if name.startswith(("beta_", "percent_", "p_active", "p_exceeds", "sure"))
+    ]
     for name, fields, calls in by_condition(result, summary, called):
         maps.statistics(f"{prefix}contrast-{label[name]}_", fields[own], calls)
     own = [name for name in summary if "contrast" in summary[name].dims]

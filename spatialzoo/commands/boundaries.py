@@ -186,7 +186,13 @@ def _graph(arguments: Namespace, ids: pd.Index) -> sz.Graph:
     options = fitting.given(arguments, "layer", "crs")
     if is_polygon_file(source) or arguments.graph is None:
         return sz.Graph.from_polygons(source, id, rook=arguments.rook, snap=arguments.snap, **options)
-    graph = sz.Graph.read(source, ids=ids, symmetrize=arguments.symmetrize, weighted=arguments.weighted)
+    graph = sz.Graph.read(
+        source,
+        ids=ids,
+        symmetrize=arguments.symmetrize,
+        weighted=arguments.weighted,
+        encoding=arguments.encoding,
+    )
     return graph.with_polygons(arguments.polygons, id, **options) if arguments.polygons else graph
 
 

@@ -6,7 +6,7 @@ import copy
 import shlex
 import textwrap
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from importlib import import_module
@@ -170,7 +170,7 @@ def fit(
     notes: list[str],
     write: Writer,
     comparison: Comparison | None = None,
-    then: Sequel | None = None,
+    then: Sequence[Sequel] = (),
 ) -> None:
     """Sample, save, have ``write`` add the model's own files, and report."""
     _check_for(model, arguments)
@@ -178,13 +178,13 @@ def fit(
         model = _noted(model, notes)
         result = sz.sample(model, arguments.sampler, checkpoint=_checkpoint(arguments), **_options(arguments))
         _finish(model, result, arguments, write, out.update, comparison)
-        if then is not None:
+        for sequel in then:
             # The first result may have been extended, so the second is always sampled afresh.
-            afresh = {"out": arguments.out / then.folder, "checkpoint": False, "resume": False}
+            afresh = {"out": arguments.out / sequel.folder, "checkpoint": False, "resume": False}
             own = Namespace(**vars(arguments) | afresh)
-            print(f"\n{then.folder}")
-            second = _noted(then.build(result), then.notes)
-            _finish(second, sz.sample(second, **_options(own)), own, then.write, out.update)
+            print(f"\n{sequel.folder}")
+            second = _noted(sequel.build(result), sequel.notes)
+            _finish(second, sz.sample(second, **_options(own)), own, sequel.write, out.update)
 
 
 def fit_each(

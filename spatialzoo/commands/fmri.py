@@ -40,6 +40,16 @@ _MODEL = {
 }
 
 
+CONTRASTS = {
+    "--contrast --contrasts": text(
+        'a difference of conditions, such as "faces - houses"; may be repeated',
+        "[NAME=]EXPRESSION",
+        dest="contrasts",
+        action="append",
+    ),
+}
+
+
 def add_arguments(parser: ArgumentParser, unit: str, own: Flags) -> None:
     """``own`` are the command's further flags for the model."""
     data = {
@@ -51,6 +61,8 @@ def add_arguments(parser: ArgumentParser, unit: str, own: Flags) -> None:
         ),
         **reading.PAIRING,
         **reading.mask_flags("computed from the data"),
+        **reading.MESH,
+        **reading.ATLAS,
         "--confounds": path(f"tables of nuisance regressors, one for each {unit}", "FILE", nargs="+"),
         "--confound-columns": text(
             "the confounds to use (default: all, or fMRIPrep's six motion columns)", "PATTERN", nargs="+"

@@ -1,4 +1,4 @@
-"""Map one condition in many subjects' fMRI, for each subject and for the group."""
+"""Map a condition in many subjects' fMRI, and a condition or contrasts in their population."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ _MODEL = {
     "--condition": text(
         "the trial type to map, or several or a pattern to pool; the rest are nuisance", "NAME", nargs="+"
     ),
+    **fmri.CONTRASTS,
     "--concentration": pair(
         "larger values give more distinct effect sizes, within and across subjects (default: 1 1)",
         ("WITHIN", "ACROSS"),
@@ -42,13 +43,18 @@ _FOLDER = {
 }
 _REGIONS = {
     "--graph": path("a neighbour file whose IDs are the regions' columns (default: none)"),
+    "--regions": column(
+        "which columns are regions: names or patterns (default: the graph's, else all)", nargs="+"
+    ),
     "--subject-column": column("names each row's subject, if one table holds them all"),
+    "--visit-column": column("with that, each row's visit, for contrasts such as 'post - pre'"),
+    "--run-column": column("with that, each row's run"),
 }
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    sources = "a BIDS or fMRIPrep folder; 4-D images in a common space; or tables of regional time series"
-    flags.add(parser, {"bold": path(sources, nargs="+")})
+    sources = "a BIDS or fMRIPrep folder; NIfTI, CIFTI or GIFTI runs in a common space; or tables of regional series"
+    flags.add(parser, {"bold": path(sources, nargs="*")})
     fmri.add_arguments(parser, "input file", _MODEL)
     flags.add(parser, second_level.FLAGS, "the population, fitted into the folder 'population'")
     flags.add(parser, _FOLDER, "for a folder")
@@ -61,6 +67,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from spatialzoo.tabular.containers import is_table_file
 
+    arguments.bold = reading.inputs_of(arguments, arguments.bold)
     fitting.check_output(arguments, arguments.separately, ("subjects.tsv", "summary.tsv", "group.tsv"))
     if arguments.separately and (arguments.sampler == "vb" or arguments.atoms or arguments.concentration):
         raise InputError(
@@ -73,12 +80,14 @@ def run(arguments: Namespace) -> None:
         inputs, like = cohort.regional_series(arguments, notes), None
     else:
         inputs, like = cohort.images(arguments, notes)
+    visits, contrasts = inputs.pop("visits"), fmri.named(arguments.contrasts, "contrasts")
     if arguments.separately:
         return _fit_separately(inputs, like, arguments, notes)
     if arguments.min_cluster and not (inputs["graph"] and inputs["graph"].links.nnz):
         raise InputError("--min-cluster needs neighbours; give --graph.")
-    then = second_level.sequel(list(inputs["bold"]), like, arguments, notes)
+    then = second_level.sequels(list(inputs["bold"]), list(contrasts), like, arguments, notes)
     settings = fmri.settings(arguments, "condition", "concentration", "atoms", "min_share")
+    settings |= {"contrasts": contrasts, "visits": visits} if contrasts else {}
     model = sz.models.group_activation(**inputs, **settings)
     fitting.fit(model, arguments, notes, partial(_write, like), None, then)
 
@@ -89,6 +98,7 @@ def _fit_separately(inputs: dict[str, Any], like: Like, arguments: Namespace, no
     if like is None:
         raise InputError("--separately takes images, not regional time series.")
     shared = fmri.settings(arguments) | {"graph": inputs.pop("graph"), "conditions": arguments.condition}
+    shared["contrasts"] = fmri.named(arguments.contrasts, "contrasts")
     parts = {}
     for name, label in labels(inputs["bold"], "sub-").items():
         own = {key: each[name] for key, each in inputs.items()}
@@ -127,7 +137,7 @@ def _write(like: Like, result: xr.DataTree, summary: xr.Dataset, called: xr.Data
         group = summary[GROUP_FIELDS + POPULATION_FIELDS].assign(called=calls)
     each = summary[["p_active", "beta_mean", "beta_sd", "lambda_if_active", "psi_mean", "alpha_mean"]]
     write_table(subject_table(summary, called).assign(**mark), folder / "subjects.tsv")
-    if maps.grid is None:
+    if maps.grid is None and maps.mesh is None:
         clusters = summary[["cluster_share_active"]]
         for name, fields in dict(summary=each.assign(called=called), group=group, clusters=clusters).items():
             table = fields.rename(voxel="region").to_dataframe().reset_index()

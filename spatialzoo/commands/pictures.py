@@ -1,4 +1,4 @@
-"""The anatomy that a command's maps are drawn on."""
+"""What a command's maps are set against: the anatomy that they are drawn on, and an atlas."""
 
 from __future__ import annotations
 
@@ -29,12 +29,26 @@ def check_underlay(arguments: Namespace, model: pm.Model) -> None:
         from spatialzoo.models.core.identity import problem_of
 
         read_underlay(source, unpack_grid(problem_of(model).context()))
+    if _has_atlas(arguments):
+        from spatialzoo.io.atlases import atlas_at
+        from spatialzoo.models.core.identity import problem_of
+
+        atlas_at(arguments.atlas, problem_of(model).context(), arguments.resample_mask)
+
+
+def _has_atlas(arguments: Namespace) -> bool:
+    """The ``region`` command has no meshes, and its atlas chooses the mask."""
+    return "mesh" in arguments and arguments.atlas is not None
 
 
 def with_anatomy(result: xr.DataTree, arguments: Namespace) -> xr.DataTree:
     """The result with any underlay, and with its space if the flags, the first image's name or its header give that."""
     from spatialzoo.io.underlays import with_underlay
 
+    if _has_atlas(arguments):
+        from spatialzoo.io.atlases import atlas_at
+
+        result["atlas"] = atlas_at(arguments.atlas, result["context"].to_dataset(), arguments.resample_mask)
     if "affine" in result["context"] and _is_in_mni(arguments):
         result.attrs["space"] = "MNI"
     return with_underlay(result, source_of(arguments))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from spatialzoo.commands import flags
 from spatialzoo.commands.flags import Flags, choice, number, path, switch, text
+from spatialzoo.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,12 +23,31 @@ PAIRING = {
         ("name", "order"), "how lists go with the images (default: by name where names tell)"
     ),
 }
+MESH = {
+    "--mesh": path(
+        "the surface on which the data lie (GIFTI or FreeSurfer); for CIFTI, one for each hemisphere",
+        nargs="+",
+        action="extend",
+    )
+}
+ATLAS = {"--atlas": path("an atlas or mask in the data's space, about whose regions to make claims")}
 SYMMETRIZE = {"--symmetrize": switch("make one-way links in the graph two-way")}
 NEIGHBOUR_FILE = SYMMETRIZE | {"--weighted": switch("use a GWT file's third column as weights")}
 _TABLES = {
     "--sheet": text("of a workbook or zip archive; repeat it for several tables", "NAME", action="append"),
     "--decimal": choice(("point", "comma"), "the decimal mark, if numbers do not show it"),
+    "--encoding": text("of text files, such as cp1251 (default: UTF-8, else Windows-1252)", "NAME"),
 }
+
+
+def inputs_of(arguments: Namespace, given: list[Path]) -> list[Path]:
+    """Files that follow those of ``--mesh`` are taken for more meshes by the parser."""
+    if not given and arguments.mesh:
+        given = [own for own in arguments.mesh[1:] if not own.name.endswith(".surf.gii")]
+        arguments.mesh = [own for own in arguments.mesh if own not in given]
+    if not given:
+        raise InputError("Give the input files, before the flags.")
+    return given
 
 
 def add_table_arguments(parser: ArgumentParser) -> None:
@@ -35,7 +55,7 @@ def add_table_arguments(parser: ArgumentParser) -> None:
 
 
 def table_options(arguments: Namespace) -> dict[str, Any]:
-    return {"sheet": arguments.sheet, "decimal": arguments.decimal}
+    return {"sheet": arguments.sheet, "decimal": arguments.decimal, "encoding": arguments.encoding}
 
 
 def mask_flags(default: str) -> Flags:

@@ -27,40 +27,65 @@ FLAGS = {
 }
 
 
-def sequel(subjects: list[str], like: Like, arguments: Namespace, notes: list[str]) -> fitting.Sequel | None:
-    """The covariates are checked now, before the subjects are fitted."""
+def sequels(
+    subjects: list[str], contrasts: list[str], like: Like, arguments: Namespace, notes: list[str]
+) -> list[fitting.Sequel]:
+    """One fit, or one for each of several contrasts. The covariates are checked now, before the subjects are fitted."""
     import pandas as pd
 
+    from spatialzoo.io.derivatives import labels
     from spatialzoo.models.population.inputs import SPARE_SUBJECTS, checked_design
 
     if not arguments.covariates and (arguments.covariate_columns or arguments.categorical or arguments.id):
         raise InputError("--covariate-columns, --categorical and --id need --covariates.")
-    if arguments.covariates and arguments.population is False:
-        raise InputError("--covariates act on the population, which --no-population leaves out.")
+    if (arguments.covariates or contrasts) and arguments.population is False:
+        raise InputError(
+            "--covariates and --contrast act on the population, which --no-population leaves out."
+        )
     is_recommended = fitting.preset(arguments, "paper", "vb") == "recommended"
     is_usual = arguments.population is None and len(subjects) > SPARE_SUBJECTS and is_recommended
-    if not (arguments.population or arguments.covariates or is_usual):
-        return None
+    if not (arguments.population or arguments.covariates or contrasts or is_usual):
+        return []
     if arguments.sampler == "vb":
         raise InputError("The population needs the group model's draws, which --sampler vb does not make.")
     own: list[str] = []
     covariates = reading.covariates_of(arguments, own)
     checked_design(covariates, pd.Index(subjects), [])
-    notes.append(
-        "The mean effect in the population is in population/report.html. It can be larger than this page's, which "
-        "counts a subject's effect as zero where it is not active."
-    )
-    build = partial(sz.models.population_effects, covariates=covariates, offsets=arguments.offsets)
-    return fitting.Sequel("population", build, own, partial(write, like))
+    folders: dict[str | None, str] = {None: "population"}
+    if len(contrasts) > 1:
+        folders = {name: f"population-{label}" for name, label in labels(contrasts).items()}
+    if contrasts:
+        notes.append(
+            f"The contrasts' effects in the population are in {', '.join(folders.values())}, each with a report."
+        )
+    else:
+        notes.append(
+            "The mean effect in the population is in population/report.html. It can be larger than this page's, which "
+            "counts a subject's effect as zero where it is not active."
+        )
+    settings = {
+        "covariates": covariates,
+        "offsets": arguments.offsets,
+        "preset": fitting.preset(arguments, "paper"),
+    }
+    build = partial(sz.models.population_effects, **settings)
+    return [
+        fitting.Sequel(folder, partial(build, contrast=name), own, partial(write, like))
+        for name, folder in folders.items()
+    ]
 
 
 def write(like: Like, result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray, folder: Path) -> None:
     from spatialzoo.io.derivatives import MapWriter, labels
     from spatialzoo.io.output import write_tables
+    from spatialzoo.views.clusters import with_sure_sites
     from spatialzoo.views.population import tables
 
     maps = MapWriter(result, folder, like)
-    write_tables(tables(result, summary, called), folder, with_summary=maps.grid is None)
+    write_tables(
+        tables(result, summary, called), folder, with_summary=maps.grid is None and maps.mesh is None
+    )
+    summary = with_sure_sites(result, summary, called)
     for term, label in labels(summary["term"].values).items():
         maps.statistics(f"term-{label}_", summary.drop_vars("tau_mean").sel(term=term), called.sel(term=term))
     maps.statistics("", summary[["tau_mean"]])

@@ -27,15 +27,15 @@ class Statistics(NamedTuple):
 
 
 def read(arguments: Namespace, notes: list[str]) -> Statistics:
-    from spatialzoo.io import conversion
+    from spatialzoo.io import cifti, conversion
 
-    if arguments.mesh:
+    if arguments.mesh or cifti.is_cifti(arguments.input):
         return _from_surface(arguments, notes)
     return (_from_volume if conversion.is_image_file(arguments.input) else _from_table)(arguments, notes)
 
 
 def _require_mask(arguments: Namespace, kind: str, values: np.ndarray) -> None:
-    if kind == "p" and arguments.mask is None and not values.all():
+    if kind in ("p", "1-p") and arguments.mask is None and not values.all():
         raise InputError("In a map of p-values, zero may be background or very significant; pass --mask.")
 
 
@@ -56,30 +56,28 @@ def _from_volume(arguments: Namespace, notes: list[str]) -> Statistics:
 def _from_surface(arguments: Namespace, notes: list[str]) -> Statistics:
     import numpy as np
 
-    from spatialzoo.io import statistics, surfaces
+    from spatialzoo.io import spaces, statistics, surfaces
 
     if arguments.connectivity or arguments.resample_mask:
         raise InputError("--connectivity and --resample-mask apply to volumes, not to a surface.")
-    coordinates, faces = surfaces.read_mesh(arguments.mesh)
-    values, described = surfaces.surface_map(arguments.input, arguments.volume, len(coordinates))
-    structure = surfaces.structure_of(arguments.input, arguments.mesh, arguments.mask, arguments.residuals)
+    space = spaces.Surfaces([arguments.input], arguments.mesh, notes)
+    values, described = surfaces.surface_map(arguments.input, arguments.volume, len(space.coordinates))
     kind, df = statistics.kind_of_map(described, arguments.input.name, arguments.kind, arguments.df, notes)
     _require_mask(arguments, kind, values)
     if arguments.mask is None:
         inside = np.nan_to_num(values) != 0
         notes.append(
-            f"No mask was given, so the {inside.sum():,} vertices that are not zero or NaN are used."
+            f"No mask was given, so the {inside.sum():,} {space.plural} that are not zero or NaN are used."
         )
     else:
-        inside = surfaces.read_surface_mask(arguments.mask, len(coordinates), arguments.mask_threshold)
+        inside = space.mask(arguments.mask, False, arguments.mask_threshold, notes)
         if lost := int(np.isnan(values[inside]).sum()):
             notes.append(f"Dropped {count(lost, 'NaN value')} from the mask.")
             inside &= ~np.isnan(values)
     if not inside.any():
         raise InputError("The map has no usable vertex: all are zero, NaN or outside the mask.")
-    residuals = arguments.residuals and surfaces.read_series(arguments.residuals, len(coordinates))
-    graph = sz.Graph.from_mesh(coordinates, faces, mask=inside)
-    return Statistics(values[inside], graph, kind, df, structure, residuals)
+    residuals = arguments.residuals and space.series(arguments.residuals)
+    return Statistics(values[inside], space.graph(inside), kind, df, space.like, residuals)
 
 
 def _from_table(arguments: Namespace, notes: list[str]) -> Statistics:
@@ -115,10 +113,14 @@ def _graph(arguments: Namespace, table: pd.DataFrame, ids: pd.Index, notes: list
 
     if arguments.graph:
         return sz.Graph.read(
-            arguments.graph, ids=ids, symmetrize=arguments.symmetrize, weighted=arguments.weighted
+            arguments.graph,
+            ids=ids,
+            symmetrize=arguments.symmetrize,
+            weighted=arguments.weighted,
+            encoding=arguments.encoding,
         )
     if arguments.gene_sets:
-        return sz.Graph.from_gene_sets(arguments.gene_sets)
+        return sz.Graph.from_gene_sets(arguments.gene_sets, encoding=arguments.encoding)
     if arguments.positions:
         groups = arguments.groups and table[find_column(table.columns, arguments.groups, arguments.input)]
         return sz.Graph.from_positions(table[arguments.positions], groups=groups)

@@ -30,15 +30,16 @@ def _number_or_estimate(word: str) -> float | None:
 
 
 _INPUT = {
-    "input": path("a statistic map (NIfTI, GIFTI, AFNI or FreeSurfer), or a table"),
-    "--kind": choice(("z", "t", "p"), "what the values are (default: as a map's header says, else z)"),
+    "input": path("a statistic map (NIfTI, CIFTI, GIFTI, AFNI or FreeSurfer), or a table", nargs="?"),
+    "--kind": choice(("z", "t", "p", "1-p"), "what the values are (default: as a map's header says, else z)"),
     "--df": number("degrees of freedom, for --kind t", None),
 }
 _MAP = {
     **reading.mask_flags("the voxels that are finite and not zero"),
     "--volume": text("of an image that has several: its number from 0, or its AFNI label", "N"),
     "--connectivity": choice((1, 2, 3), "neighbours share a face (1, default), edge or corner", type=int),
-    "--mesh": path("the surface on which the map lies (GIFTI or FreeSurfer)"),
+    **reading.MESH,
+    **reading.ATLAS,
 }
 _TABLE = {
     "--id": column("the IDs that join the table to the graph"),
@@ -102,7 +103,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from spatialzoo.io import conversion, statistics
 
-    fitting.check_output(arguments, tables=("summary.tsv", "segments.tsv", "sets.tsv"))
+    arguments.input = reading.inputs_of(arguments, [arguments.input] if arguments.input else [])[-1]
+    fitting.check_output(
+        arguments, tables=("summary.tsv", "segments.tsv", "sets.tsv", "peaks.tsv", "regions.tsv")
+    )
     notes: list[str] = []
     if arguments.mesh or conversion.is_image_file(arguments.input):
         _refuse(arguments, "a table", "id", "statistic", "graph", "gene_sets", "positions", "groups")
@@ -153,11 +157,14 @@ def _write(
 ) -> None:
     from spatialzoo.io.derivatives import MapWriter
     from spatialzoo.io.output import write_tables
+    from spatialzoo.views.clusters import with_sure_sites
     from spatialzoo.views.signals import tables
 
     maps, made = MapWriter(result, folder, like), tables(result, summary, called)
     for name, values in made["summary"].drop(columns=["site", "statistic"]).items():
         maps.write(name, values.to_numpy())
+    if "sure" in (fields := with_sure_sites(result, summary, called)):
+        maps.write("sure", fields["sure"].values)
     made["summary"] = made["summary"].rename(columns={"site": id_name})
     write_tables(made, folder, with_summary=maps.grid is None and maps.mesh is None)
 

@@ -89,10 +89,10 @@ def as_pandas(data: Any) -> Any:
 
 
 def labels_of(data: Any) -> pd.Index | None:
-    """The IDs of labelled data. A default row numbering is no label."""
-    if isinstance(data, pd.Series | pd.DataFrame):
-        default = isinstance(data.index, pd.RangeIndex) and data.index.start == 0 and data.index.step == 1
-        return None if default and data.index.name is None else data.index
+    """The IDs in an index, or of labelled data's rows. Only pandas's own unnamed count from 0 stands for positions."""
+    if isinstance(index := data.index if isinstance(data, pd.Series | pd.DataFrame) else data, pd.Index):
+        is_default = isinstance(index, pd.RangeIndex) and index.equals(pd.RangeIndex(len(index)))
+        return None if is_default and index.name is None else index
     if hasattr(data, "dims") and getattr(data, "ndim", 0) == 1 and data.dims[0] in data.coords:
         return data.indexes[data.dims[0]]
     return None

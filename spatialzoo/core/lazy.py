@@ -15,7 +15,8 @@ def exports(
 ) -> tuple[Callable[[str], Any], Callable[[], list[str]], list[str]]:
     """A package's ``__getattr__``, ``__dir__`` and ``__all__``, from the stub beside its ``file``.
 
-    Names that the stub lacks load too: those whose submodules are in ``homes``, and the submodules themselves.
+    ``lazy_loader`` serves the stub's names alone. Others load too: those whose submodules are in ``homes``, and the
+    submodules themselves.
     """
     from_stub, listing, names = lazy_loader.attach_stub(package, file)
 

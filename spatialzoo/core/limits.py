@@ -23,7 +23,10 @@ def _control_groups(controller: str) -> Iterator[Path]:
 
 
 def available_cores() -> int:
-    """Those that the process may run on, or its control group's quota if less."""
+    """Those that the process may run on, or its control group's quota if less.
+
+    joblib reads only the root group's quota, and so misses that of a job or a service inside it.
+    """
     limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     for folder in _control_groups("cpu"):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):

@@ -11,34 +11,37 @@ from spatialzoo.errors import InputError
 type FilePath = str | PathLike[str]
 
 _MOST_BYTES = 2**30
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_USUAL = ("utf-8", "cp1252")
 
 
-def read_text(path: FilePath, notes: list[str]) -> str:
+def read_text(path: FilePath, notes: list[str], encoding: str | None = None) -> str:
     """Read a file, gzipped or not, with Unix line ends. An assumed encoding is added to ``notes``."""
     try:
         raw = _bytes(path)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from error
-    return decoded(raw, path, notes)
+    return decoded(bytes(raw), path, notes, encoding)
 
 
-def decoded(raw: bytes | bytearray, path: FilePath, notes: list[str]) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _unmarked(raw)
+def decoded(raw: bytes, path: FilePath, notes: list[str], encoding: str | None = None) -> str:
+    """By its byte-order mark, or else the ``encoding``. Statistical detectors take some valid UTF-8 for other text."""
+    from bs4 import UnicodeDammit
+
     try:
-        text = raw.decode(encoding)
-    except UnicodeError as error:
-        raise InputError(f"{path} is not text in a known encoding; save it as UTF-8.") from error
-    if "\0" in text:
-        raise InputError(f"{path} is a binary file, where text was expected.")
-    if encoding == "cp1252":
-        notes.append(f"{Path(path).name} is not UTF-8 and was read as Windows-1252; check accented names.")
+        allowed = [codecs.lookup(name).name for name in ([encoding] if encoding else _USUAL)]
+    except LookupError:
+        raise InputError(f"There is no encoding called {encoding!r}; one such name is cp1251.") from None
+    found = UnicodeDammit(raw, user_encodings=allowed)
+    text, used = found.unicode_markup or "", found.original_encoding
+    if raw and (used not in (*allowed, found.detector.sniffed_encoding) or "\0" in text):
+        raise InputError(
+            f"{path} is a binary file, or text that is not in {' or '.join(allowed)}. Save it as UTF-8, or name its "
+            "encoding with --encoding (encoding=)."
+        )
+    if used == "cp1252" and not encoding:
+        notes.append(
+            f"{Path(path).name} is not UTF-8 and was read as Windows-1252; if names look wrong, see --encoding."
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
@@ -53,15 +56,3 @@ def _bytes(path: FilePath) -> bytearray:
                     f"{path} holds over {_MOST_BYTES / 2**30:g} GiB of text, the limit. Is it the right file?"
                 )
     return raw
-
-
-def _unmarked(raw: bytes | bytearray) -> str:
-    head = raw[:400]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(head) // 4:
-            return encoding
-    try:
-        raw.decode("utf-8")
-    except UnicodeError:
-        return "cp1252"
-    return "utf-8"

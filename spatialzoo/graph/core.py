@@ -89,13 +89,14 @@ class Graph:
         ids: Iterable[Hashable] | None = None,
         symmetrize: bool = False,
         weighted: bool = False,
+        encoding: str | None = None,
     ) -> Graph:
         """Read a file of neighbours.
 
         Parameters
         ----------
         path
-            A GAL, GWT, INLA or WinBUGS file, an edge list, or a labelled matrix. For polygons, use ``from_polygons``.
+            A GAL, GWT, INLA or WinBUGS file, an edge list, or a square matrix. For polygons, use ``from_polygons``.
         ids
             The IDs of sites that may have no link, which edge lists and GWT files cannot name. Those that such a file
             lacks are added as islands. ``None`` adds none.
@@ -104,6 +105,8 @@ class Graph:
         weighted
             Whether a GWT file's third column holds weights. It often holds distances, so by default each link has a
             weight of 1.
+        encoding
+            As in ``io.read_table``.
 
         Returns
         -------
@@ -111,7 +114,9 @@ class Graph:
             The graph, labelled with the file's IDs as text.
         """
         notes: list[str] = []
-        matrix, labels = files.read_neighbours(path, None if ids is None else list(ids), weighted, notes)
+        matrix, labels = files.read_neighbours(
+            path, None if ids is None else list(ids), weighted, notes, encoding
+        )
         return cls(matrix, labels, symmetrize=symmetrize)._noting(notes)
 
     @classmethod
@@ -277,7 +282,7 @@ class Graph:
             else:
                 groups = groups.iloc[match_ids(positions.index, groups.index, ("positions", "groups"), [])]
         order = None
-        if ids is None and own is not None and not isinstance(own, pd.RangeIndex):
+        if ids is None and own is not None:
             ids = own
         elif own is not None and ids is not None and set(as_text(ids := list(ids))) == set(as_text(own)):
             ids, order = own, ids
@@ -288,7 +293,11 @@ class Graph:
 
     @classmethod
     def from_gene_sets(
-        cls, sets: FilePath | Mapping[str, Iterable[str]], genes: Iterable[Hashable] | None = None
+        cls,
+        sets: FilePath | Mapping[str, Iterable[str]],
+        genes: Iterable[Hashable] | None = None,
+        *,
+        encoding: str | None = None,
     ) -> Graph:
         """Link genes by the number of sets that they share.
 
@@ -299,6 +308,8 @@ class Graph:
         genes
             The genes that the graph is to hold, in order. Those in no set are islands. With ``None``, it holds the
             sets' members, and adapts to the genes of the labelled data that it is later joined to.
+        encoding
+            As in ``io.read_table``.
 
         Returns
         -------
@@ -306,7 +317,7 @@ class Graph:
             A site for each gene, labelled with its name.
         """
         notes: list[str] = []
-        members = sets if isinstance(sets, Mapping) else gene_sets.read_gmt(sets, notes)
+        members = sets if isinstance(sets, Mapping) else gene_sets.read_gmt(sets, notes, encoding)
         incidence, names = gene_sets.incidence(members)
         graph = cls(sparse.csr_array((len(names), len(names))), names)._noting(notes)
         graph.sets, graph.set_names = incidence, np.array(as_text(members), object)
@@ -500,10 +511,11 @@ def _unwrap(weights: Any, notes: list[str]) -> tuple[sparse.csr_array, list[Hash
         weights, ids = weights.sparse, list(weights.unique_ids)
     elif hasattr(weights, "id_order") and hasattr(weights, "sparse"):  # libpysal.weights.W
         weights, ids = weights.sparse, weights.id_order
-    elif isinstance(weights, pd.DataFrame) and not isinstance(weights.index, pd.RangeIndex):
-        order = match_ids(weights.index, weights.columns, ("the rows", "the columns"), notes)
-        weights, ids = weights.to_numpy()[:, order], list(weights.index)
-    elif isinstance(weights, pd.DataFrame) and not isinstance(weights.columns, pd.RangeIndex):
+    elif isinstance(weights, pd.DataFrame) and labels_of(weights) is not None:
+        ids, columns = list(weights.index), weights.columns
+        if labels_of(columns) is not None or set(ids) == set(columns):
+            weights = weights.to_numpy()[:, match_ids(ids, columns, ("the rows", "the columns"), notes)]
+    elif isinstance(weights, pd.DataFrame) and labels_of(weights.columns) is not None:
         ids = list(weights.columns)
     try:
         if not sparse.issparse(matrix := weights):

@@ -1,4 +1,4 @@
-"""Neighbours as a table: a list of edges, or a matrix with IDs along both sides."""
+"""Neighbours as a table: a list of edges, or a square matrix."""
 
 import re
 from collections.abc import Hashable, Iterable
@@ -31,21 +31,47 @@ def without_networkx_data(text: str) -> str:
     return re.sub(r"(?m) \{(?:'weight': ([^,}]+))?\}$", lambda found: f" {found.group(1) or 1}", text)
 
 
-def labelled_matrix(rows: list[Row]) -> tuple[list[str], Weights] | None:
+def matrix_of(rows: list[Row], notes: list[str]) -> tuple[list[str], Weights] | None:
+    """With IDs along both sides, along the top, or nowhere. R calls unnamed columns V1, V2 and so on."""
     rows = _rows_of_data(rows)
-    ids = [cells[0] for _, cells in rows[1:]]
-    if len(ids) < 3 or any(len(cells) != len(ids) + 1 for _, cells in rows[1:]):
+    size = len(rows[-1][1]) if rows else 0
+    is_narrow = size <= 3 and not {cell for _, cells in rows[-3:] for cell in cells} <= {"0", "1"}
+    if size < 3 or any(len(cells) != size for _, cells in rows[1:]):
         return None
-    # R puts an X before a column name that starts with a digit.
-    columns = [name if name in ids else name.removeprefix("X") for name in rows[0][1][-len(ids) :]]
-    if sorted(columns) != sorted(ids):
+    is_bare = len(rows[0][1]) == size and all(map(is_number, rows[0][1]))
+    if (
+        len(rows) == size > 3
+        and not is_bare
+        and _same_ids(ids := [cells[0] for _, cells in rows[1:]], rows[0][1][1 - size :])
+    ):
+        columns, body = _unprefixed(rows[0][1][1 - size :], ids), [(n, cells[1:]) for n, cells in rows[1:]]
+    elif is_narrow or len(rows[0][1]) != size or not all(is_number(cells[0]) for _, cells in rows[1:]):
+        return None
+    elif len(rows) == size + 1 > 4 and len(set(rows[0][1])) == size and _named_header(rows) is None:
+        is_unnamed = rows[0][1] == [f"V{n + 1}" for n in range(size)]
+        ids = columns = [name[1:] if is_unnamed else name for name in rows[0][1]]
+        body = rows[1:]
+    elif len(rows) == size and is_bare:
+        ids = columns = [str(n + 1) for n in range(size)]
+        body = rows
+        notes.append(f"The matrix has no IDs, so the sites are 1 to {size} in the file's order.")
+    else:
         return None
     return ids, {
-        (cells[0], other): weight
-        for line, cells in rows[1:]
-        for other, cell in zip(columns, cells[1:], strict=True)
+        (own, other): weight
+        for own, (line, cells) in zip(ids, body, strict=True)
+        for other, cell in zip(columns, cells, strict=True)
         if (weight := weight_of(cell.replace(",", ".") or "0", line))
     }
+
+
+def _unprefixed(columns: list[str], ids: list[str]) -> list[str]:
+    """R puts an X before a column name that starts with a digit."""
+    return [name if name in ids else re.sub("^[XV]", "", name) for name in columns]
+
+
+def _same_ids(ids: list[str], columns: list[str]) -> bool:
+    return sorted(_unprefixed(columns, ids)) == sorted(ids)
 
 
 def edge_list(rows: list[Row], ids: Iterable[Hashable] | None, notes: list[str]) -> Weights:
@@ -64,6 +90,11 @@ def edge_list(rows: list[Row], ids: Iterable[Hashable] | None, notes: list[str])
     if header and len(header) == 3 and re.search("dist|length|^km$|miles", key(header[2])):
         notes.append(
             Doubt(f"The column {header[2]!r} is used as weights, so the farthest pairs are tied most.")
+        )
+    if start is None and _starts_with_row_numbers(rows):
+        raise InputError(
+            "the first column seems to number the rows, and the next two to be the ends. Drop it; or if it is an end, "
+            "give the columns the header from, to, weight."
         )
     weights: Weights = {}
     weighted = any(any(cells[2:]) for _, cells in rows)
@@ -103,6 +134,7 @@ def _by_names(header: list[str], rows: list[Row], notes: list[str]) -> tuple[lis
     chosen = [place for place, name in enumerate(header) if _HEADER_WORDS.fullmatch(name)]
     others = [place for place, name in enumerate(header) if name and place not in chosen]
     numeric = [place for place in others if any(is_number(cells[place]) for _, cells in rows)]
+    numeric = [place for place in numeric if not _counts_rows(rows, place)]
     chosen += [place for place in others if key(header[place]) in ("weight", "weights", "w")][:1] or numeric
     if len(chosen) > 3:
         raise InputError(
@@ -112,6 +144,23 @@ def _by_names(header: list[str], rows: list[Row], notes: list[str]) -> tuple[lis
         notes.append(f"Ignored in the edge list: {', '.join(ignored)}.")
     kept = [(line, [cells[place] for place in chosen]) for line, cells in rows]
     return [header[place] for place in chosen], kept
+
+
+def _counts_rows(rows: list[Row], place: int) -> bool:
+    column = [cells[place] for _, cells in rows]
+    return len(rows) > 2 and any(column == [str(n + first) for n in range(len(rows))] for first in (0, 1))
+
+
+def _starts_with_row_numbers(rows: list[Row]) -> bool:
+    """Unlike a chain's first ends, which its second ends follow."""
+    if any(len(cells) != 3 for _, cells in rows) or not _counts_rows(rows, 0):
+        return False
+    is_chain = all(cells[1] == str(int(cells[0]) + 1) for _, cells in rows[:-1])
+    return (
+        not is_chain
+        and len({cells[2] for _, cells in rows}) > 1
+        and bool({cells[1] for _, cells in rows} & {cells[2] for _, cells in rows})
+    )
 
 
 def _id(cell: str) -> str:

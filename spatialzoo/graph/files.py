@@ -34,13 +34,17 @@ class _Links:
 
 
 def read_neighbours(
-    path: FilePath, ids: Iterable[Hashable] | None, weighted: bool, notes: list[str]
+    path: FilePath,
+    ids: Iterable[Hashable] | None,
+    weighted: bool,
+    notes: list[str],
+    encoding: str | None = None,
 ) -> tuple[sparse.csr_array, list[str]]:
     """The weight matrix as written, which may be asymmetric, and its IDs."""
     if is_polygon_file(path):
         raise InputError(f"{path} holds polygons: use Graph.from_polygons(path, id=...), or --polygons.")
-    text = read_text(path, notes) if containers.is_text_table(path) else None
-    sheets = containers.sheets_of(path, (), notes) if text is None else []
+    text = read_text(path, notes, encoding) if containers.is_text_table(path) else None
+    sheets = containers.sheets_of(path, (), notes, encoding) if text is None else []
     if len(sheets := [sheet for sheet in sheets if sheet.rows]) > 1:
         raise InputError(
             f"{path} has the sheets {examples(s.name for s in sheets)}; save the neighbours on their own."
@@ -183,6 +187,6 @@ def _winbugs(text: str, notes: list[str]) -> _Links:
 
 
 def _tabled(rows: list[Line], ids: Iterable[Hashable] | None, notes: list[str]) -> _Links:
-    if (matrix := edge_lists.labelled_matrix(rows)) is not None:
+    if (matrix := edge_lists.matrix_of(rows, notes)) is not None:
         return _Links(*matrix)
     return _Links(weights=edge_lists.edge_list(rows, ids, notes), complete=False)

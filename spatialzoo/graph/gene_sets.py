@@ -12,10 +12,10 @@ from spatialzoo.errors import InputError, count, examples
 from spatialzoo.tabular.names import MISSING_TEXT
 
 
-def read_gmt(path: FilePath, notes: list[str]) -> dict[str, list[str]]:
+def read_gmt(path: FilePath, notes: list[str], encoding: str | None = None) -> dict[str, list[str]]:
     """Read lines of tab-separated name, description and members."""
     sets: dict[str, list[str]] = {}
-    for number, line in enumerate(read_text(path, notes).split("\n"), start=1):
+    for number, line in enumerate(read_text(path, notes, encoding).split("\n"), start=1):
         fields = [field.strip().strip('"') for field in line.split("\t")]
         if not any(fields) or (len(fields) == 1 and line.startswith("#")):
             continue

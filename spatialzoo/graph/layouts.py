@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from spatialzoo.errors import InputError
+from spatialzoo.graph.lattice import lattice_links
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +22,45 @@ class Line:
 
 
 @dataclass(frozen=True, eq=False)
+class Grayordinates:
+    """CIFTI's layout, as a mesh's vertices: all of each hemisphere's, and one for each voxel, in the file's order."""
+
+    #: Of the structures, without ``CIFTI_STRUCTURE_``; and each vertex's place among them.
+    names: np.ndarray
+    structure: np.ndarray
+    #: Each one's voxel, or -1s on a surface.
+    cells: np.ndarray
+    #: The vertex of each of the file's grayordinates, which leave out the medial walls.
+    listed: np.ndarray
+    affine: np.ndarray
+    shape: np.ndarray
+
+    @property
+    def is_voxel(self) -> np.ndarray:
+        return self.cells[:, 0] >= 0
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """Each vertex's number within its structure."""
+        return np.arange(self.structure.size) - np.searchsorted(self.structure, self.structure)
+
+    def sides(self) -> np.ndarray:
+        """The pairs of voxels that share a face, as two rows."""
+        if not (voxels := np.flatnonzero(self.is_voxel)).size:
+            return np.empty((2, 0), int)
+        volume = np.full(tuple(self.shape), -1)
+        volume[tuple(self.cells[voxels].T)] = voxels
+        return volume[volume >= 0][np.array(lattice_links(volume >= 0, 1).nonzero())]
+
+
+@dataclass(frozen=True, eq=False)
 class Mesh:
-    """A whole triangulated surface, and the number of each site's vertex."""
+    """A whole triangulated surface, and the number of each site's vertex. A ``layout`` makes it a whole brain."""
 
     coordinates: np.ndarray
     faces: np.ndarray
     vertices: np.ndarray
+    layout: Grayordinates | None = None
 
     @property
     def places(self) -> np.ndarray:
@@ -49,8 +83,10 @@ class Mesh:
         return full
 
     def links(self) -> sparse.csr_array:
-        """Unit weights along the triangles' sides."""
+        """Unit weights along the triangles' sides, and across any voxels' faces."""
         starts, ends = self.faces.ravel(), np.roll(self.faces, 1, axis=1).ravel()
+        if self.layout is not None:
+            starts, ends = np.hstack([[starts, ends], self.layout.sides()])
         sides = sparse.csr_array((1.0 * (starts != ends), (starts, ends)), (len(self.coordinates),) * 2)
         return sparse.csr_array(((sides + sides.T) > 0)[self.vertices][:, self.vertices], dtype=float)
 

@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from spatialzoo.core import lazy
-from spatialzoo.core.ids import as_number, as_text, require_unique
+from spatialzoo.core.ids import as_number, as_text, labels_of, require_unique
 from spatialzoo.core.text import FilePath, read_text
 from spatialzoo.errors import InputError, examples
 from spatialzoo.tabular import names
@@ -111,7 +111,7 @@ def _columns_called(columns: Iterable[str], name: str) -> list[str]:
 
 def ids_of(frame: pd.DataFrame, id: str | None, source: str) -> pd.Index | None:
     if id is None or id == frame.index.name:
-        return None if isinstance(frame.index, pd.RangeIndex) and id is None else frame.index
+        return labels_of(frame)
     if len(found := _columns_called(frame.columns, id)) != 1:
         raise InputError(
             f"{source} has no column called {id!r}; its columns are {examples(frame.columns, 12)}. Name one with "

@@ -7,10 +7,13 @@ from scipy import sparse
 
 from spatialzoo.graph.core import Graph
 from spatialzoo.graph.lattice import Grid, lattice_links
-from spatialzoo.graph.layouts import Line, Mesh
+from spatialzoo.graph.layouts import Grayordinates, Line, Mesh
 from spatialzoo.graph.polygons import Shapes
 
 _OFFSETS = ("ring_start", "polygon_start", "shape_start")
+#: The fields of ``Grayordinates``, with their dimensions.
+_LAYOUT = {"names": "cifti_name", "structure": "mesh_vertex", "cells": ("mesh_vertex", "corner")}
+_LAYOUT |= {"listed": "cifti_row", "affine": ("affine_row", "affine_column"), "shape": "corner"}
 
 
 def pack(graph: Graph) -> xr.Dataset:
@@ -32,6 +35,8 @@ def pack(graph: Graph) -> xr.Dataset:
         packed["mesh_coordinates"] = ("mesh_vertex", "corner"), graph.mesh.coordinates
         packed["mesh_faces"] = ("mesh_face", "corner"), graph.mesh.faces
         packed["mesh_vertices"] = "mesh_site", graph.mesh.vertices
+        if (layout := graph.mesh.layout) is not None:
+            packed = packed.assign({f"cifti_{n}": (dims, getattr(layout, n)) for n, dims in _LAYOUT.items()})
     if graph.shapes is not None:
         packed = packed.merge(_pack_shapes(graph.shapes), combine_attrs="no_conflicts")
     return packed if graph.grid is None else packed.merge(pack_grid(graph.grid), combine_attrs="override")
@@ -49,7 +54,15 @@ def unpack(packed: xr.Dataset) -> Graph:
     if "position" in packed:
         graph.line = Line(packed["position"].values, packed["group"].values)
     if "mesh_faces" in packed:
-        graph.mesh = Mesh(*(packed[f"mesh_{part}"].values for part in ("coordinates", "faces", "vertices")))
+        coordinates, faces, vertices = (
+            packed[f"mesh_{n}"].values for n in ("coordinates", "faces", "vertices")
+        )
+        layout = (
+            Grayordinates(*(packed[f"cifti_{n}"].values for n in _LAYOUT))
+            if "cifti_names" in packed
+            else None
+        )
+        graph.mesh = Mesh(coordinates, faces, vertices, layout)
     graph.grid = unpack_grid(packed)
     graph.shapes = _unpack_shapes(packed) if "vertices" in packed else None
     return graph

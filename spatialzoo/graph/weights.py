@@ -21,11 +21,10 @@ def checked_weights(
         notes.append(f"Dropped {count(np.sum(loops != 0), 'self-link')}: {examples(ids[loops != 0])}.")
         matrix = sparse.csr_array(matrix - sparse.diags_array(loops))
     matrix.eliminate_zeros()
-    one_way = _asymmetric_pairs(matrix)
-    if len(one_way) and _is_row_standardised(matrix):
+    if (matrix.data != 1).any() and _is_row_standardised(matrix):
         notes.append("The weights were row-standardised; the binary neighbours behind them are used.")
         matrix.data[:] = 1.0
-        one_way = _asymmetric_pairs(matrix)
+    one_way = _asymmetric_pairs(matrix)
     if len(one_way) and not symmetrize:
         pairs = (
             f"{ids[i]}->{ids[j]} is {matrix[i, j]:g} but back is {matrix[j, i]:g}" for i, j in one_way[:3]

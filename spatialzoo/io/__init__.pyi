@@ -4,6 +4,7 @@ from .events import read_events as read_events
 from .genotypes import read_genotypes as read_genotypes
 from .images import read_image as read_image
 from .images import read_mask as read_mask
+from .spaces import read_grayordinates as read_grayordinates
 from .surfaces import read_mesh as read_mesh
 from .surfaces import read_surface_values as read_surface_values
 from .tables import read_table as read_table

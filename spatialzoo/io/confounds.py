@@ -13,7 +13,12 @@ from spatialzoo.errors import Doubt, InputError, LoggedNotes, count
 from spatialzoo.tabular import names
 from spatialzoo.tabular.cells import Cells, SheetName, numbered, read_cells
 
-_MOTION = [f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"]
+#: As fMRIPrep names them, since its version 1.2 and before.
+_MOTION = [
+    [f"{kind}{axis}" for kind in kinds for axis in "xyz"] for kinds in (("trans_", "rot_"), ("", "rot"))
+]
+#: More columns than motion and its derivatives make are seldom all meant.
+_MANY = 12
 _NON_STEADY = re.compile(r"non_?steady_?state", re.I)
 
 
@@ -25,6 +30,7 @@ def read_confounds(
     non_steady: bool | None = None,
     sheet: SheetName = None,
     decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Read one run's confounds.
 
@@ -35,7 +41,7 @@ def read_confounds(
     columns
         The names of the columns to take, which may be patterns such as ``trans_*``. With ``None``, an fMRIPrep file
         gives its six motion parameters, and any other file all its columns.
-    notes, sheet, decimal
+    notes, sheet, decimal, encoding
         As in ``read_table``.
     non_steady
         Whether to add fMRIPrep's flags of non-steady-state volumes. ``None`` adds them unless ``columns`` are chosen.
@@ -47,18 +53,24 @@ def read_confounds(
     """
     notes = LoggedNotes() if notes is None else notes
     columns = [columns] if isinstance(columns, str) else columns
-    cells = read_cells(path, (), notes, sheet=sheet, decimal=decimal, bare=numbered)
+    cells = read_cells(path, (), notes, sheet=sheet, decimal=decimal, encoding=encoding, bare=numbered)
     if cells.columns[0] == "#0":
         if columns:
             raise InputError(f"{path} has no header, so its columns cannot be chosen by name.")
         return pd.DataFrame({n: cells.numbers(name).to_numpy() for n, name in enumerate(cells.columns, 1)})
     if columns:
         chosen = [name for pattern in columns for name in _called(cells, pattern)]
-    elif all(cells.first_of([name]) for name in _MOTION) and len(cells.columns) > len(_MOTION):
-        chosen = _MOTION
+    elif (motion := [own for own in _MOTION if all(cells.first_of([name]) for name in own)]) and len(
+        cells.columns
+    ) > 6:
+        chosen = motion[0] if motion[0] is _MOTION[0] else [*map(cells.find, motion[0])]
         notes.append("Of fMRIPrep's confounds, the six motion parameters are used; see --confound-columns.")
     else:
         chosen = list(names.without_row_numbers(cells.text, Path(path).name, notes).columns)
+        if len(chosen) > _MANY:
+            notes.append(
+                f"All {len(chosen)} columns of the confounds are regressed out; see --confound-columns."
+            )
     if flags := [name for name in cells.columns if _NON_STEADY.match(name) and name not in chosen]:
         if not columns if non_steady is None else non_steady:
             chosen = [*chosen, *flags]

@@ -26,6 +26,7 @@ def find_runs(
     shared_events: Path | None,
     select: Sequence[str] = (),
     notes: list[str] | None = None,
+    on_surface: bool = False,
 ) -> dict[str, list[RunFiles]]:
     """The runs by subject. Events may lie in the ``raw`` data set above the derivatives.
 
@@ -37,7 +38,7 @@ def find_runs(
             raise InputError(f"--select takes entities such as rec-moco, not {text!r}.")
         wanted |= chosen
     found: dict[str, list[RunFiles]] = {}
-    for path in _images(folder, wanted, [] if notes is None else notes):
+    for path in _images(folder, wanted, on_surface, [] if notes is None else notes):
         relative = path.parent.relative_to(folder)
         roots = [folder, *([raw] if raw else _data_sets_above(folder))]
         places = [root / level for root in roots for level in (relative, *relative.parents)]
@@ -52,7 +53,7 @@ def find_runs(
         confounds = confounds or bids.nearest(path, [path.parent], "*.tsv", ["regressors"], "confounds")
         masks = bids.applying(path, path.parent, "*.nii*", ["mask"], "brain")
         masks = [own for own in masks if all(entity(own, k) == entity(path, k) for k in ("space", "res"))]
-        run = RunFiles(path, events, confounds, masks[-1] if masks else None)
+        run = RunFiles(path, events, confounds, masks[-1] if masks and not on_surface else None)
         found.setdefault(f"sub-{entity(path, 'sub')}", []).append(run)
     return found
 
@@ -62,16 +63,21 @@ def _data_sets_above(folder: Path) -> list[Path]:
     return [parent for parent in dict.fromkeys(parents) if (parent / "dataset_description.json").exists()]
 
 
-def _images(folder: Path, wanted: dict[str, str], notes: list[str]) -> list[Path]:
-    """One version of each acquisition."""
-    images = sorted(
-        path
-        for level in ("sub-*", "sub-*/ses-*")
-        for ending in (".nii", ".nii.gz")
-        for path in folder.glob(f"{level}/func/sub-*_bold{ending}")
-    )
+def _images(folder: Path, wanted: dict[str, str], on_surface: bool, notes: list[str]) -> list[Path]:
+    """One version of each acquisition. On a surface that is CIFTI, unless there is none or a hemisphere is chosen."""
+
+    def ending_in(*endings: str) -> list[Path]:
+        patterns = (f"{level}/func/sub-*_bold{own}" for level in ("sub-*", "sub-*/ses-*") for own in endings)
+        return sorted(path for pattern in patterns for path in folder.glob(pattern))
+
+    images = ending_in(".nii", ".nii.gz")
+    if on_surface:
+        images = ("hemi" not in wanted and ending_in(".dtseries.nii")) or ending_in(".func.gii")
     if not images:
-        raise InputError(f"{folder} holds no sub-*/func/*_bold.nii[.gz] files.")
+        sought = ".dtseries.nii or .func.gii" if on_surface else ".nii[.gz]"
+        raise InputError(
+            f"{folder} holds no sub-*/func/*_bold{sought} files. Surfaces are read only with --mesh."
+        )
     if "desc" not in wanted:
         images = [path for path in images if entity(path, "desc") == "preproc"] or images
     aside = [path for path in images if entity(path, "part") in bids.NOT_MAGNITUDE]
@@ -81,7 +87,7 @@ def _images(folder: Path, wanted: dict[str, str], notes: list[str]) -> list[Path
         notes.append(
             f"Left out {count(len(aside), 'image')} of the phase, real or imaginary part, such as {aside[0].name}."
         )
-    for key in dict.fromkeys([*wanted, "task", "space", "res", "echo", "desc"]):
+    for key in dict.fromkeys([*wanted, "task", "space", "res", "den", "hemi", "echo", "desc"]):
         present = sorted({entity(path, key) or "none" for path in images})
         if (key not in wanted and len(present) > 1) or wanted.get(key) not in (None, *present):
             flag = f"--{key}" if key in ("task", "space") else f"--select {key}-LABEL"

@@ -12,6 +12,7 @@ import xarray as xr
 
 from spatialzoo.core.volumes import Image
 from spatialzoo.graph.storage import unpack_place
+from spatialzoo.io.cifti import write_grayordinates
 from spatialzoo.io.output import write_map
 from spatialzoo.io.surfaces import write_surface_values
 
@@ -86,7 +87,7 @@ def prefix_of(paths: list[Path]) -> str:
 
 
 class MapWriter:
-    """Writes values at a result's sites: as NIfTI on a grid, as GIFTI on a mesh, and otherwise not at all."""
+    """Writes values at a result's sites: as NIfTI, CIFTI or GIFTI where they lie, and otherwise not at all."""
 
     def __init__(self, result: xr.DataTree, folder: Path, like: Like) -> None:
         place = unpack_place(result["context"].dataset)
@@ -94,7 +95,11 @@ class MapWriter:
         self.grid, self.mesh, self.folder, self.like = place.grid, place.mesh, folder, like
 
     def write(self, stem: str, values: np.ndarray) -> None:
-        if self.mesh is not None:
+        if self.mesh is not None and self.mesh.layout is not None:
+            write_grayordinates(
+                self.mesh.fill(values, 0.0), stem, self.mesh.layout, self.folder / f"{stem}.dscalar.nii"
+            )
+        elif self.mesh is not None:
             path = self.folder / f"{stem}.func.gii"
             write_surface_values(self.mesh.fill(values, 0.0), stem, self.like or "", path)
         elif self.grid is not None:
@@ -105,5 +110,6 @@ class MapWriter:
         for name in fields:
             if name in _STATS:
                 self.write(f"{start}stat-{_STATS[name]}_statmap", np.nan_to_num(fields[name].values))
-        if called is not None:
-            self.write(f"{start}desc-called_mask", called.values)
+        for name, sites in (("called", called), ("sure", fields.get("sure"))):
+            if sites is not None:
+                self.write(f"{start}desc-{name}_mask", sites.values)

@@ -26,6 +26,7 @@ def read_events(
     condition_column: str | None = None,
     sheet: SheetName = None,
     decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Read one run's events.
 
@@ -34,7 +35,7 @@ def read_events(
     path
         A BIDS table with ``onset`` and ``duration`` in seconds; or one or a list of FSL's three-column files, each
         named for its condition.
-    notes, sheet, decimal
+    notes, sheet, decimal, encoding
         As in ``read_table``.
     extra
         The names of further columns that a table must have, which are kept as text.
@@ -50,9 +51,11 @@ def read_events(
     """
     notes = LoggedNotes() if notes is None else notes
     paths = [Path(each) for each in path] if isinstance(path, list | tuple) else [Path(str(path))]
-    if len(paths) != 1 or is_fsl(paths[0]):
-        return _fsl_events(paths, notes, decimal)
-    cells = read_cells(paths[0], ["onset", "duration"], notes, sheet=sheet, decimal=decimal)
+    if len(paths) != 1 or is_fsl(paths[0], encoding):
+        return _fsl_events(paths, notes, decimal, encoding)
+    cells = read_cells(
+        paths[0], ["onset", "duration"], notes, sheet=sheet, decimal=decimal, encoding=encoding
+    )
     numeric = _FSL if cells.first_of(["modulation"]) else ["onset", "duration"]
     table = pd.DataFrame({name: cells.numbers(name) for name in numeric})
     if (kinds := _conditions(cells, condition_column, extra, notes)) is not None:
@@ -82,27 +85,38 @@ def _conditions(cells: Cells, given: str | None, extra: Sequence[str], notes: li
     return alias
 
 
-def is_fsl(path: Path) -> bool:
+def is_fsl(path: Path, encoding: str | None = None) -> bool:
     """Whether a file holds numbers and no header. FSL leaves a condition with no events empty."""
     if not is_text_table(path):
         return False
-    lines = [line for line in read_text(path, []).split("\n", 50) if line.strip() and line.lstrip()[0] != "#"]
+    lines = [
+        line
+        for line in read_text(path, [], encoding).split("\n", 50)
+        if line.strip() and line.lstrip()[0] != "#"
+    ]
     words = lines[0].replace(";", " ").replace('"', " ").split() if lines else []
     return all(
         names.is_number(word.strip(",")) or all(map(names.is_number, word.split(","))) for word in words
     )
 
 
-def _fsl_events(paths: list[Path], notes: list[str], decimal: str | None) -> pd.DataFrame:
+def _fsl_events(
+    paths: list[Path], notes: list[str], decimal: str | None, encoding: str | None
+) -> pd.DataFrame:
     tables = []
     for path in paths:
-        if not is_fsl(path):
+        if not is_fsl(path, encoding):
             raise InputError(f"{path} has a header. Only FSL's three-column files can be several to a run.")
-        if not read_text(path, []).strip():
+        if not read_text(path, [], encoding).strip():
             notes.append(f"{path.name} is empty.")
             continue
         cells = read_cells(
-            path, (), notes, decimal=decimal, bare=lambda width: _FSL if width == 3 else ["?"] * width
+            path,
+            (),
+            notes,
+            decimal=decimal,
+            encoding=encoding,
+            bare=lambda width: _FSL if width == 3 else ["?"] * width,
         )
         if len(cells.columns) != 3:
             raise InputError(

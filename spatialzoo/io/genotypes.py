@@ -44,6 +44,7 @@ def read_genotypes(
     keep_filtered: bool = False,
     sheet: SheetName = None,
     decimal: str | None = None,
+    encoding: str | None = None,
     ranges: OneOrMore | None = None,
     snps: OneOrMore | None = None,
 ) -> Genotypes:
@@ -57,7 +58,7 @@ def read_genotypes(
     id
         The name of a table's column of subject IDs. With ``None``, or if the table lacks it, that is ``IID``, or else
         the first column that can hold IDs.
-    notes, sheet, decimal
+    notes, sheet, decimal, encoding
         As in ``read_table``.
     keep_filtered
         Whether to keep the variants of a VCF or ``.pgen`` that failed a filter.
@@ -89,12 +90,13 @@ def read_genotypes(
             f"{path} is in a format that is not read; convert it with {_OTHERS[path.suffix.lower()]}."
         )
     else:
-        return _table(path, id, selection, notes, sheet=sheet, decimal=decimal)
+        return _table(path, id, selection, notes, sheet=sheet, decimal=decimal, encoding=encoding)
     subjects, calls, variants = found
     require_unique(subjects, f"the subjects of {path}")
-    names = variants.pop("name")
+    names = given = variants.pop("name")
     unnamed = (names == ".") | names.duplicated(keep=False)
     places = variants["chromosome"] + ":" + variants["position"].astype(str) + ":" + variants["allele"]
+    unnamed |= places.isin([name.partition("#")[0] for name in selection.names or ()])
     names = names.mask(unnamed, places)
     repeat = names.groupby(names).cumcount()
     names = names.mask(repeat > 0, names + "#" + (repeat + 1).astype(str))
@@ -103,6 +105,17 @@ def read_genotypes(
         notes.append(
             f"{count(unnamed.sum(), 'variant')} with no name of their own are named by place and allele."
         )
+    if selection.names is not None:  # a place may hold other alleles than the one that was named
+        if not any(
+            kept := [
+                bool(selection.called(f"{own};{new}") or selection.called(own))
+                for own, new in zip(given, names, strict=True)
+            ]
+        ):
+            raise InputError(
+                f"{path} has none of the variants that were chosen; at their places are {examples(names)}."
+            )
+        calls, variants = calls[:, kept], variants[kept]
     return Genotypes(pd.DataFrame(calls, subjects, variants.index), variants)
 
 
@@ -114,6 +127,9 @@ def _table(path: Path, id: str | None, selection: Selection, notes: list[str], *
     snps = subject_tables.value_columns(cells, id, notes)
     if is_plink := subject_tables.is_plink(cells):  # as written by plink --recode A
         snps = [name for name in snps if key(name) not in ("sex", "phenotype", "pheno1")]
+        if dominance := {name for name in snps if name.endswith("_HET")}:
+            notes.append(f"Ignored {count(len(dominance), 'column')} of dominance (_HET).")
+            snps = [name for name in snps if name not in dominance]
     if selection.spans is not None:
         raise InputError(f"{path} is a table, which gives no positions; choose its SNPs by name.")
     # PLINK adds the counted allele to a name.

@@ -52,6 +52,10 @@ class Selection:
     def __init__(self, ranges: OneOrMore | None = None, names: OneOrMore | None = None) -> None:
         self.spans = None if ranges is None else [span_of(text) for text in _listed(ranges)]
         self.names = None if names is None else {str(name).strip() for name in _listed(names)}
+        #: Of the names such as ``1:5:G``, which variants with none of their own are given.
+        self._places = dict[str, set[str]]()
+        for name in self.names or ():
+            self._places.setdefault(name.rpartition(":")[0], set()).add(name)
         self._found, self._passed, self._chromosomes = set[str](), 0, dict[str, str]()
 
     def __bool__(self) -> bool:
@@ -66,10 +70,14 @@ class Selection:
             own = self._chromosomes[chromosome]
             is_taken = any(own == on and start <= int(position) <= end for on, start, end in self.spans)
         if is_taken and self.names is not None:
-            is_taken = bool(known := self.names.intersection([name, *name.split(";")]))
+            known = self.called(name) | self._places.get(f"{chromosome}:{position}", set())
+            is_taken = bool(known)
             self._found |= known
         self._passed += is_taken
         return is_taken
+
+    def called(self, name: str) -> set[str]:
+        return (self.names or set()).intersection([name, *name.split(";")])
 
     def saw(self, chromosomes: Iterable[str]) -> None:
         self._chromosomes |= {name: plain(name) for name in chromosomes}

@@ -11,8 +11,11 @@ from spatialzoo.core.volumes import Image, declared_statistic
 from spatialzoo.errors import Doubt, InputError, count
 from spatialzoo.io.images import image_like, read_mask
 
+_ONE_MINUS_P, _LOG_P = "1 - p, as FSL's randomise writes", "logs of p-values"
 #: How SPM, FSL, nilearn, FreeSurfer and R name files and columns that do not hold z-scores.
 _NAMES = {
+    _ONE_MINUS_P: r".*_(vox|tfce|cluster[em])_(corr|fdr)?p_|.*(1|one)_?(m|-|minus)_?p",
+    _LOG_P: r"(.*[_.-])?(sig|(neg|minus|m|n)?_?log(10)?_?p(val|value)?s?)([_.-]|$)",
     "t statistics": r"spmT|t(stat|map|val|value|score)?\d*$|.*[_.-]t_?(stat|map|val)|.*stat-t(_|$)",
     "F statistics": r"spmF|z?f(stat|map|val|value)?\d*$|.*[_.-]z?f_?(stat|map)|.*stat-f(_|$)",
     "p-values": r"(adj[._])?p[._]?(adj|val|value|map)?$|.*stat-p(_|$)|.*_(corr)?p_",
@@ -25,7 +28,7 @@ def kind_of_map(
 ) -> tuple[str, float | None]:
     """What a map holds, and its degrees of freedom: as given, else as its header says, else z-scores."""
     if (declared := declared_statistic(image)) is None:
-        return kind_by_name(name.partition(".")[0], kind, df, notes), df
+        return kind_by_name(re.sub(r"^[lr]h\.", "", name).partition(".")[0], kind, df, notes), df
     said = f"The header of {name} says that it holds {declared.kind} values"
     said += f" with {declared.df:g} degrees of freedom" if declared.df else ""
     if kind is None and declared.kind == "effect":
@@ -47,9 +50,13 @@ def kind_of_map(
 def kind_by_name(name: str, kind: str | None, df: float | None, notes: list[str]) -> str:
     """A name is too weak a sign to act on."""
     held = next((held for held, pattern in _NAMES.items() if re.match(pattern, name, re.I)), None)
-    if kind is None and df is None and held:
-        said = f"The name {name!r} suggests {held}, but the values are taken for z-scores."
-        notes.append(Doubt(f"{said} Say which with --kind."))
+    if held and ((kind is None and df is None) or (kind == "p" and held in (_ONE_MINUS_P, _LOG_P))):
+        said = f"The name {name!r} suggests {held}, but the values are taken for {'p-values' if kind else 'z-scores'}."
+        advice = {
+            _ONE_MINUS_P: "Give the t map, or uncorrected ones with --kind 1-p.",
+            _LOG_P: "Give the z or t map, or confirm with --kind z.",
+        }
+        notes.append(Doubt(f"{said} {advice.get(held, 'Say which with --kind.')}"))
     return kind or "z"
 
 
@@ -77,7 +84,7 @@ def voxels(
 
 
 def to_z_scores[T: (np.ndarray, pd.Series)](values: T, kind: str, df: float | None, notes: list[str]) -> T:
-    """Convert an array or Series of t statistics or one-sided p-values.
+    """Convert an array or Series of t statistics, one-sided p-values, or 1 minus those.
 
     Infinities become the most extreme finite value.
     """
@@ -89,12 +96,12 @@ def to_z_scores[T: (np.ndarray, pd.Series)](values: T, kind: str, df: float | No
 
         numbers = -np.sign(numbers) * special.ndtri_exp(stats.t.logsf(np.abs(numbers), df))
         notes.append(f"Converted t statistics with {df:g} degrees of freedom to z-scores.")
-    elif kind == "p":
+    elif kind in ("p", "1-p"):
         if outside := int(np.sum((numbers < 0) | (numbers > 1))):
             raise InputError(
-                f"--kind p was given, but the input has {count(outside, 'value')} outside [0, 1]."
+                f"--kind {kind} was given, but the input has {count(outside, 'value')} outside [0, 1]."
             )
-        numbers = 0.0 - special.ndtri(numbers)
+        numbers = 0.0 - special.ndtri(numbers) * (1 if kind == "p" else -1)
         notes.append(
             "Converted p-values to z-scores as one-sided: small p is a positive z, and p near 1 a negative one."
         )

@@ -1,5 +1,6 @@
 """Cortical surfaces, and values on them."""
 
+import re
 from pathlib import Path
 from typing import Any
 from xml.parsers.expat import ExpatError
@@ -11,11 +12,20 @@ from spatialzoo.core.atomic import replacing
 from spatialzoo.core.text import FilePath
 from spatialzoo.core.volumes import Image
 from spatialzoo.errors import InputError, examples
+from spatialzoo.io import cifti
+from spatialzoo.io.conversion import IMAGE_ENDING
 from spatialzoo.io.images import reading
 
-_DAMAGE = AttributeError, AssertionError, ExpatError
+DAMAGE = AttributeError, AssertionError, ExpatError, nib.cifti2.Cifti2HeaderError
 _STRUCTURE = "AnatomicalStructurePrimary"
 _POINTS, _TRIANGLES, _NUMBERS = "NIFTI_INTENT_POINTSET", "NIFTI_INTENT_TRIANGLE", "NIFTI_INTENT_NODE_INDEX"
+
+
+#: How FreeSurfer, BIDS and the Human Connectome Project name a hemisphere.
+_SIDES = {
+    "CortexLeft": r"(^|[._])(lh|hemi-L)[._]|(^|\.)L\.",
+    "CortexRight": r"(^|[._])(rh|hemi-R)[._]|(^|\.)R\.",
+}
 
 
 def is_gifti(path: FilePath) -> bool:
@@ -37,7 +47,7 @@ def read_mesh(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
     faces : numpy.ndarray
         Each triangle's vertices, numbered from 0, of shape (triangles, 3).
     """
-    with reading(path, *_DAMAGE):
+    with reading(path, *DAMAGE):
         if not is_gifti(path):
             coordinates, faces = nib.freesurfer.read_geometry(path)
             return coordinates, faces
@@ -75,9 +85,8 @@ def surface_map(
     path: FilePath, volume: int | str | None, n_vertices: int | None
 ) -> tuple[np.ndarray, nib.Nifti1Image]:
     """The values, and an empty NIfTI image whose header says what the file says they are."""
-    with reading(path, *_DAMAGE):
-        image = nib.load(path)
-        maps, numbers = _maps(image, path)
+    with reading(path, *DAMAGE):
+        maps, numbers = _maps(_opened(path), path)
         names = [name for name, _, _ in maps]
         choices = [*map(str, range(len(maps)))]
         if (volume is None and len(maps) > 1) or (volume is not None and str(volume) not in choices + names):
@@ -102,8 +111,8 @@ def surface_map(
 
 def read_series(path: FilePath, n_vertices: int) -> np.ndarray:
     """All of a file's maps, by vertices. Those that it does not list are NaN."""
-    with reading(path, *_DAMAGE):
-        maps, numbers = _maps(nib.load(path), path)
+    with reading(path, *DAMAGE):
+        maps, numbers = _maps(_opened(path), path)
         series = np.array([values for _, values, _ in maps], np.result_type(np.float32, maps[0][1]))
         if numbers is not None and 0 <= numbers.min() <= numbers.max() < n_vertices:
             listed, series = series, np.full((len(series), n_vertices), np.nan, series.dtype)
@@ -115,21 +124,41 @@ def read_series(path: FilePath, n_vertices: int) -> np.ndarray:
     return series
 
 
-def time_step(path: FilePath) -> float | None:
-    """In seconds, or ``None`` if the file has none. Writers use seconds or milliseconds, which no real TR confuses."""
-    with reading(path, *_DAMAGE):
-        image = nib.load(path)
+def times_of(path: FilePath) -> tuple[float | None, float]:
+    """The seconds between scans, or ``None`` if the file has none; and the first one's time.
+
+    Writers use seconds or milliseconds, which no real TR confuses.
+    """
+    with reading(path, *DAMAGE):
+        image = _opened(path)
+        if isinstance(image, nib.Cifti2Image):
+            return cifti.times_of(image)
         if isinstance(image, nib.MGHImage):
             step = float(image.header["tr"])
         else:
             steps = (meta.get("TimeStep") for meta in (image.meta, *(array.meta for array in image.darrays)))
             step = float(next(filter(None, steps), 0.0))
-    return step / 1000 if step > 30 else step or None
+    return step / 1000 if step > 30 else step or None, 0.0
 
 
 def read_surface_mask(path: FilePath, n_vertices: int, threshold: float | None) -> np.ndarray:
+    if Path(path).suffix == ".label":
+        with reading(path, *DAMAGE):
+            listed = nib.freesurfer.read_label(path)
+        if listed.max(initial=0) >= n_vertices:
+            raise InputError(
+                f"{path} lists vertex {listed.max():,}, but the mesh has {n_vertices:,} vertices."
+            )
+        return np.isin(np.arange(n_vertices), listed)
     values = np.nan_to_num(read_surface_values(path, n_vertices=n_vertices))
     return values != 0 if threshold is None else values > threshold
+
+
+def _opened(path: FilePath) -> Any:
+    """FreeSurfer's curvature files, such as ``lh.thickness``, have no ending that nibabel knows."""
+    if re.fullmatch(r"[lr]h\.[\w.-]+", Path(path).name) and not IMAGE_ENDING.search(Path(path).name):
+        return nib.MGHImage(nib.freesurfer.read_morph_data(path).astype(np.float32)[:, None, None], np.eye(4))
+    return nib.load(path)
 
 
 def _maps(
@@ -138,10 +167,13 @@ def _maps(
     """Each map's name, values and GIFTI array; and the vertices' numbers, if the file lists them."""
     if isinstance(image, nib.MGHImage) and tuple(image.shape[1:3]) == (1, 1):
         return [("", values, None) for values in image.get_fdata().reshape(image.shape[0], -1).T], None
+    if isinstance(image, nib.Cifti2Image):
+        listed, rows = cifti.layout_of(image, path).listed, np.asarray(image.dataobj)
+        return [
+            (name, values, None) for name, values in zip(cifti.map_names(image), rows, strict=True)
+        ], listed
     if not isinstance(image, nib.GiftiImage):
-        raise InputError(
-            f"{path} is neither GIFTI nor a FreeSurfer overlay. For CIFTI, run wb_command -cifti-separate first."
-        )
+        raise InputError(f"{path} is not GIFTI, CIFTI or a FreeSurfer overlay.")
     others = {nib.nifti1.intent_codes.code[intent] for intent in (_POINTS, _TRIANGLES, _NUMBERS)}
     maps = [
         (array.meta.get("Name", ""), values, array)
@@ -156,14 +188,16 @@ def _maps(
 
 
 def structure_of(*paths: FilePath | None) -> str:
-    """The hemisphere that these files name, if any does. They must agree."""
+    """The hemisphere that these files' headers state, or else their names, if any does. They must agree."""
     named = {}
-    for path in filter(is_gifti, filter(None, paths)):
-        with reading(path, *_DAMAGE):
-            image = nib.load(path)
-        for meta in (image.meta, *(array.meta for array in image.darrays)):
-            if meta.get(_STRUCTURE, "") in ("CortexLeft", "CortexRight", "Cerebellum"):
-                named[meta[_STRUCTURE]] = path
+    for path in filter(None, paths):
+        stated = set[str]()
+        if is_gifti(path):
+            with reading(path, *DAMAGE):
+                image = nib.load(path)
+            stated = {meta.get(_STRUCTURE) for meta in (image.meta, *(array.meta for array in image.darrays))}
+        by_name = [side for side, pattern in _SIDES.items() if re.search(pattern, Path(path).name)]
+        named |= dict.fromkeys(sorted(stated & {*_SIDES, "Cerebellum"}) or by_name[:1], path)
     if len(named) > 1:
         raise InputError(
             f"The files do not match: {', and '.join(f'{p} is of {s}' for s, p in named.items())}."

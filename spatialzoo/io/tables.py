@@ -20,6 +20,7 @@ def read_table(
     notes: list[str] | None = None,
     sheet: SheetName = None,
     decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Read a table, with every column as text except the ``numeric`` ones.
 
@@ -42,6 +43,8 @@ def read_table(
     decimal
         The decimal mark, ``"point"`` or ``"comma"``. ``None`` infers it, and refuses numbers such as ``1,250`` that do
         not show it.
+    encoding
+        Of text with no byte-order mark, such as ``"cp1251"``. ``None`` is UTF-8, or else Windows-1252 with a note.
 
     Returns
     -------
@@ -51,7 +54,7 @@ def read_table(
     notes = LoggedNotes() if notes is None else notes
     numeric = list(dict.fromkeys(numeric))
     wanted = numeric if id is None else [id, *numeric]
-    cells = read_cells(path, wanted, notes, sheet=sheet, decimal=decimal)
+    cells = read_cells(path, wanted, notes, sheet=sheet, decimal=decimal, encoding=encoding)
     table = as_table(cells, id, numeric)
     first = cells.text.iloc[:, 0]
     in_order = first.tolist() in ([str(n + start) for n in range(len(first))] for start in (0, 1))

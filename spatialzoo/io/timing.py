@@ -2,30 +2,29 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spatialzoo.core.text import read_text
-from spatialzoo.core.volumes import Image, units_of
 from spatialzoo.errors import Doubt, InputError, count
 from spatialzoo.io import bids
 from spatialzoo.io.pairing import stem_of
 
 
-def read_timing(
-    path: Path, image: Image, tr: float | None, start_time: float | None, notes: list[str]
-) -> tuple[float, float]:
-    """The TR, and the time of the first scan."""
-    spacing = float(image.header["pixdim"][4]) * {"msec": 1e-3, "usec": 1e-6}.get(units_of(image)[1], 1.0)
-    return timing_of(path, (image.shape[3], spacing), tr, start_time, notes)
+class Header(NamedTuple):
+    """What a run's own file says: the seconds between its scans, and the first one's time."""
+
+    n_scans: int
+    step: float | None
+    start: float = 0.0
 
 
 def timing_of(
-    path: Path, header: tuple[int, float | None], tr: float | None, start_time: float | None, notes: list[str]
+    path: Path, header: Header, tr: float | None, start_time: float | None, notes: list[str]
 ) -> tuple[float, float]:
-    """``header`` has the number of scans, and the seconds between them by the file itself."""
-    n_scans, spacing = header
+    """The TR, and the time of the first scan."""
+    n_scans, spacing, offset = header
     sidecar = _sidecar(path, notes)
     if "VolumeTiming" in sidecar:
         sidecar |= _from_volume_timing(path, sidecar, n_scans, tr, notes)
@@ -46,8 +45,16 @@ def timing_of(
             notes.append(
                 f"{path.name}: the TR is {chosen:g} s by {source}, which is used, but {value:g} by {name}."
             )
-    if start_time is None and (start_time := sidecar.get("StartTime", 0.0)):
-        notes.append(f"{path.name}: scan times are shifted by the sidecar's StartTime, {start_time:g} s.")
+    if start_time is None and (
+        start_time := sidecar.get("StartTime", offset if np.isfinite(offset) else 0.0)
+    ):
+        source = "the sidecar's StartTime" if "StartTime" in sidecar else "the header's time offset"
+        said = f"{path.name}: scan times are shifted by {source}, {start_time:g} s."
+        notes.append(
+            said
+            if abs(start_time) <= chosen
+            else Doubt(f"{said} If onsets count from the first scan, pass --start-time 0.")
+        )
     return float(chosen), float(start_time or 0.0)
 
 

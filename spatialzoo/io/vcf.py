@@ -1,4 +1,8 @@
-"""Genotypes from VCF."""
+"""Genotypes from VCF.
+
+The lines are parsed here, since pysam and cyvcf2 do not install on Windows, and refuse files that were saved as UTF-16
+or whose tabs became spaces.
+"""
 
 import gzip
 import re
@@ -10,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from bs4.dammit import EncodingDetector
 
 from spatialzoo.core.ids import as_text
 from spatialzoo.errors import InputError, count
@@ -19,14 +24,14 @@ from spatialzoo.io.variants import Calls
 
 
 def read_vcf(path: Path, selection: Selection, keep_filtered: bool, notes: list[str]) -> Calls:
-    """Hard calls (GT), or dosages (DS) where there are none. A site gives a variant for each ALT allele."""
+    """Hard calls (GT), or dosages (DS) where a call is missing. A site gives a variant for each ALT allele."""
     lines = _lines(path)
     first = next(lines, ("", ""))[1]
     mark = "\t" if "\t" in first else None  # the format demands tabs, which copying from a screen loses
     header = first.split(mark)
     if len(header) < 10 or header[0] != "#CHROM":
         raise InputError(f"{path} has no tab-separated #CHROM line that names subjects.")
-    rows, described, failed, several, haploid = [], [], [], 0, 0
+    rows, described, failed, several, haploid, filled, unsure = [], [], [], 0, 0, 0, 0
     for number, line in _indexed(path, selection, notes) or lines:
         if selection and not _is_chosen(line.split(mark, 3), selection):
             continue
@@ -41,17 +46,27 @@ def read_vcf(path: Path, selection: Selection, keep_filtered: bool, notes: list[
                 continue
         keys, alleles = cells[8].split(":"), cells[4].split(",")
         calls = _field(cells[9:], keys, "GT")
-        is_called = "DS" not in keys or any(call.strip("./|") for call in calls)
-        several, haploid = several + (len(alleles) > 1), haploid + any(map(str.isdecimal, calls))
+        several, is_haploid = several + (len(alleles) > 1), any(map(str.isdecimal, calls))
         try:
             if not {"GT", "DS"} & {*keys}:
                 raise ValueError(f"FORMAT is {cells[8]}")
             for allele, name in enumerate(alleles, 1):
-                if is_called:
-                    row = [_copies(call, allele) for call in calls]
-                else:
-                    row = [_dosage(listed, allele) for listed in _field(cells[9:], keys, "DS")]
-                rows.append(np.array(row, np.float32))
+                row = np.array(
+                    [_copies(call or ".", allele) for call in calls or "." * len(cells[9:])], np.float32
+                )
+                if "DS" in keys and (gaps := np.flatnonzero(np.isnan(row))).size:
+                    lacking = [cells[9 + gap] for gap in gaps]
+                    halves = np.array(
+                        [own != "." and own.count(",") < len(alleles) for own in _field(lacking, keys, "HDS")]
+                        or [False]
+                    )
+                    row[gaps] = np.array([_dosage(own, allele) for own in _field(lacking, keys, "DS")]) * (
+                        1 + halves
+                    )
+                    filled += int(np.isfinite(row[gaps]).sum()) * (gaps.size < row.size)
+                    is_haploid |= bool(halves.any())
+                    unsure += "HDS" not in keys and plain(cells[0]) in ("X", "Y", "MT")
+                rows.append(row)
                 described.append((cells[2], cells[0], np.int64(cells[1]), name))
                 variants.require_size(len(header) - 9, len(rows), path)
         except InputError:
@@ -60,12 +75,17 @@ def read_vcf(path: Path, selection: Selection, keep_filtered: bool, notes: list[
             raise InputError(
                 f"{path}, {number}: expected a position, and GT or DS for each subject ({error})."
             ) from None
+        haploid += is_haploid
     selection.conclude(path, notes)
     variants.conclude(path, len(rows), failed, keep_filtered, notes)
     if several:
         notes.append(f"{count(several, 'site')} with several ALT alleles gave one variant for each.")
     if haploid:
         notes.append(f"Haploid calls, at {count(haploid, 'site')}, count as 0 or 2, as in PLINK's files.")
+    if filled:
+        notes.append(f"Took the dosage (DS) for {count(filled, 'missing call')}.")
+    if unsure:
+        notes.append("Dosages on X, Y or MT are taken as written, since no HDS field shows who is haploid.")
     return Calls(as_text(header[9:]), np.transpose(rows), pd.DataFrame(described, columns=variants.DESCRIBED))
 
 
@@ -110,9 +130,12 @@ def _lines(path: Path) -> Iterator[tuple[str, str]]:
     """Each with its place."""
     try:
         with path.open("rb") as raw:
-            start = raw.read(2)
-        encoding = "utf-16" if start in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        with (gzip.open if start == b"\x1f\x8b" else open)(path, "rt", encoding=encoding) as text:
+            start = raw.read(4)
+        marked = EncodingDetector.strip_byte_order_mark(start)[1]
+        with (gzip.open if start[:2] == b"\x1f\x8b" else open)(
+            path, "rt", encoding=marked or "utf-8-sig"
+        ) as text:
+            text.read(1 if marked else 0)
             yield from (
                 (f"line {number}", line.rstrip())
                 for number, line in enumerate(text, 1)

@@ -20,6 +20,7 @@ from spatialzoo.results import as_result, is_approximate, listed, monitored_draw
 from spatialzoo.results.outcomes import Checked
 from spatialzoo.stats.audit import Audit
 from spatialzoo.stats.convergence import by_element, element_names
+from spatialzoo.stats.diagnostics import MOST_R_HAT
 from spatialzoo.views import audit as audited
 from spatialzoo.views import literal, settings_of
 from spatialzoo.views.canvas import WIDTH
@@ -89,6 +90,10 @@ def report(
         table, traces = diagnosis.table, _traces(monitored_draws(result).rename(names))
         rows = table[table.index == table["variable"]]
         rows = rows if len(rows) else table.nsmallest(6, "ess")
+        unquoted = (rows["advisory"] & (rows["r_hat"] > MOST_R_HAT)) | rows.index.isin(
+            view.unquoted(result, summary)
+        )
+        rows = rows.assign(**rows[["mean", "sd", "mcse"]].mask(unquoted, axis=0))
         scalars = (
             rows[["mean", "sd", "mcse", "ess", "r_hat"]].rename(names).rename_axis("variable").reset_index()
         )

@@ -33,9 +33,9 @@ def tables(
         A ``DataFrame`` for each name. There is always a ``summary``, with a row for each site, or for each site of each
         condition, subject or term. Where they apply, signals add ``clusters``, ``segments`` or ``sets``; maps of areas
         ``edges`` and ``covariates``; one subject's activation ``clusters`` and ``contrast_clusters``; a population
-        ``terms`` and ``clusters``; and a region ``subjects``, ``snps`` and ``credible_sets``. If there is
-        nothing to call, the ``summary`` has each quantity's mean, SD and 95% interval. An audit adds ``audit``,
-        ``audit_priors`` and ``audit_calls``.
+        ``terms`` and ``clusters``; and a region ``subjects``, ``snps`` and ``credible_sets``. Any ``clusters`` have
+        their ``peaks``. If there is nothing to call, the ``summary`` has each quantity's mean, SD and 95% interval. An
+        audit adds ``audit``, ``audit_priors`` and ``audit_calls``.
     """
     view, shown = shown_of(idata, fdr, threshold, min_cluster, named)
     audit = Audit.of(shown[0])

@@ -61,7 +61,9 @@ def _from_draws(idata: xr.DataTree, origin: Origin, is_marked: bool) -> xr.DataT
         for draw in range(posterior.sizes["draw"]):
             drawn = {name: np.array(array[chain, draw]) for name, array in arrays.items()}
             values, tracked = reader.extend(drawn)
-            records[-1].add(values, tracked, {name: stat[chain, draw] for name, stat in scalars.items()})
+            records[-1].add(
+                values, tracked, {n: stat[chain, draw] for n, stat in scalars.items()}, origin.problem
+            )
         records[-1].moved = dict.fromkeys(values, is_marked)  # our steps disperse their starts
     seconds = float(posterior.attrs.get("sampling_time", np.nan))
     tune = int(posterior.attrs.get("tuning_steps", 0))

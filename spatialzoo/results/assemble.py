@@ -52,6 +52,11 @@ def assemble(origin: Origin, records: list[Record], run: dict[str, Any], whole: 
         arrays = {n: np.array([[draw.pop(n) for draw in r.thinned] for r in records]) for n in first.free}
         numbers = stride * np.arange(len(first.thinned))
         groups["thinned"] = group(arrays, "chain", "draw").assign_coords(draw=numbers)
+    if whole and all(record.packed for record in records):
+        bits = {
+            name: np.array([[draw[name] for draw in r.packed] for r in records]) for name in first.packed[0]
+        }
+        groups["indicators"] = labelled(bits, ("chain", "indicator_draw"), {}, {})
     moved = [name for name in everything if any(record.moved[name] for record in records)]
     watched = [
         n for n in everything if origin.seal is None or n in {*problem.monitored, *origin.also_monitored}

@@ -12,6 +12,9 @@ from spatialzoo.models.core.problem import Problem
 from spatialzoo.models.tracing.functions import OfPoint
 from spatialzoo.results.origin import Origin
 
+#: For each chain. Thinning by doubling leaves from half as many up.
+_MOST_INDICATOR_DRAWS = 128
+
 
 class Room(NamedTuple):
     """About the most values in a chain's thinned sample, and in its batches. Defaults are the first release's."""
@@ -82,6 +85,9 @@ class Record:
     batches: list[Values] = field(default_factory=list)
     stride: int = 1
     thinned: list[Values] = field(default_factory=list)
+    #: The problem's indicators at evenly spaced draws, with a bit for each site.
+    packed_stride: int = 1
+    packed: list[Values] = field(default_factory=list)
     #: For each variable: whether the chain ever left its starting value.
     moved: dict[str, bool] = field(default_factory=dict)
     seconds: float = 0.0
@@ -89,7 +95,9 @@ class Record:
     step_seconds: list[float] = field(default_factory=list)
     room: Room = Room()  # noqa: RUF009 (it is immutable)
 
-    def add(self, values: Values, tracked: Values, stats: dict[str, Any]) -> None:
+    def add(
+        self, values: Values, tracked: Values, stats: dict[str, Any], problem: Problem | None = None
+    ) -> None:
         for name, value in values.items():
             if getattr(value, "size", 1) <= self.largest_kept:
                 self.draws.setdefault(name, []).append(_compact(value, float))
@@ -98,6 +106,9 @@ class Record:
         self._accumulate(tracked)
         if len(self.draws) < len(values):
             self._thin(values)
+        # An earlier release's checkpoint has none, and gains none.
+        if problem is not None and self.n_draws == self.packed_stride * len(self.packed):
+            self._pack(problem.indicators(values))
         self.n_draws += 1
 
     def copy(self) -> "Record":
@@ -129,6 +140,14 @@ class Record:
             self.batches.append({name: np.zeros(np.shape(value)) for name, value in tracked.items()})
         for name, value in tracked.items():
             self.batches[-1][name] += value
+
+    def _pack(self, indicators: Values) -> None:
+        if len(self.packed) == _MOST_INDICATOR_DRAWS:
+            self.packed, self.packed_stride = self.packed[::2], 2 * self.packed_stride
+        if indicators:
+            self.packed.append(
+                {name: np.packbits(np.asarray(own, bool), axis=-1) for name, own in indicators.items()}
+            )
 
     def _thin(self, values: Values) -> None:
         if self.n_draws % self.stride:

@@ -98,5 +98,9 @@ def with_own_chains(result: xr.DataTree) -> xr.DataTree:
     """Every group cut to the chains of ``posterior``."""
     chains = result["posterior"]["chain"].values
     groups = {name: node.to_dataset() for name, node in result.children.items()}
-    cut = {name: groups[name].sel(chain=chains) for name in ("running", "thinned") if name in groups}
+    cut = {
+        name: groups[name].sel(chain=chains)
+        for name in ("running", "thinned", "indicators")
+        if name in groups
+    }
     return rebuilt(result, groups | cut)

@@ -129,7 +129,7 @@ def advance(plan: Plan, chain: Chain, goal: int, after_each: Callable[[Callable[
                 values, tracked = reader.extend(reader.values(point))
                 for method in plan.step.methods:
                     tracked |= getattr(method, "averages", {})
-                record.add(values, tracked, _flat(stats))
+                record.add(values, tracked, _flat(stats), reader.problem)
                 del values, tracked  # which may be large
             chain.iteration += 1
             after_each(update)

@@ -92,8 +92,8 @@ def discoveries(
 
     Given neither, ``fmri_activation`` and ``group_activation`` use their papers' threshold of 0.8, ``level_set`` uses
     0.5, and the others an FDR of 0.1. If a model was built with the options that hold its error rate, an FDR calls
-    nothing that is probably false. A term of ``population_effects`` has no calls unless its sign-flip test passes at
-    half of the FDR, nor a condition of ``fmri_activation`` that fails its ``sham_test``.
+    nothing that is probably false. A term of ``population_effects`` has no calls unless its sign-flip test passes, nor
+    a condition of ``fmri_activation`` that fails its ``sham_test``.
 
     Parameters
     ----------
@@ -123,23 +123,38 @@ def discoveries(
     model = registry.zoo_model(result.attrs["model"]).findings
     if fdr is None and threshold is None and on not in model.at_an_fdr:
         threshold = model.threshold
-    choices = [name for name in summary if is_probability(name) and summary[name].ndim]
     own = result["context"].attrs if "context" in result.children else {}
-    on = on or own.get("called_on") or model.called_on
-    on = on or _obvious(summary, result.attrs.get("called_on"))
-    if on not in choices:
-        raise InputError(f"on must be one of {', '.join(choices)}, not {on!r}.")
+    on = called_on(result, summary, on)
     withheld, proviso = model.withheld(result, summary, on) or (False, "")
     probability = summary[on].copy(data=np.where(withheld, 0.0, summary[on]))
     called = call(probability, fdr, threshold, float(own.get("least_probability", 0.0)))
     called.attrs |= _expected_errors(summary[on].values, called.values) | {"rule": called.rule + proviso}
     if is_approximate(result):
         called.attrs["rule"] += "; approximate, by variational Bayes"
-    if gate := model.gate:
-        passes = summary[gate] <= max((fdr or DEFAULT_FDR) / 2, 1 / (FLIPS + 1))
-        kept = called.values & passes.broadcast_like(called).values
+    if model.gate:
+        kept = called.values & passes_its_gate(result, summary, on, fdr)
         called = called.copy(data=kept).assign_attrs(_expected_errors(summary[on].values, kept))
     return in_clusters(result, summary, called, min_cluster)
+
+
+def called_on(result: xr.DataTree, summary: xr.Dataset, on: str | None) -> str:
+    """The name of the probability that was asked for, or of the model's usual one."""
+    choices = [name for name in summary if is_probability(name) and summary[name].ndim]
+    own = result["context"].attrs if "context" in result.children else {}
+    on = on or own.get("called_on") or registry.zoo_model(result.attrs["model"]).findings.called_on
+    if (on := on or _obvious(summary, result.attrs.get("called_on"))) not in choices:
+        raise InputError(f"on must be one of {', '.join(choices)}, not {on!r}.")
+    return on
+
+
+def passes_its_gate(
+    result: xr.DataTree, summary: xr.Dataset, on: str, fdr: float | None = None
+) -> np.ndarray:
+    """In the probability's shape: whether its map was shown to hold anything at all."""
+    if not (gate := registry.zoo_model(result.attrs["model"]).findings.gate):
+        return np.ones(summary[on].shape, bool)
+    level = (fdr or DEFAULT_FDR) * result["context"].attrs.get("gate_share", 0.5)
+    return (summary[gate] <= max(level, 1 / (FLIPS + 1))).broadcast_like(summary[on]).values
 
 
 def in_clusters(

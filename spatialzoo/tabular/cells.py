@@ -71,7 +71,7 @@ class Cells:
         """With decimal points or decimal commas."""
         column = self.text[self.find(name)]
         text = column.str.replace("\u2212", "-")
-        text = text.str.replace(r"(?<=\d)[ \u00a0\u202f'](?=\d{3}\b)", "", regex=True)
+        text = text.str.replace(names.DIGIT_GAP, "", regex=True)
         text = text.mask(text.str.lower().isin(names.MISSING_NUMBER))
         present = text.dropna()
         if (mark := self._thousands(present, name)) is not None:
@@ -137,12 +137,13 @@ def read_cells(
     *,
     sheet: SheetName = None,
     decimal: str | None = None,
+    encoding: str | None = None,
     bare: Namer | None = None,
 ) -> Cells:
     """The table whose header has the ``wanted`` names. ``bare`` names the columns of one that has no header."""
     if decimal not in (None, "point", "comma"):
         raise InputError(f"decimal must be 'point' or 'comma', not {decimal!r}.")
-    chosen = _chosen(sheets_of(path, wanted, notes), wanted, sheet, path, notes)
+    chosen = _chosen(sheets_of(path, wanted, notes, encoding), wanted, sheet, path, notes)
     return Cells(framed(chosen, wanted, path, notes, bare), path, chosen, decimal)
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from spatialzoo.core import lazy
+from spatialzoo.core.ids import labels_of
 from spatialzoo.core.limits import require_memory
 from spatialzoo.core.text import FilePath, decoded, read_text
 from spatialzoo.errors import InputError
@@ -45,17 +46,19 @@ def is_text_table(path: FilePath) -> bool:
     return Path(path).suffix.lower() not in (*_WORKBOOKS, *_TYPED, ".zip")
 
 
-def sheets_of(path: FilePath, wanted: Sequence[str], notes: list[str]) -> list[Sheet]:
+def sheets_of(
+    path: FilePath, wanted: Sequence[str], notes: list[str], encoding: str | None = None
+) -> list[Sheet]:
     suffix = Path(path).suffix.lower()
     if suffix in _FOREIGN:
         raise InputError(f"{path} is in {_FOREIGN[suffix]}'s own format; export the table as CSV.")
     if suffix in _TYPED:
         return [_typed(path, suffix)]
     if suffix == ".zip":
-        return _archive(path, wanted, notes)
+        return _archive(path, wanted, notes, encoding)
     if suffix in _WORKBOOKS and _is_binary(path):  # some agencies' ".xls" is tab-separated text
         return _workbook(path, _WORKBOOKS[suffix])
-    return [text_sheet(read_text(path, notes), path, wanted)]
+    return [text_sheet(read_text(path, notes, encoding), path, wanted)]
 
 
 def text_sheet(text: str, source: FilePath, wanted: Sequence[str] = (), name: str = "") -> Sheet:
@@ -95,12 +98,14 @@ def _is_binary(path: FilePath) -> bool:
         return file.read(2) in (b"PK", b"\xd0\xcf")
 
 
-def _archive(path: FilePath, wanted: Sequence[str], notes: list[str]) -> list[Sheet]:
+def _archive(
+    path: FilePath, wanted: Sequence[str], notes: list[str], encoding: str | None = None
+) -> list[Sheet]:
     with _reading(path, "a zip archive"), zipfile.ZipFile(path) as archive:
         if not (names := members(archive, _TEXT)):
             raise InputError(f"{path} holds no CSV or text table; unzip it.")
         require_memory(20.0 * sum(archive.getinfo(name).file_size for name in names), str(path), "Unzip it.")
-        texts = {name: decoded(archive.read(name), f"{path}/{name}", notes) for name in names}
+        texts = {name: decoded(archive.read(name), f"{path}/{name}", notes, encoding) for name in names}
     return [text_sheet(text, f"{path}/{name}", wanted, name) for name, text in texts.items()]
 
 
@@ -130,7 +135,7 @@ def _typed(path: FilePath, suffix: str) -> Sheet:
         else:
             lazy.extra("pyarrow", path)
             frame = pd.read_feather(path) if suffix == ".feather" else pd.read_parquet(path)
-    if not (isinstance(frame.index, pd.RangeIndex) and frame.index.name is None):
+    if labels_of(frame) is not None:
         frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
     require_memory(100.0 * frame.size, str(path), _TOO_LARGE)
     columns = [_spelled(frame.iloc[:, number]) for number in range(frame.shape[1])]

@@ -21,7 +21,10 @@ MOST_CODES = 8
 #: Names of a column of subjects' IDs, the likeliest first.
 SUBJECT_NAMES = ("iid", "participant_id", "subject_id", "subject", "sample_id", "sample", "id")
 
-_NUMBER = re.compile(r"[-+\u2212]?((\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[iI]nf)")
+#: What parts groups of digits, besides points and commas.
+DIGIT_GAP = r"(?<=\d)[ \u00a0\u202f'](?=\d{3}\b)"
+
+_NUMBER = re.compile(rf"[-+\u2212]?((\d([\d.,]|{DIGIT_GAP})*|[.,]\d+)([eE][-+]?\d+)?|[iI]nf)")
 #: The same column after pandas, readr or ``reset_index`` has named it.
 _ROW_NAMES = re.compile(rf"{NAMELESS}|Unnamed: 0(\.\d+)?|\.\.\.1|__index_level_0__|")
 

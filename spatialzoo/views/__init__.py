@@ -56,6 +56,8 @@ class View:
     caption: Callable[[xr.DataTree], str] = lambda result: ""
     #: What a report calls those monitored quantities whose stored names would mislead.
     renamed: Callable[[xr.DataTree], dict[str, str]] = lambda result: {}
+    #: The quantities that the verdict says not to quote, beside those on which the chains differ.
+    unquoted: Callable[[xr.DataTree, xr.Dataset], list[str]] = lambda result, summary: []
 
 
 def view_of(result: xr.DataTree) -> View:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from spatialzoo.errors import count, examples
 from spatialzoo.models.fmri.priors import LEARNED
 from spatialzoo.stats.summaries import call_at_an_fdr
-from spatialzoo.views import Section, View, literal, places, settings_of, summary_table
+from spatialzoo.views import Section, View, clusters, literal, places, settings_of, summary_table
 from spatialzoo.views.canvas import Canvas
 from spatialzoo.views.layers import Layer
 from spatialzoo.views.time_series import design_matrix, fitted_series, nuisance_methods
@@ -40,15 +40,36 @@ def draw(canvas: Canvas, result: xr.DataTree, summary: xr.Dataset, called: xr.Da
         sure = np.maximum(fields["p_positive"], fields["p_negative"]) > 0.95
         outline = sure if differing is None else differing.sel(contrast=name)
         effect = fields["contrast_percent_mean" if in_percent else "contrast_mean"]
-        layers.append(Layer(literal(name)[:30] + unit, effect.values, outline=outline.values))
+        layers.append(
+            Layer(
+                literal(name)[:30] + unit,
+                effect.values,
+                outline=outline.values,
+                interval=_interval(fields, effect),
+            )
+        )
     maps = sorted(by_condition(result, summary, called), key=lambda item: -int(item[2].sum()))
     for name, fields, calls in maps:
         effect = fields["percent_mean" if in_percent else "beta_mean"]
-        layers.append(Layer(f"Effect of {literal(name)[:20]}{unit}", effect.values, outline=calls.values))
+        layers.append(
+            Layer(
+                f"Effect of {literal(name)[:20]}{unit}",
+                effect.values,
+                outline=calls.values,
+                interval=_interval(fields, effect),
+            )
+        )
     if len(maps) == 1:
         layers.append(Layer("Probability of a response", summary["p_active"].values, "probability"))
-    interest = np.atleast_2d(called.values * np.abs(summary["beta_mean"].values)).sum(axis=0)
+    interest = sum(
+        np.abs(own.values) / own.reach * own.outline for own in layers[:_MOST_MAPS] if own.outline is not None
+    )
     places.draw_maps(canvas, result, layers[:_MOST_MAPS], interest, summary["voxel"].values)
+
+
+def _interval(fields: xr.Dataset, mean: xr.DataArray) -> tuple[np.ndarray, np.ndarray] | None:
+    low, high = (fields.get(str(mean.name).replace("_mean", end)) for end in ("_low", "_high"))
+    return None if low is None else (low.values, high.values)
 
 
 def finding(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> str:
@@ -62,7 +83,7 @@ def finding(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> s
 def _responses(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> str:
     counts = {name: int(calls.sum()) for name, _, calls in by_condition(result, summary, called)}
     total = int(np.atleast_2d(called.values).any(axis=0).sum())
-    sites = f"{summary.sizes['voxel']:,} {'vertices' if 'mesh_faces' in result['context'] else 'voxels'}"
+    sites = f"{summary.sizes['voxel']:,} {places.sites_word(result, 'voxels')}"
     if not total:
         return f"None of the {sites} can be called active ({called.attrs['rule']})."
     if len(counts) == 1:
@@ -88,7 +109,11 @@ def methods(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> s
         text += f" As the noise is smooth, the Ising prior linked sites up to {max(settings['spacing'])} steps apart."
     text += f" Calls were made on the posterior probability of activation ({called.attrs['rule']})."
     if differing is not None:
-        text += f" Contrasts were called on a mixture fitted to their z-scores ({differing.attrs['rule']})."
+        basis = "a mixture fitted to their z-scores"  # in the results of earlier releases
+        if "source" in result["contrasts"].attrs:
+            unit = "percent" if settings["effect_unit"] == "percent" else "noise SDs"
+            basis = f"the posterior probability that their size is over {settings['min_effect']:g} {unit}"
+        text += f" Contrasts were called on {basis} ({differing.attrs['rule']})."
     if "percent_mean" in summary:
         text += " Percent signal change is at the peak of the response to a condition's median event."
     return text
@@ -119,12 +144,14 @@ def tables(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> di
     if not places.is_mapped(result):
         return made
     alone = {} if "condition" in called.dims else {"condition": settings_of(result)["conditions"]}
-    each = summary.expand_dims(alone), called.expand_dims(alone)
-    made["clusters"] = places.cluster_tables(result, *each, "beta_mean", "p_active", **_percents("percent"))
+    made |= clusters.cluster_tables(
+        result, summary, called.expand_dims(alone), "beta_mean", **_percents("percent")
+    )
     if (differing := contrast_calls(result, summary, called)) is not None:
-        made["contrast_clusters"] = places.cluster_tables(
-            result, summary, differing, "contrast_mean", "p_differs", **_percents("contrast_percent")
+        own = clusters.cluster_tables(
+            result, summary, differing, "contrast_mean", **_percents("contrast_percent")
         )
+        made |= {f"contrast_{name}": table for name, table in own.items()}
     return made
 
 
@@ -134,15 +161,13 @@ def _percents(stem: str) -> dict[str, str]:
 
 def sections(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:
     made, found = tables(result, summary, called), []
-    text = "A cluster is a connected set of calls of one sign, and its peak is its largest effect."
+    text = "A peak is a cluster's largest effect."
     if "contrast" in summary.dims and "p_differs" not in summary:
         text += " In the picture, a contrast's outline marks a 95% probability of its sign."
     if "percent_mean" in summary:
         text += " Each peak's percent signal change has its 95% interval."
-    titles = {"contrast_clusters": "Largest clusters of the contrasts", "clusters": "Largest clusters"}
-    for name, title in titles.items():
-        if len(made.get(name, ())):
-            found.append(Section(title, text, table=places.largest(made[name])))
+    for prefix in (own for own in ("contrast_", "") if f"{own}clusters" in made):
+        found += clusters.sections(made, text, prefix)
     found += [*fitted_series(result, summary, called), *design_matrix(result)]
     active = np.atleast_2d(called.values).any(axis=0)
     layers = [
@@ -152,7 +177,7 @@ def sections(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> 
     ]
     figure = Figure(layout="constrained")
     places.draw_maps(figure, result, layers[0 if active.any() else 1 :], active, summary["voxel"].values)
-    text = f"The noise falls into about {count(round(float(summary['n_clusters_mean'])), 'cluster')}."
+    text = "The delay where there is a response, and the noise everywhere."
     return [*found, Section("Delays and noise", text, figure)]
 
 

@@ -1,5 +1,7 @@
 """How a multi-subject fMRI result is shown."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -24,23 +26,33 @@ def prevalent(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) ->
 
 
 def draw(canvas: Canvas, result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> None:
-    layers = [
-        Layer("Share of subjects active", summary["share_active"].values, "probability"),
-        Layer("Mean effect", summary["group_effect"].values),
-        Layer("SD of the mean effect", summary["group_effect_sd"].values, "plain"),
-    ]
+    share, effect = (
+        _layer(*own, summary)
+        for own in (("Share of subjects active", "share_active"), ("Mean effect", "group_effect"))
+    )
+    layers = [replace(share, kind="probability"), effect]
+    if places.is_mapped(result):
+        layers.append(Layer("SD of the mean effect", summary["group_effect_sd"].values, "plain"))
     if (calls := prevalent(result, summary, called)) is not None:
-        share = summary["population_share"].values
-        layers[0] = Layer("Share of people who respond", share, "probability", calls.values)
+        mean, low, high = (summary[name].values for name in POPULATION_FIELDS[:3])
+        layers[0] = Layer(
+            "Share of people who respond one way", mean, "probability", calls.values, interval=(low, high)
+        )
     _draw(canvas, result, summary, layers)
 
 
+def _layer(label: str, name: str, summary: xr.Dataset) -> Layer:
+    mean, reach = summary[name].values, 1.96 * summary[f"{name}_sd"].values
+    return Layer(label, mean, interval=(mean - reach, mean + reach))
+
+
 def _draw(canvas: Canvas, result: xr.DataTree, summary: xr.Dataset, layers: list[Layer]) -> None:
-    places.draw_maps(canvas, result, layers, summary["share_active"].values ** 2, summary["voxel"].values)
+    share = summary["share_active"].values
+    places.draw_maps(canvas, result, layers, share**2 * (share >= share.max() / 2), summary["voxel"].values)
 
 
 def finding(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> str:
-    unit = "voxel" if "mask" in result["context"] else "region"
+    unit = "voxel" if "mask" in result["context"] else "site" if places.is_mapped(result) else "region"
     condition = settings_of(result)["condition"]
     text = (
         f"{int(called.any('voxel').sum())} of {count(summary.sizes['subject'], 'subject')} respond to {condition!r}, "
@@ -53,7 +65,7 @@ def finding(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> s
     named = f": {examples(summary['voxel'].values[calls.values], 3)}" if is_named else ""
     rule = "" if calls.attrs["rule"] == called.attrs["rule"] else f" ({calls.attrs['rule']})"
     return (
-        f"{text} Over {settings_of(result)['min_share']:.0%} of the population respond in "
+        f"{text} Over {settings_of(result)['min_share']:.0%} of the population respond, all in one direction, in "
         f"{count(calls.sum(), unit)}{named}{rule}."
     )
 
@@ -65,7 +77,11 @@ def methods(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> s
         f"{voxel_methods(result)}{nuisance_methods(result)} Non-zero effects followed a hierarchical "
         f"Dirichlet process truncated at {settings['atoms']} atoms. Calls were made within each subject "
         f"({called.attrs['rule']}), and subjects were grouped by Ward's clustering of their probability maps."
-    ) + (" The population's share of responders had Jeffreys's prior." if "p_prevalent" in summary else "")
+    ) + (
+        " The population's share of responders of the commoner sign had Jeffreys's prior."
+        if "p_prevalent" in summary
+        else ""
+    )
 
 
 def sections(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> list[Section]:

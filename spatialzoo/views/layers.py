@@ -19,6 +19,8 @@ class Layer:
     kind: Literal["signed", "probability", "plain"] = "signed"
     outline: np.ndarray | None = None
     dashed: tuple[np.ndarray, ...] = ()
+    #: The ends of 95% intervals, which are drawn where the sites have no places.
+    interval: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def reach(self) -> float:

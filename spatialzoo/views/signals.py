@@ -14,7 +14,8 @@ from spatialzoo.graph.layouts import Line
 from spatialzoo.graph.storage import unpack
 from spatialzoo.models import moran_check
 from spatialzoo.models.signals.predictive import smoothness_of
-from spatialzoo.views import Section, View, literal, places, settings_of, shifted_null
+from spatialzoo.models.signals.summary import is_dense
+from spatialzoo.views import Section, View, clusters, literal, places, settings_of, shifted_null
 from spatialzoo.views.canvas import WIDTH, Canvas, legend_above, panels
 from spatialzoo.views.layers import Layer
 from spatialzoo.views.site_tables import gathered
@@ -62,6 +63,10 @@ def _lay_out(ax: Axes, line: Line) -> np.ndarray:
     rotation = 90 if any(len(label) > 2 for label in labels) else 0
     ax.set_xticks((ends[:-1] + ends[1:])[wide] / 2, labels, fontsize=8, rotation=rotation)
     return place
+
+
+def caption(result: xr.DataTree) -> str:
+    return places.caption(result) if places.is_mapped(result) else ""
 
 
 def finding(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> str:
@@ -114,9 +119,8 @@ def sections(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> 
     found = [Section("The noise", _null(result) + (shift if "null_mean" in result["posterior"] else ""))]
     found += shifted_null.sections(result, summary, called)
     made = tables(result, summary, called)
-    if number := len(made.get("clusters", ())):
-        text = f"The calls form {count(number, 'cluster')}."
-        found.append(Section("Largest clusters", text, table=made["clusters"].head(10)))
+    if "clusters" in made:
+        found += clusters.sections(made, "A peak is a cluster's largest statistic.")
     if number := len(made.get("segments", ())):
         longest = made["segments"].nlargest(12, "sites").sort_index()
         text = f"The calls form {count(number, 'segment')}."
@@ -128,7 +132,13 @@ def sections(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> 
         sites = made["summary"]
         order = np.lexsort((-sites["effect_mean"].abs(), -sites[called.attrs["called_on"]].round(3)))
         text = "Ranked by probability, then by size of effect."
-        found.append(Section("Strongest sites", text, table=sites.iloc[order[:15]]))
+        found.append(
+            Section(
+                "Strongest sites",
+                text,
+                table=sites.iloc[order[:15]].drop(columns=unquoted(result, summary), errors="ignore"),
+            )
+        )
     return found + _moran_sections(result)
 
 
@@ -138,7 +148,16 @@ def tables(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> di
     sites["called"] = called.values
     if "p_run" in summary:
         sites["p_run"] = summary["p_run"].values
-    return {"summary": sites} | gathered(unpack(result["context"].dataset), sites)
+    if not places.is_mapped(result):
+        return {"summary": sites} | gathered(unpack(result["context"].dataset), sites)
+    summary = clusters.with_sure_sites(result, summary, called).assign(statistic=("site", sites["statistic"]))
+    if "sure" in summary:
+        sites["sure"] = summary["sure"].values
+    return {"summary": sites} | clusters.cluster_tables(result, summary, called, "effect_mean")
+
+
+def unquoted(result: xr.DataTree, summary: xr.Dataset) -> list[str]:
+    return ["p_active", "p"] if is_dense(summary) else []
 
 
 def _moran_sections(result: xr.DataTree) -> list[Section]:
@@ -178,4 +197,4 @@ _CITATION = (
     "Brown, D. A., Datta, G. S. and Lazar, N. A. (2017). A Bayesian generalized CAR model for correlated "
     "signal detection. Statistica Sinica."
 )
-VIEW = View(_TITLE, _CITATION, draw, finding, methods, sections, tables, places.caption)
+VIEW = View(_TITLE, _CITATION, draw, finding, methods, sections, tables, caption, unquoted=unquoted)

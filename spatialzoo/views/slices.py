@@ -22,10 +22,9 @@ _MOST_SLICES = 5
 def draw_slices(
     canvas: Canvas, grid: Grid, layers: list[Layer], interest: np.ndarray, underlay: Underlay | None = None
 ) -> None:
-    """Draw each layer: side by side for a plane, or as a row of the slices with most ``interest``."""
+    """Draw each layer: side by side for a plane, or as a row of slices through the main clusters of ``interest``."""
     view = _View(grid, underlay)
-    areas = view.mask.sum(axis=(0, 1))
-    levels = _chosen_levels((np.nansum(view.volume(interest), axis=(0, 1)) + 1e-6) * areas)
+    levels = _chosen_levels(np.nan_to_num(view.volume(interest)), view.mask)
     tall = np.clip(view.aspect * view.spans[1] / view.spans[0], 0.35, 1.6)
     if is_plane := view.mask.shape[2] == 1:
         across = int(np.ceil(len(layers) / np.ceil(len(layers) / 3)))
@@ -146,10 +145,26 @@ class _View:
         return f"{'ijk'[axis]} = {place:.0f}" if self.affine is None else f"{'xyz'[axis]} = {place:z.0f} mm"
 
 
-def _chosen_levels(score: np.ndarray) -> list[int]:
-    """The best few levels that lie well apart."""
-    left, chosen, gap = score.astype(float), list[int](), score.size // (2 * _MOST_SLICES + 2)
-    while len(chosen) < min(_MOST_SLICES, score.size):
-        chosen.append(int(np.argmax(left)))
-        left[max(chosen[-1] - gap, 0) : chosen[-1] + gap + 1] -= 2 * score.max()
-    return sorted(set(chosen))
+def _chosen_levels(interest: np.ndarray, mask: np.ndarray) -> list[int]:
+    """One through each main cluster, and then others that lie well apart and show a fair part of one."""
+    pieces, number = ndimage.label((interest := interest if interest.any() else 1.0 * mask) > 0)
+    profiles = np.array(
+        [
+            np.bincount(own.ravel(), weights.ravel(), number + 1)[1:]
+            for own, weights in zip(pieces.T, interest.T, strict=True)
+        ]
+    ).T
+    masses = profiles.sum(axis=1)
+    main = profiles[[own for own in np.argsort(-masses)[:_MOST_SLICES] if masses[own] >= 0.05 * masses.max()]]
+    chosen, gap = list[int](), mask.shape[2] // (2 * _MOST_SLICES + 2)
+    for profile in main:
+        if profile[chosen].max(initial=0.0) < profile.max() / 2:
+            chosen.append(int(profile.argmax()))
+    for level in np.argsort(-(score := main.sum(axis=0)), kind="stable").tolist():
+        if (
+            len(chosen) < _MOST_SLICES
+            and score[level] >= 0.15 * score.max()
+            and min(abs(level - own) for own in chosen) > gap
+        ):
+            chosen.append(level)
+    return sorted(chosen)

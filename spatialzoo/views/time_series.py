@@ -90,7 +90,10 @@ def fitted_series(
 
 def _place(graph: Graph | None, ids: np.ndarray, site: int) -> str:
     if graph is not None and graph.mesh is not None:
-        return f"Vertex {graph.mesh.vertices[site]}"
+        if (layout := graph.mesh.layout) is None:
+            return f"Vertex {graph.mesh.vertices[site]}"
+        name = layout.names[layout.structure[graph.mesh.vertices[site]]].replace("_", " ").capitalize()
+        return "{}, ({:z.0f}, {:z.0f}, {:z.0f}) mm".format(name, *graph.mesh.places[site])
     if graph is None or graph.grid is None:
         return f"Site {literal(ids[site])}"
     cell = np.argwhere(graph.grid.mask)[site]

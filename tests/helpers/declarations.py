@@ -123,9 +123,14 @@ def population(preset):
     levelled = parts.without_offsets(effects, design.to_numpy())
     residuals = levelled - design.to_numpy() @ np.linalg.lstsq(design, levelled)[0]
     links = parts.spaced_graph(NINE, parts.noise_fwhm(residuals, NINE), "ising")
-    own = {"design": design, "graph": links, "slab_sd": np.array([1.0, 0.5])}
-    mine = pasted("population_model", effects=levelled, errors=errors, **own)
-    return mine, parts.population_effects(effects, errors, NINE, covariates=age, offsets=True, preset=preset)
+    own = {"design": design, "graph": links, "slab_sd": np.array([1.0, 0.5]), "tau_prior": (0.7, 0.4)}
+    name, given = (
+        ("population_model", {}) if preset == "paper" else ("learned_model", {"tau_prior": (0.7, 0.4)})
+    )
+    mine = pasted(name, effects=levelled, errors=errors, **own)
+    return mine, parts.population_effects(
+        effects, errors, NINE, covariates=age, offsets=True, preset=preset, **given
+    )
 
 
 def region(preset):

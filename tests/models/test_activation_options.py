@@ -132,6 +132,13 @@ def test_a_contrast_is_not_called_where_both_conditions_respond_alike(patches):
     assert called.values[0, second > 0].sum() <= 1
 
 
+def test_a_contrast_is_called_on_its_posterior_unless_its_map_is_like_noise(patches):
+    summary = sz.summarize(result := patches[0].copy())
+    np.testing.assert_allclose(summary["p_differs"], summary["p_contrast_exceeds"], atol=1e-6)
+    result["contrasts"]["contrast_z"] = result["contrasts"]["contrast_z"].clip(-1, 1)
+    assert not sz.discoveries(result, on="p_differs").any()
+
+
 def test_small_clusters_are_dropped_from_calls_and_tables(patches, tmp_path):
     result, first, _ = patches
     assert sz.discoveries(result).values[0, first < 0].all()

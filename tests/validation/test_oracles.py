@@ -49,7 +49,9 @@ def test_an_untruncated_dirichlet_process_gives_ewens_formula():
 
 
 def test_every_argument_added_since_the_first_release_meets_an_oracle():
-    """`subjects` only names the inputs, and `preset` only gives other arguments."""
+    """`subjects` and `contrast` only name inputs, `contrasts` and `visits` leave the model as it is, and `preset` only
+    gives other arguments.
+    """
     released = json.loads((ROOT / "tests/saved/release-9cc4b01/interface.json").read_text())
     used = {builder: set() for builder in registry.MODELS}
     for suite, kind in KINDS:
@@ -60,8 +62,7 @@ def test_every_argument_added_since_the_first_release_meets_an_oracle():
         then = {item[0] for name, items in released.items() if name.endswith(f".{builder}") for item in items}
         assert then or builder in ("bym2", "population_effects", "joint_boundaries")
         assert set(inspect.signature(getattr(sz.models, builder)).parameters) - then - names <= {
-            "subjects",
-            "preset",
+            *("subjects", "contrast", "contrasts", "visits", "preset")
         }, builder
 
 

@@ -118,6 +118,14 @@ def command(setting: Setting) -> Outcome:
     return measures.joined("data", found)
 
 
+def grayordinates(setting: Setting) -> Outcome:
+    """91,282 grayordinates by 400 scans, from CIFTI to a passing verdict and a report, beside nilearn's GLM."""
+    row = commands.with_memory(workloads.grayordinates, setting, workloads.CIFTI_GLM)
+    return Outcome(
+        pd.DataFrame([row]), {"the verdict passes": row["passes"], "under 4 GB": row["peak_gb"] < 4}
+    )
+
+
 def to_verdict(setting: Setting) -> Outcome:
     """CPU time to a passing verdict with the command's model, as a run of 256 scans grows."""
 
@@ -129,4 +137,15 @@ def to_verdict(setting: Setting) -> Outcome:
 
 
 first_use = measures.first_use(partial(workloads.simulated, (6, 6, 2), 64, False))
-STUDIES = (command, to_verdict, first_use, efficiency, by_hand, floor, scaling, scans, whole_brain)
+STUDIES = (
+    command,
+    to_verdict,
+    first_use,
+    efficiency,
+    by_hand,
+    floor,
+    scaling,
+    scans,
+    whole_brain,
+    grayordinates,
+)

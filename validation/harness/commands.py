@@ -64,6 +64,34 @@ def to_verdict(workload: Workload, setting: Setting, peer: str = "") -> pd.DataF
     return table
 
 
+def with_memory(workload: Workload, setting: Setting, peer: str) -> dict[str, Any]:
+    """The defaults on one core, so that one process's peak is the whole run's."""
+    script = (
+        "import resource, sys; from spatialzoo.cli import main; main(sys.argv[1:]); "
+        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    )
+    with tempfile.TemporaryDirectory() as name:
+        words = [
+            *workload(folder := Path(name), setting),
+            "--until-converged",
+            "--random-seed",
+            "1",
+            "--cores",
+            "1",
+        ]
+        ours = timed([sys.executable, "-c", script, *words, "--out", "out"], folder)
+        theirs = timed([sys.executable, "-c", peer], folder)["cpu_seconds"]
+    row = {
+        "cpu_seconds": ours["cpu_seconds"],
+        "peer_cpu_seconds": theirs,
+        "cpu_over_peer": ours["cpu_seconds"] / theirs,
+    }
+    return row | {
+        "peak_gb": int(ours["output"].split()[-1]) / 1e6,
+        "passes": "The chains can be trusted" in ours["output"],
+    }
+
+
 def judged(table: pd.DataFrame, **most: float) -> Outcome:
     """``most`` holds the limits of columns, for the defaults. Those that need a missing baseline are left out."""
     targets = {"the verdict passes": bool(table.loc[DEFAULTS, "passes"])} if "passes" in table else {}

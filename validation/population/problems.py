@@ -1,5 +1,6 @@
 """Small problems for the oracle."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from spatialzoo.validation.oracles.quadrature import Given
 
 def derived(problem: Population) -> Given:
     """The effects are those left once any offsets are removed."""
-    return {"fwhm": fwhm_of(problem), "effects": problem.sites.effects.T}
+    return {"fwhm": fwhm_of(problem), "effects": problem.sites.effects.T, "tau_prior": problem.tau_prior}
 
 
 def _problem(rng: np.random.Generator, **options: Any) -> SmallProblem:
@@ -26,7 +27,8 @@ def _with_covariate(rng: np.random.Generator) -> SmallProblem:
 
 
 RANDOM: dict[str, Maker] = {
-    "the command's defaults": _problem,
+    "the builder's defaults": _problem,
+    "the command's defaults": partial(_problem, slab="learned", tau_prior=None),
     "a covariate, spaced links, offsets": _with_covariate,
 }
 _FOUR_SUBJECTS = {
@@ -37,3 +39,5 @@ _FOUR_SUBJECTS = {
     "covariates": {"age": np.array([32.0, 28.0, 32.0, 28.0])},
 }
 FIXED = {"population_effects": SmallProblem("population_effects", _FOUR_SUBJECTS)}
+_LEARNED = {"covariates": None, "slab": "learned", "tau_prior": (0.8, 0.6)}
+FIXED["population_learned"] = SmallProblem("population_effects", _FOUR_SUBJECTS | _LEARNED)

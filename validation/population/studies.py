@@ -18,10 +18,13 @@ from spatialzoo.validation.harness.scores import called_rates, with_errors
 from spatialzoo.validation.harness.study import Outcome, Row, Setting, run
 from spatialzoo.validation.harness.suite import Suite
 from spatialzoo.validation.population import densities, oracle, prior_models, problems, scenarios
+from spatialzoo.validation.population.claims import claims
 from spatialzoo.validation.population.faults import FAULTS
+from spatialzoo.validation.population.paired import paired
 from spatialzoo.validation.region.scenarios import contrast_images, wager_residuals
 
 FDR = 0.1
+_SLABS = {"population_effects": "student", "population_learned": "learned"}
 _run = partial(run, draws=100, tune=60, chains=1)
 
 
@@ -50,7 +53,9 @@ def error_rates(setting: Setting) -> Outcome:
 def score(scenario: scenarios.Scenario, seed: int) -> list[Row]:
     data = scenarios.simulate(scenario, seed)
     group = _run(sz.models.group_activation(*data.inputs, preset="recommended"), seed=seed, draws=40, tune=40)
-    result = _run(sz.models.population_effects(group, covariates=data.covariates), seed=seed)
+    result = _run(
+        sz.models.population_effects(group, covariates=data.covariates, preset="recommended"), seed=seed
+    )
     bold, events, graph, tr = data.inputs
     effects = np.array([glm.first_level(own, events, graph, tr, ["task"], "effect_size")[0] for own in bold])
     rows = _rows(sz.discoveries(result, FDR).values, glm.second_level(effects, graph), data.truth)
@@ -84,7 +89,9 @@ def score_real(folder: Path, size: float, seed: int) -> list[Row]:
     region = np.any([np.linalg.norm(places - centre, axis=1) < 4 for centre in rng.choice(places, 3)], axis=0)
     effects, graph = noise + size * region * noise.std(axis=0), sz.Graph.from_mask(slab)
     errors = np.broadcast_to(noise.std(axis=0) / 2, noise.shape)
-    model = sz.models.population_effects(effects, errors, graph, covariates=scenarios.two_groups(len(noise)))
+    model = sz.models.population_effects(
+        effects, errors, graph, covariates=scenarios.two_groups(len(noise)), preset="recommended"
+    )
     called = sz.discoveries(_run(model, seed=seed), FDR).values
     truth = np.array([region & (size > 0), np.zeros_like(region)])
     return _rows(called, glm.second_level(effects, graph), truth)
@@ -95,14 +102,17 @@ def _moderate(case: str) -> pm.Model:
     effects = rng.normal(0.6 * (np.arange(12) < 5), 1.0, (10, 12))
     graph, errors = sz.Graph.from_mask(np.ones((4, 3))), rng.uniform(0.5, 1.0, effects.shape)
     groups = scenarios.two_groups(10)
-    return sz.models.population_effects(effects, errors, graph, covariates=groups, fwhm=None)
+    return sz.models.population_effects(
+        effects, errors, graph, covariates=groups, fwhm=None, slab=_SLABS[case]
+    )
 
 
 def _real(case: str, setting: Setting) -> pm.Model:
     """Eight scattered voxels of 12 subjects' contrasts."""
     mask = wager_residuals(folder := setting.folder("wager2008_emoreg"))[1].mask
     effects = np.array([image.get_fdata()[mask][2000::4200] for image in contrast_images(folder)[:12]])
-    return sz.models.population_effects(effects, np.broadcast_to(effects.std(axis=0) / 2, effects.shape))
+    errors = np.broadcast_to(effects.std(axis=0) / 2, effects.shape)
+    return sz.models.population_effects(effects, errors, slab=_SLABS[case])
 
 
 SUITE = Suite(
@@ -117,5 +127,5 @@ SUITE = Suite(
     fixed_problems=problems.FIXED,
     draws={"fast": 3000, "generic": 6000},
     faults=FAULTS,
-    studies=(error_rates, real_noise),
+    studies=(error_rates, real_noise, paired, claims),
 )

@@ -58,7 +58,7 @@ def test_what_does_not_belong_together_is_named(built, files):
         "two.gii": "--volume",
         "t.gii": "Pass --df",
         "cut.gii": "truncated",
-        "zmap.nii.gz": "neither GIFTI",
+        "zmap.nii.gz": "is not GIFTI",
         "midthickness.surf.gii": "holds no values",
     }.items():
         with pytest.raises(sz.InputError, match=message):
