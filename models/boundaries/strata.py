@@ -32,7 +32,7 @@ def totals_among(
         if sums := [label for label, always in is_sum.groupby(column, sort=False).all().items() if always]:
             found |= (rows := np.isin(column, sums))
             notes.append(
-                f"Left out {count(rows.sum(), 'row')} whose {name!r} is {examples(sums)}: they are the others' totals."
+                f"Left out {count(int(rows.sum()), 'row')} whose {name!r} is {examples(sums)}: they are totals."
             )
         elif len(levels := pd.unique(column)) > 1 and (
             named := [own for own in levels if _TOTAL.fullmatch(str(own).strip())]

@@ -175,6 +175,7 @@ def _estimate(rows: list[tuple[_Fitted, np.ndarray]], in_percent: bool) -> tuple
     for own, row in rows:
         if in_percent and own.percent is None:
             raise InputError("Some of a subject's visits have a baseline, and others look centred.")
-        unit = peak * own.percent if in_percent else 1.0
+        unit = peak * own.percent if in_percent and own.percent is not None else 1.0
         parts.append(np.vstack(least_squares(own.sums, row[None], own.delay, *own.noise)) * unit)
-    return sum(effect for effect, _ in parts), np.sqrt(sum(error**2 for _, error in parts))
+    effects, errors = np.stack(parts, axis=1)
+    return effects.sum(axis=0), np.linalg.norm(errors, axis=0)

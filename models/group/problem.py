@@ -121,4 +121,6 @@ class Group(Problem):
         packed = storage.pack_place(self.data.graph).assign(self.data.first_run.context)
         packed["unit"] = "subject_number", self.data.unit
         packed = packed.assign_attrs(predictive.packed(self.data.residuals))
-        return packed.assign_attrs(least_probability=0.5) if "min_share" in self.settings else packed
+        return (
+            packed.assign_attrs(least_probability=0.5, by_sign=1) if "min_share" in self.settings else packed
+        )

@@ -31,7 +31,13 @@ def summarize(result: xr.DataTree, means: xr.Dataset) -> xr.Dataset:
     )
     if (least := settings_of(result).get("min_share")) is None:
         return summary
-    return summary.assign(population_share(*_commoner_sign(summary, drawn), means.sizes["subject"], least))
+    among = _commoner_sign(summary, drawn) if is_by_sign(result) else (share, summary["share_active_sd"])
+    return summary.assign(population_share(*among, means.sizes["subject"], least))
+
+
+def is_by_sign(result: xr.DataTree) -> bool:
+    """Results that an earlier release saved keep their prevalence, which pools both signs."""
+    return "by_sign" in result["context"].attrs
 
 
 def _commoner_sign(summary: xr.Dataset, drawn: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:

@@ -36,7 +36,11 @@ def layout_of(image: Cifti2Image, path: FilePath) -> Grayordinates:
         (np.eye(4), np.ones(3, int)) if axis.affine is None else (axis.affine, np.array(axis.volume_shape))
     )
     return Grayordinates(
-        np.array(names, object), structure, np.int16(np.vstack(cells)), np.int32(np.hstack(listed)), *volume
+        np.array(names, object),
+        structure,
+        np.vstack(cells, dtype=np.int16),
+        np.hstack(listed, dtype=np.int32),
+        *volume,
     )
 
 

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -121,7 +122,7 @@ class Surfaces(Space):
     like: str
 
     def __init__(self, files: Sequence[Path], meshes: Meshes, notes: list[str]) -> None:
-        given = [Path(own) for own in ([meshes] if isinstance(meshes, str | Path) else meshes or ())]
+        given = [Path(own) for own in ([meshes] if isinstance(meshes, str | PathLike) else meshes or ())]
         self.first, self.layout, self.like, self.plural = files[0], _layout(files[0]), "", "grayordinates"
         if self.layout is not None:
             self.coordinates, self.faces = _whole_brain(self.layout, files[0], given, notes)

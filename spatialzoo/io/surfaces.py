@@ -189,7 +189,7 @@ def _maps(
 
 def structure_of(*paths: FilePath | None) -> str:
     """The hemisphere that these files' headers state, or else their names, if any does. They must agree."""
-    named = {}
+    named: dict[str, FilePath] = {}
     for path in filter(None, paths):
         stated = set[str]()
         if is_gifti(path):

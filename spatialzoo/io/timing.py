@@ -52,7 +52,7 @@ def timing_of(
         said = f"{path.name}: scan times are shifted by {source}, {start_time:g} s."
         notes.append(
             said
-            if abs(start_time) <= chosen
+            if abs(start_time or 0.0) <= chosen
             else Doubt(f"{said} If onsets count from the first scan, pass --start-time 0.")
         )
     return float(chosen), float(start_time or 0.0)

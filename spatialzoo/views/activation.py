@@ -64,7 +64,7 @@ def draw(canvas: Canvas, result: xr.DataTree, summary: xr.Dataset, called: xr.Da
     interest = sum(
         np.abs(own.values) / own.reach * own.outline for own in layers[:_MOST_MAPS] if own.outline is not None
     )
-    places.draw_maps(canvas, result, layers[:_MOST_MAPS], interest, summary["voxel"].values)
+    places.draw_maps(canvas, result, layers[:_MOST_MAPS], np.asarray(interest), summary["voxel"].values)
 
 
 def _interval(fields: xr.Dataset, mean: xr.DataArray) -> tuple[np.ndarray, np.ndarray] | None:

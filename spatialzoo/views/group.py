@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from spatialzoo.errors import count, examples
+from spatialzoo.models.group.summary import is_by_sign
 from spatialzoo.stats.summaries import call_at_an_fdr
 from spatialzoo.views import Section, View, places, settings_of
 from spatialzoo.views.activation import voxel_methods
@@ -36,7 +37,11 @@ def draw(canvas: Canvas, result: xr.DataTree, summary: xr.Dataset, called: xr.Da
     if (calls := prevalent(result, summary, called)) is not None:
         mean, low, high = (summary[name].values for name in POPULATION_FIELDS[:3])
         layers[0] = Layer(
-            "Share of people who respond one way", mean, "probability", calls.values, interval=(low, high)
+            "Share of people who respond" + " one way" * is_by_sign(result),
+            mean,
+            "probability",
+            calls.values,
+            interval=(low, high),
         )
     _draw(canvas, result, summary, layers)
 
@@ -64,8 +69,9 @@ def finding(result: xr.DataTree, summary: xr.Dataset, called: xr.DataArray) -> s
     is_named = unit == "region" and calls.any()
     named = f": {examples(summary['voxel'].values[calls.values], 3)}" if is_named else ""
     rule = "" if calls.attrs["rule"] == called.attrs["rule"] else f" ({calls.attrs['rule']})"
+    way = "all in one direction" if is_by_sign(result) else "in either direction"
     return (
-        f"{text} Over {settings_of(result)['min_share']:.0%} of the population respond, all in one direction, in "
+        f"{text} Over {settings_of(result)['min_share']:.0%} of the population respond, {way}, in "
         f"{count(calls.sum(), unit)}{named}{rule}."
     )
 

@@ -54,7 +54,7 @@ def _draw_points(canvas: Canvas, layers: list[Layer], names: Names) -> None:
         marked = np.zeros(len(names), bool) if layer.outline is None else np.asarray(layer.outline)
         colours = np.where(marked, VERMILION, BLUE)
         if layer.interval is not None:
-            ax.hlines(rows, *layer.interval, colors=colours, linewidth=1.5 if is_named else 0.5)
+            ax.hlines(rows, *layer.interval, colors=colours.tolist(), linewidth=1.5 if is_named else 0.5)
         ax.scatter(layer.values, rows, c=colours, s=22 if is_named else 4, zorder=3)
         ax.axvline(0.0, color="0.8", linewidth=0.8, zorder=0)
         ax.set_title(textwrap.fill(layer.label, 96 // len(layers)), fontsize=10)

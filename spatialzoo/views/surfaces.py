@@ -28,7 +28,7 @@ class _View(NamedTuple):
 
 def draw_surface(canvas: Canvas, mesh: Mesh, layers: list[Layer]) -> None:
     """A row of views for each layer. A flat surface has one view."""
-    parts, has_voxels = _parts(mesh), mesh.layout is not None and mesh.layout.is_voxel.any()
+    parts, has_voxels = _parts(mesh), mesh.layout is not None and bool(mesh.layout.is_voxel.any())
     span = 1.06 * max(
         [np.ptp(mesh.coordinates[faces.ravel()], axis=0).max() for faces, _ in parts.values()]
         + [100.0 * has_voxels]
@@ -84,7 +84,7 @@ def _parts(mesh: Mesh) -> dict[str, tuple[np.ndarray, Any]]:
             _VIEWS if extents.all() else {"": np.eye(3)[np.argsort(extents == 0, kind="stable")]}
         )
         return {name: (mesh.faces, turn) for name, turn in turns.items()}
-    found, owner = {}, layout.structure[mesh.faces[:, 0]]
+    found, owner = dict[str, tuple[np.ndarray, Any]](), layout.structure[mesh.faces[:, 0]]
     for number in np.unique(owner):
         name = layout.names[number].removeprefix("CORTEX_").replace("_", " ").capitalize()
         sides = ("medial", "lateral") if name == "Right" else ("lateral", "medial")
@@ -117,7 +117,7 @@ def _rendered(places: np.ndarray, faces: np.ndarray, span: float, side: int) -> 
     steps = np.ceil(1.4 ** np.ceil(np.log(1.5 * longest + 1) / np.log(1.4))).astype(int)
     for number in np.unique(steps):
         own, (first, second) = np.flatnonzero(steps == number), np.triu_indices(number + 1)
-        weights = np.float32(np.column_stack([first, second - first, number - second]) / number)
+        weights = (np.column_stack([first, second - first, number - second]) / number).astype(np.float32)
         vertices = faces[own][:, weights.argmax(axis=1)].ravel()
         found.append(
             (

@@ -47,7 +47,7 @@ def build(name, ids, order):
         "areal_boundaries": lambda: models.areal_boundaries(*areas, covariates=x, preset="paper"),
         "bym2": lambda: models.bym2(*areas, covariates=x),
         "joint_boundaries": lambda: models.joint_boundaries(
-            own(COUNTS), own(EXPECTED, by=order), graph, across="time"
+            own(COUNTS), own(EXPECTED, by=order), graph, across="period"
         ),
         "fmri_activation": lambda: models.fmri_activation(runs, [EVENTS] * 2, graph, 2.0, preset="paper"),
         "group_activation": lambda: models.group_activation(runs, EVENTS, graph, 2.0, preset="paper"),

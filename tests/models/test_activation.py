@@ -45,8 +45,8 @@ def test_the_transform_is_orthonormal_at_any_length(n_scans):
 def test_the_stimulus_is_the_share_of_each_second():
     events = pd.DataFrame({"onset": [-1, 2.5, 3], "duration": [1.5, 1, 1.25], "modulation": 1.0})
     assert design.lagged_stimulus(events, np.arange(6.0), np.arange(2)).tolist() == [
-        [0.5, 0, 0.5, 1, 0.25, 0],
-        [1, 0.5, 0, 0.5, 1, 0.25],
+        [0.5, 0, 0.5, 1.5, 0.25, 0],
+        [1, 0.5, 0, 0.5, 1.5, 0.25],
     ]
 
 

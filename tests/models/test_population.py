@@ -63,11 +63,11 @@ def cohort(run):
 
 def test_the_share_who_respond(cohort):
     summary = sz.summarize(cohort[0])
-    np.testing.assert_allclose(summary["population_share"], np.array([24.5, 8.5, 24.5, 0.5]) / 25, atol=0.02)
+    np.testing.assert_allclose(summary["population_share"], np.array([24.5, 8.5, 12.5, 0.5]) / 25, atol=0.02)
     assert float(summary["population_share_high"].sel(voxel="some")) == pytest.approx(
         stats.beta.ppf(0.975, 8.5, 16.5), abs=0.02
     )
-    assert sz.discoveries(cohort[0], on="p_prevalent").values.tolist() == [True, False, True, False]
+    assert sz.discoveries(cohort[0], on="p_prevalent").values.tolist() == [True, False, False, False]
 
 
 def test_an_uncertain_count_widens_the_shares_interval():

@@ -8,12 +8,15 @@ from scipy import stats
 
 import spatialzoo as sz
 from spatialzoo.models.core.identity import problem_of
+from spatialzoo.models.fmri.design import drift
 from spatialzoo.models.fmri.simulate import canonical_responses
 from spatialzoo.validation.activation.scenarios import SIDE, TR, ar1_noise, region_of
 from spatialzoo.validation.harness.scores import called_rates, with_errors
 from spatialzoo.validation.harness.study import Outcome, Row, Setting, run
 
 _SUBJECTS, _SCANS, _REGIONS = 20, 160, 12
+#: The t-tests' first levels, given the noise's true correlation: with nilearn's filter and ours, and with none.
+_PEERS = {"t_": 0.01, "unfiltered_": None}
 
 
 class Design(NamedTuple):
@@ -43,7 +46,7 @@ def _scores(design: Design, seed: int) -> Row:
     gaps = design.gap * differs * (rng.choice([-1, 1], differs.size) if design.mixed else 1)
     events = pd.DataFrame({"onset": 10.0 + 30 * np.arange(10), "duration": 14.0, "modulation": 1.0})
     events["trial_type"] = list("abbaababba")
-    bold, differences = [], []
+    bold, differences = [], dict[str, list[float]]()
     for shift in rng.uniform(-1.5, 1.5, _SUBJECTS):
         early, usual = (
             np.hstack(
@@ -58,8 +61,10 @@ def _scores(design: Design, seed: int) -> Row:
         bold.append(
             y := 100 + early / np.ptp(early) @ heights + ar1_noise(_SCANS, 0.0, rng)[:, : differs.size]
         )
-        x = np.column_stack([usual, np.ones(_SCANS)])
-        differences.append([1, -1, 0] @ np.linalg.lstsq(x[1:] - 0.3 * x[:-1], y[1:] - 0.3 * y[:-1])[0])
+        for peer, high_pass in _PEERS.items():
+            x = np.column_stack([usual, drift(_SCANS, TR, high_pass)])
+            a, b = np.linalg.lstsq(x[1:] - 0.3 * x[:-1], y[1:] - 0.3 * y[:-1])[0][:2]
+            differences.setdefault(peer, []).append(a - b)
     group = problem_of(
         sz.models.group_activation(bold, events, graph, TR, contrasts="a - b", preset="recommended")
     )
@@ -68,8 +73,11 @@ def _scores(design: Design, seed: int) -> Row:
         own["effect"].values, own["standard_error"].values, graph, preset="recommended"
     )
     called = sz.discoveries(run(model, seed=seed, tune=60, draws=150, chains=1), 0.1).values
-    peer = stats.false_discovery_control(stats.ttest_1samp(differences, 0.0).pvalue) <= 0.1
-    row = called_rates(called, gaps != 0) | called_rates(peer, gaps != 0, "t_")
+    row = called_rates(called, gaps != 0)
+    for peer, values in differences.items():
+        row |= called_rates(
+            stats.false_discovery_control(stats.ttest_1samp(values, 0.0).pvalue) <= 0.1, gaps != 0, peer
+        )
     return row | {"gain": row["power"] - row["t_power"]}
 
 
