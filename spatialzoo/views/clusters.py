@@ -30,6 +30,7 @@ class Clusters:
         self.links = graph.links if graph.grid is None else lattice_links(graph.grid.mask, 1)
         side = sides(sites["called"].to_numpy(), sites["effect_mean"].to_numpy())
         self.height = np.abs(sites.get("statistic", sites["effect_mean"]).to_numpy(float))
+        self.height += 1e-9 * np.abs(sites["effect_mean"].to_numpy())  # many tools cap their statistics
         piece, is_surface = (
             piece_numbers(self.links, side),
             graph.mesh is not None and graph.mesh.layout is None,
