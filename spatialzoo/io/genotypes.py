@@ -106,12 +106,11 @@ def read_genotypes(
             f"{count(unnamed.sum(), 'variant')} with no name of their own are named by place and allele."
         )
     if selection.names is not None:  # a place may hold other alleles than the one that was named
-        if not any(
-            kept := [
-                bool(selection.called(f"{own};{new}") or selection.called(own))
-                for own, new in zip(given, names, strict=True)
-            ]
-        ):
+        kept = [
+            bool(selection.called(own) or selection.called(new))
+            for own, new in zip(given, names, strict=True)
+        ]
+        if not any(kept):
             raise InputError(
                 f"{path} has none of the variants that were chosen; at their places are {examples(names)}."
             )
